@@ -1,0 +1,3 @@
+from ._errors import PhaseFunctionWarning
+from .models import *
+from .units import *

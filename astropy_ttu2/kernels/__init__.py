@@ -1,0 +1,3 @@
+"""The mathematics on plain arrays. Internal: nothing here is public, validates or knows units."""
+
+__all__: list[str] = []

@@ -1,0 +1,81 @@
+"""Half-angle arithmetic that every family shares.
+
+An angle is carried as the pair sin^2(theta/2), cos^2(theta/2), which keeps its relative precision
+at both poles, where cos(theta) has none left.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+#: A float, or an array that broadcasts against the other arguments.
+Values: TypeAlias = Any
+
+FOUR_PI = 4 * np.pi
+TINY = 1e-200
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+PORTABLE: list[Callable[..., Any]] = []
+
+
+def portable(function: _Function) -> _Function:
+    """Mark a function whose one source runs on numpy arrays and, under numba, on scalars."""
+    PORTABLE.append(function)
+    return function
+
+
+def select(condition: Values, yes: Values, no: Values) -> Values:
+    """`numpy.where` for portable functions; numba gets a conditional expression instead."""
+    return np.where(condition, yes, no)
+
+
+def every(condition: Values) -> bool:
+    """`numpy.all` for portable functions."""
+    return bool(np.all(condition))
+
+
+def half_angle(theta: Values) -> tuple[Values, Values]:
+    """sin^2(theta/2) and cos^2(theta/2)."""
+    return np.sin(theta / 2) ** 2, np.cos(theta / 2) ** 2
+
+
+@portable
+def cosine(s: Values, c: Values) -> Values:
+    """cos(theta) from any common multiple of the pair; rounding cannot take it out of [-1, 1]."""
+    return (c - s) / (c + s)
+
+
+def angle(s: Values, c: Values) -> Values:
+    """theta from any common multiple of the pair."""
+    return 2 * np.arctan2(np.sqrt(s), np.sqrt(c))
+
+
+@portable
+def denominator(s: Values, c: Values, g: Values) -> Values:
+    """1 + g^2 - 2 g cos(theta), as a sum of positive terms."""
+    return (1 - g) ** 2 * c + (1 + g) ** 2 * s
+
+
+def denominator_slope(s: Values, c: Values, g: Values) -> Values:
+    """Half the derivative of `denominator` by g, which is g - cos(theta)."""
+    return (g - 1) * c + (1 + g) * s
+
+
+@portable
+def one_minus_square(g: Values) -> Values:
+    return (1 - g) * (1 + g)
+
+
+@portable
+def rotate(
+    x: Values, y: Values, z: Values, cos_theta: Values, azimuth: Values
+) -> tuple[Values, Values, Values]:
+    """Deflect the unit vector (x, y, z). The basis is that of Duff et al. (2017): no bad pole."""
+    sign = np.copysign(1.0, z)
+    sin_theta = np.sqrt(one_minus_square(cos_theta))
+    p, q = sin_theta * np.cos(azimuth), sin_theta * np.sin(azimuth)
+    along = sign * x * p + y * q
+    shear = cos_theta - along / (sign + z)
+    return p + shear * x, sign * q + shear * y, cos_theta * z - along

@@ -1,0 +1,62 @@
+"""What a family must provide to the models, the fits and the samplers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+from ._elementary import Array, Values
+
+Sampler: TypeAlias = Callable[..., Values]
+#: Applies a portable sampler to deviates and parameters: with numpy, or compiled.
+Runner: TypeAlias = Callable[[Sampler, Array, Sequence[Values]], Array]
+
+
+class Peak(NamedTuple):
+    """One peak of a phase function, described as a Reynolds-McCormick lobe."""
+
+    position: int  # of its g among the parameters
+    alpha: Values
+    weight: Values
+
+
+class Kernel(ABC):
+    """A family of phase functions. Angles are radians; all arguments broadcast."""
+
+    #: The number of parameters.
+    size: int = 0
+
+    @abstractmethod
+    def pdf(self, theta: Values, /, *params: Values) -> Values:
+        """The phase function, per steradian."""
+
+    def gradient(self, theta: Values, /, *params: Values) -> tuple[Values, list[Values]]:
+        """The phase function, and its derivative by each parameter."""
+        return self.pdf(theta, *params), []
+
+    @abstractmethod
+    def cdf(self, theta: Values, /, *params: Values) -> Values:
+        """The probability of scattering by less than theta."""
+
+    @abstractmethod
+    def ppf(self, q: Values, /, *params: Values) -> Values:
+        """The inverse of `cdf`."""
+
+    @abstractmethod
+    def draw_cos(self, run: Runner, u: Array, /, *params: Values) -> Array:
+        """One cosine for each uniform deviate. May overwrite ``u``."""
+
+    def draw_angle(self, u: Array, /, *params: Values) -> Array:
+        """The angles of `draw_cos`, with full precision next to the poles."""
+        return self.ppf(u, *params)
+
+    @abstractmethod
+    def mean_cos(self, *params: Values) -> Values:
+        """The asymmetry parameter."""
+
+    @abstractmethod
+    def legendre(self, order: int, /, *params: Values) -> Array:
+        """sigma_0 to sigma_order along a new last axis."""
+
+    def peaks(self, *params: Values) -> list[Peak]:
+        """The peaks whose width a parameter sets."""
+        return []

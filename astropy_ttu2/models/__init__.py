@@ -1,0 +1,25 @@
+"""Phase functions as astropy models."""
+
+from ._asdf import load_model, save_model
+from ._base import PhaseFunction
+from ._mixture import Mixture
+from ._single import U2, Draine, HenyeyGreenstein, Isotropic, Rayleigh, ReynoldsMcCormick
+from ._tabulated import Tabulated
+from ._two_term import TTHG, TTRM, TTU2
+
+__all__ = [
+    "TTHG",
+    "TTRM",
+    "TTU2",
+    "U2",
+    "Draine",
+    "HenyeyGreenstein",
+    "Isotropic",
+    "Mixture",
+    "PhaseFunction",
+    "Rayleigh",
+    "ReynoldsMcCormick",
+    "Tabulated",
+    "load_model",
+    "save_model",
+]

@@ -1,0 +1,96 @@
+"""Models in ASDF files. An entry point gives asdf the extension, so plain asdf calls work too."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import require
+from .._files import PathLike, Source, atomic
+from .._version import __version__
+from ._base import PhaseFunction
+from ._families import ANALYTIC
+from ._mixture import Mixture
+from ._tabulated import Tabulated
+
+_TAG = "asdf://astropy_ttu2/tags/phase_function-1.0.0"
+_EXTENSION = "asdf://astropy_ttu2/extensions/phase_functions-1.0.0"
+
+
+def _to_node(model: PhaseFunction) -> dict[str, Any]:
+    if model.has_tied or model.eqcons or model.ineqcons:
+        raise ValueError("ties and other constraint functions cannot be saved; remove them first")
+    node: dict[str, Any] = {"family": type(model).__name__, "meta": dict(model.meta)}
+    node["parameters"] = {
+        name: value.item() if value.ndim == 0 else value.copy()
+        for name, value in zip(model.param_names, model._values(), strict=True)
+    }
+    # asdf-astropy leaves out (None, None), which would bring the default bounds back.
+    node["all_bounds"] = {name: list(bounds) for name, bounds in model.bounds.items()}
+    if len(model) > 1:
+        node["model_set"] = {"n_models": len(model), "model_set_axis": int(model.model_set_axis)}
+    if isinstance(model, Mixture):
+        node["lobes"] = model.models
+    elif isinstance(model, Tabulated):
+        node.update(theta=model._theta, phi=model._phi)
+    return node
+
+
+def _from_node(node: dict[str, Any]) -> PhaseFunction:
+    if node["family"] == "Tabulated":
+        return Tabulated(np.array(node["theta"]), np.array(node["phi"]), meta=dict(node["meta"]))
+    template = Mixture(node["lobes"]) if node["family"] == "Mixture" else ANALYTIC[node["family"]]()
+    return template._with_values(
+        [np.array(node["parameters"][name]) for name in template.param_names],
+        bounds={name: tuple(bounds) for name, bounds in node["all_bounds"].items()},
+        meta=dict(node["meta"]),
+        **node.get("model_set", {}),
+    )
+
+
+def extensions() -> list[Any]:
+    """The ``asdf.extensions`` entry point."""
+    base: Any = require("asdf_astropy.converters.transform.core", "asdf").TransformConverterBase
+
+    class Converter(base):
+        tags = (_TAG,)
+        types = (*ANALYTIC.values(), Mixture, Tabulated)
+
+        def to_yaml_tree_transform(self, model: Any, tag: str, ctx: Any) -> dict[str, Any]:
+            return _to_node(model)
+
+        def from_yaml_tree_transform(self, node: Any, tag: str, ctx: Any) -> PhaseFunction:
+            return _from_node(node)
+
+    extension: Any = require("asdf.extension", "asdf").Extension
+
+    class PhaseFunctions(extension):
+        extension_uri = _EXTENSION
+        tags = (_TAG,)
+        converters = (Converter(),)
+
+    return [PhaseFunctions()]
+
+
+def save_model(model: Any, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a model, or a compound model, to an ASDF file under the key ``"model"``.
+
+    Needs the ``asdf`` extra. The file appears whole or not at all, and replaces an existing one
+    only with ``overwrite=True``. A model with tied parameters is refused: a tie is code.
+    """
+    asdf = require("asdf", "asdf")
+    tree = {"model": model, "astropy_ttu2": __version__}
+    with atomic(path, overwrite) as scratch:
+        asdf.AsdfFile(tree, extensions=extensions()).write_to(scratch)
+
+
+def load_model(path: PathLike) -> Any:
+    """Read the model that `save_model` wrote. Needs the ``asdf`` extra."""
+    asdf, source, ours = require("asdf", "asdf"), Source(path), extensions()
+    try:
+        with asdf.open(source.path, extensions=ours, lazy_load=False, memmap=False) as file:
+            model = file.tree.get("model")
+    except Exception as error:  # asdf, YAML and schema errors have no common base.
+        raise source.error(f"not a readable ASDF file ({error})") from error
+    if not hasattr(model, "param_names"):
+        raise source.error("there is no model that this release can read under the key 'model'")
+    return model

@@ -1,0 +1,57 @@
+"""The families by name, as files and the command line give them."""
+
+import re
+from typing import Any
+
+from ._base import PhaseFunction
+from ._mixture import Mixture
+from ._single import U2, Draine, HenyeyGreenstein, Isotropic, Rayleigh, ReynoldsMcCormick
+from ._two_term import TTHG, TTRM, TTU2
+
+#: The families with parameters, simplest first.
+FITTABLE = (HenyeyGreenstein, U2, Draine, ReynoldsMcCormick, TTHG, TTU2, TTRM)
+ANALYTIC = {family.__name__: family for family in (Isotropic, Rayleigh, *FITTABLE)}
+_SHORT = {"HenyeyGreenstein": "HG", "ReynoldsMcCormick": "RM"}
+_BY_NAME = {
+    spelling.lower(): family
+    for name, family in ANALYTIC.items()
+    for spelling in (name, _SHORT.get(name, name))
+}
+
+
+def _parse(text: str) -> PhaseFunction:
+    lobes: list[PhaseFunction] = []
+    for part in text.split("+"):
+        match = re.fullmatch(r"([1-9]?)(.*)", re.sub(r"[-_\s]", "", part.lower()))
+        if match is None or match[2] not in _BY_NAME:
+            raise ValueError(
+                f"unknown family {text!r}: choose from "
+                f"{', '.join(_SHORT.get(name, name) for name in ANALYTIC)}, or a mixture such as "
+                "3RM or HG+Rayleigh"
+            )
+        lobes += [_BY_NAME[match[2]]() for _ in range(int(match[1] or 1))]
+    return lobes[0] if len(lobes) == 1 else Mixture(lobes)
+
+
+def instance(family: Any) -> PhaseFunction:
+    """A model from a model, a class or a name. The class `Mixture` stands for ``"3RM"``."""
+    if isinstance(family, PhaseFunction):
+        return family
+    if isinstance(family, str):
+        return _parse(family)
+    if family is Mixture:
+        return _parse("3RM")
+    if isinstance(family, type) and issubclass(family, tuple(ANALYTIC.values())):
+        return family()
+    raise ValueError(f"expected a family of phase functions such as TTU2, got {family!r}")
+
+
+def family_name(model: PhaseFunction, short: bool = False) -> str:
+    """The name from which `instance` rebuilds the family."""
+    if not isinstance(model, Mixture):
+        name = type(model).__name__
+        return _SHORT.get(name, name) if short else name
+    names = [family_name(lobe, short=True) for lobe in model._templates]
+    if len(set(names)) == 1 and 1 < len(names) < 10 and names[0].isidentifier():
+        return f"{len(names)}{names[0]}"
+    return "+".join(names)

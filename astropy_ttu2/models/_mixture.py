@@ -1,0 +1,123 @@
+"""A weighted sum of any phase functions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from astropy.modeling import InputParameterError
+
+from ..kernels._elementary import Array
+from ..kernels._mixture import MixtureKernel, fractions_from, weights_from
+from ..units import _plain
+from ._base import PhaseFunction
+from ._parameters import attach, declare, fraction
+
+
+@dataclass(frozen=True)
+class _LobeTie:
+    """A tie that was written for one lobe, applied within the mixture."""
+
+    index: int
+    tie: Callable[[Any], Any]
+
+    def __call__(self, mixture: "Mixture") -> Any:
+        return self.tie(mixture._lobe(self.index))
+
+
+def _checked_weights(weights: Any, count: int) -> list[Array]:
+    if weights is None:
+        weights = [1 / count] * count
+    if not np.iterable(weights) or len(weights) != count:
+        raise InputParameterError(f"{count} lobes need {count} weights, got {weights}")
+    values = [_plain(weight, "a weight") for weight in weights]
+    if not all(np.all(value >= 0) for value in values):
+        raise InputParameterError(f"weights must be numbers and not negative, got {weights}")
+    if not np.allclose(sum(values), 1, rtol=0, atol=1e-6):
+        raise InputParameterError(f"weights must sum to 1, but their sum is {sum(values)}")
+    return values
+
+
+class Mixture(PhaseFunction):
+    r"""A weighted sum of any number of phase functions, :math:`\Phi = \sum w_i \Phi_i`.
+
+    It integrates to 1 over the sphere. Each lobe's parameters appear with its index (``g_0``,
+    ``alpha_0``, ``g_1``, ...) and keep their bounds, ties and ``fixed``. The weights are held as
+    ``fraction_0``, ``fraction_1``, ...: the share that a lobe takes of what earlier lobes left.
+    So no fitter can make a weight negative or change their sum.
+
+    Parameters
+    ----------
+    models : sequence of `PhaseFunction`
+        The lobes, which are copied.
+    weights : sequence of float or array, optional
+        One for each lobe, none negative, with sum 1. The default is equal weights.
+
+    Examples
+    --------
+    >>> from astropy_ttu2 import HenyeyGreenstein, Mixture, Rayleigh
+    >>> model = Mixture([HenyeyGreenstein(0.8), Rayleigh()], [0.75, 0.25])
+    >>> model.param_names
+    ('g_0', 'fraction_0')
+    >>> print(f"{model.mean_cos:.4f}")
+    0.6000
+    """
+
+    _kernel: MixtureKernel
+
+    def __init__(self, models: Sequence[PhaseFunction], weights: Any = None, **kwargs: Any) -> None:
+        lobes = [] if isinstance(models, PhaseFunction) else list(models)
+        if not lobes or not all(isinstance(lobe, PhaseFunction) for lobe in lobes):
+            raise InputParameterError(
+                f"a Mixture needs a list of phase functions, such as [U2(0.7), U2(-0.2)]; got "
+                f"{models!r}"
+            )
+        parameters, values = {}, []
+        for index, lobe in enumerate(lobes):
+            values += lobe._values()
+            for own_name in lobe.param_names:
+                own, name = getattr(lobe, own_name), f"{own_name}_{index}"
+                domain = replace(own._validator, name=name)
+                parameters[name] = declare(domain, own.default, own.bounds, own.__doc__)
+                parameters[name].fixed = own.fixed
+                parameters[name].tied = own.tied and _LobeTie(index, own.tied)
+        values += fractions_from(_checked_weights(weights, len(lobes)))
+        for index in range(len(lobes) - 1):
+            name = f"fraction_{index}"
+            parameters[name] = fraction(name, 0.5, "This lobe's share of what earlier lobes left")
+        attach(self, parameters)
+        self._templates = [lobe.copy() for lobe in lobes]
+        self._kernel = MixtureKernel([lobe._kernel for lobe in self._templates])
+        super().__init__(*values, **kwargs)
+
+    def _lobe(self, index: int) -> PhaseFunction:
+        template = self._templates[index]
+        own = {name: getattr(self, f"{name}_{index}") for name in template.param_names}
+        return template._with_values(
+            [parameter.value for parameter in own.values()],
+            name=template.name,
+            fixed={name: parameter.fixed for name, parameter in own.items()},
+            bounds={name: parameter.bounds for name, parameter in own.items()},
+        )
+
+    @property
+    def models(self) -> list[PhaseFunction]:
+        """Copies of the lobes, at the current parameter values."""
+        return [self._lobe(index) for index in range(len(self._templates))]
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each lobe, along the first axis."""
+        return np.array(np.broadcast_arrays(*weights_from(self._kernel.split(self._values())[1])))
+
+    def _with_values(self, values: Any, **kwargs: Any) -> Self:
+        own, fractions = self._kernel.split(list(values))
+        lobes = [lobe._with_values(p) for lobe, p in zip(self._templates, own, strict=True)]
+        model = type(self)(lobes, weights_from(fractions), **kwargs)
+        for index, value in enumerate(fractions):  # exactly, and also behind a fraction of 1
+            parameter = getattr(model, f"fraction_{index}")
+            parameter.value = np.broadcast_to(value, parameter.shape)
+        return model
+
+    def __repr__(self) -> str:
+        return f"<Mixture({self.models!r}, weights={self.weights.round(8).tolist()})>"

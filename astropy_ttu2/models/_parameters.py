@@ -1,0 +1,62 @@
+"""The kinds of parameter: where each is valid, and where a fit looks for it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.modeling import InputParameterError, Parameter
+
+G_LIMIT = 1 - 1e-9
+_BELOW_ONE = float(np.nextafter(1.0, 0.0))
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A parameter's validator. Unlike a closure or a decorated method, it can be pickled."""
+
+    name: str
+    kind: str
+    low: float
+    high: float
+    wording: str
+
+    def __call__(self, model: Any, value: Any) -> None:
+        self.check_unit(getattr(value, "unit", None))
+        values = np.asarray(value)
+        if values.size and not self.low <= values.min() <= values.max() <= self.high:
+            bad = values[~((values >= self.low) & (values <= self.high))][0]
+            raise InputParameterError(f"{self.name} must be {self.wording}, got {bad}")
+
+    def check_unit(self, unit: Any) -> None:
+        if unit is not None and unit != u.dimensionless_unscaled:
+            raise InputParameterError(f"{self.name} is a pure number, but has the unit {unit}")
+
+
+def declare(domain: Domain, default: float, bounds: Any, description: str) -> Parameter:
+    parameter = Parameter(domain.name, default=default, bounds=bounds, description=description)
+    parameter._validator = domain
+    return parameter
+
+
+def asymmetry(
+    name: str, default: float, description: str, low: float = -G_LIMIT, high: float = G_LIMIT
+) -> Parameter:
+    domain = Domain(name, "g", -_BELOW_ONE, _BELOW_ONE, "between -1 and 1, both excluded")
+    return declare(domain, default, (low, high), description)
+
+
+def exponent(name: str, description: str) -> Parameter:
+    domain = Domain(name, "alpha", -1000.0, 1000.0, "from -1000 to 1000")
+    return declare(domain, 1.0, (-1.0, 5.0), description)
+
+
+def fraction(name: str, default: float, description: str) -> Parameter:
+    return declare(Domain(name, "fraction", 0.0, 1.0, "from 0 to 1"), default, (0, 1), description)
+
+
+def attach(model: Any, parameters: dict[str, Parameter]) -> None:
+    """Give one instance its own parameters. Call this before ``Model.__init__``."""
+    model.__dict__.update(parameters, param_names=tuple(parameters))
+    for parameter in parameters.values():
+        parameter.model = model
