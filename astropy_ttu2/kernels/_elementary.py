@@ -60,7 +60,7 @@ def denominator(s: Values, c: Values, g: Values) -> Values:
 
 def denominator_slope(s: Values, c: Values, g: Values) -> Values:
     """Half the derivative of `denominator` by g, which is g - cos(theta)."""
-    return (g - 1) * c + (1 + g) * s
+    return g - (c - s)
 
 
 @portable

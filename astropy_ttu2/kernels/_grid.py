@@ -48,7 +48,7 @@ def spans_sphere(theta: Array) -> bool:
 
 
 def cell_weights(theta: Array) -> Array:
-    """The share of each angle's cell in the solid angle covered. Angles may repeat, in any order."""
+    """The share of each angle's cell in the solid angle covered. Angles may repeat, unsorted."""
     grid, index, count = np.unique(theta, return_inverse=True, return_counts=True)
     if grid.size == 1:
         return np.full(theta.size, 1 / theta.size)
@@ -94,7 +94,7 @@ def refine(theta: Array, values: Array) -> tuple[Array, Array]:
 
 
 def linear_integrals(theta: Array, values: Array) -> tuple[Array, Array]:
-    """The exact integral and mean cosine of a function that is linear in cos(theta) in each cell."""
+    """The exact integral and mean cosine of a function linear in cos(theta) within each cell."""
     cells, mu = FOUR_PI * band(theta[:-1], theta[1:]), np.cos(theta)
     left, right = values[..., :-1], values[..., 1:]
     total = (left @ cells + right @ cells) / 2
@@ -106,7 +106,7 @@ def integrate(theta: Array, values: Array) -> Integrals:
     """Integrals of each row over the sphere. NaN marks a gap, which is bridged."""
     result = np.full((3, len(values)), np.nan)
     complete = ~np.isnan(values).any(axis=1)
-    whole, step = np.flatnonzero(complete), max(1, 2**14 // theta.size)
+    whole, step = np.flatnonzero(complete), max(1, 2**13 // theta.size)
     blocks = [whole[i : i + step] for i in range(0, whole.size, step)]
     for rows in [*blocks, *np.flatnonzero(~complete)[:, None]]:
         known = ~np.isnan(values[rows[0]])

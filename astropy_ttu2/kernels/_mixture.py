@@ -80,7 +80,8 @@ class MixtureKernel(Kernel):
     def _draw(self, draw: Callable[..., Array], u: Array, params: Sequence[Values]) -> Array:
         own, fractions = self.split(params)
         result, index = np.empty(u.size), np.arange(u.size)
-        for lobe, p, fraction in zip(self.lobes, own, [*fractions, 1.0], strict=True):
+        shares: list[Values] = [*fractions, 1.0]
+        for lobe, p, fraction in zip(self.lobes, own, shares, strict=True):
             first, u = decompose(u, fraction[index] if np.ndim(fraction) else fraction)
             chosen = index[first]
             result[chosen] = draw(lobe, u[first], [x[chosen] if np.ndim(x) else x for x in p])

@@ -51,7 +51,7 @@ class U2Kernel(Kernel):
         s, c = half_angle(theta)
         inverse = 1 / denominator(s, c, g)
         phi = _amplitude(g) * inverse**2
-        slope = denominator_slope(-4 * s, -4 * c, g) * inverse - 4 * g / one_minus_square(g)
+        slope = -4 * (denominator_slope(s, c, g) * inverse + g / one_minus_square(g))
         return phi, [phi * slope]
 
     def cdf(self, theta: Values, /, *params: Values) -> Values:

@@ -156,7 +156,7 @@ class PhaseFunction(Fittable1DModel):
             ``"mu"``: integrates to 1 over cos(theta). ``"theta"``: to 1 over theta in radians.
         """
         radians = _radians(theta)
-        factors = {"4pi": FOUR_PI, "2": FOUR_PI, "1": 1.0, "mu": 2 * np.pi}
+        factors: dict[str, Any] = {"4pi": FOUR_PI, "2": FOUR_PI, "1": 1.0, "mu": 2 * np.pi}
         factors["theta"] = 2 * np.pi * np.abs(np.sin(radians))
         if str(convention) not in factors:
             raise ValueError(f"convention must be one of {list(factors)}, got {convention!r}")

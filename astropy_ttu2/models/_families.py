@@ -1,7 +1,7 @@
 """The families by name, as files and the command line give them."""
 
 import re
-from typing import Any
+from typing import Any, cast
 
 from ._base import PhaseFunction
 from ._mixture import Mixture
@@ -42,7 +42,7 @@ def instance(family: Any) -> PhaseFunction:
     if family is Mixture:
         return _parse("3RM")
     if isinstance(family, type) and issubclass(family, tuple(ANALYTIC.values())):
-        return family()
+        return cast(PhaseFunction, family())
     raise ValueError(f"expected a family of phase functions such as TTU2, got {family!r}")
 
 

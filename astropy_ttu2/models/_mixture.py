@@ -28,7 +28,7 @@ class _LobeTie:
 def _checked_weights(weights: Any, count: int) -> list[Array]:
     if weights is None:
         weights = [1 / count] * count
-    if not np.iterable(weights) or len(weights) != count:
+    if not np.iterable(weights) or len(list(weights)) != count:
         raise InputParameterError(f"{count} lobes need {count} weights, got {weights}")
     values = [_plain(weight, "a weight") for weight in weights]
     if not all(np.all(value >= 0) for value in values):

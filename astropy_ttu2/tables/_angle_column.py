@@ -1,0 +1,55 @@
+"""Scattering angles from a column of scattering angles, phase angles or cosines."""
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ..kernels._elementary import Array
+from ._names import ANGLES, angle_unit, key
+from ._sheet import Column, Sheet
+
+KINDS = ("scattering", "phase", "cosine")
+_ROUNDING = 0.1  # degrees past 180: what pi becomes when it is printed as 3.142
+
+
+def _unit(sheet: Sheet, column: Column, values: Array, given: Any) -> Any:
+    stated = given if given is not None else column.unit
+    if stated not in ("", "-") and (unit := angle_unit(stated)) is not None:
+        return unit
+    if stated not in ("", "-"):
+        problem = f"{str(stated)!r} is not a unit of angle"
+    elif np.abs(values).max() > 2 * np.pi:
+        return u.deg
+    elif abs(values.max() - np.pi) < 1e-3:
+        return u.rad
+    else:
+        problem = f"its values end at {values.max():g}, which may be degrees or radians"
+    raise sheet.source.error(
+        f"the unit of the column {column.heading!r} is unclear: {problem}; give angle_unit='deg' "
+        "or 'rad' (--angle-unit)"
+    )
+
+
+def scattering_degrees(sheet: Sheet, column: Column, kind: str | None, unit: Any) -> Array:
+    kind = kind or ANGLES.get(key(column.name))
+    if kind is None:
+        raise sheet.source.error(
+            f"the column {column.heading!r} may hold scattering angles (0 is forward), phase "
+            "angles (180 degrees minus that) or cosines; give angle_kind='scattering', 'phase' or "
+            "'cosine' (--angle-kind)"
+        )
+    if kind not in KINDS:
+        raise ValueError(f"angle_kind must be one of {KINDS}, got {kind!r}")
+    values = sheet.values(column)
+    sheet.require(values, ~np.isnan(values), f"every row needs a value of {column.heading!r}")
+    if kind == "cosine":
+        sheet.require(values, np.abs(values) <= 1, "a cosine must be from -1 to 1")
+        return np.degrees(np.arccos(values))
+    unit = _unit(sheet, column, values, unit)
+    degrees = unit.to(u.deg, values)
+    limit = 180 + (_ROUNDING if unit == u.rad else 0)
+    inside = (degrees >= 0) & (degrees <= limit)
+    sheet.require(values, inside, f"an angle (read in {unit}) must be from 0 to 180 degrees")
+    degrees = np.minimum(degrees, 180.0)
+    return 180 - degrees if kind == "phase" else degrees

@@ -1,0 +1,68 @@
+"""Checks of the arrays that make a PhaseTable."""
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ..kernels._elementary import Array
+from ..units import _require, _split
+
+OPACITY = u.cm**2 / u.g
+
+
+def check_values(
+    degrees: Array, microns: Array | None, phi: Array, error: Array | None, masked: Any
+) -> None:
+    if degrees.ndim != 1 or degrees.size < 2:
+        raise ValueError(f"theta must be a 1-D array of 2 or more angles, got {degrees.shape}")
+    if microns is not None and (microns.ndim != 1 or not microns.size):
+        raise ValueError(f"wavelength must be a 1-D array of values, got shape {microns.shape}")
+    shape = (1 if microns is None else microns.size, degrees.size)
+    if phi.shape != shape:
+        raise ValueError(
+            f"phi has shape {phi.shape}, but (wavelengths, angles) is {shape}; each row needs a "
+            "wavelength"
+        )
+
+    def refuse(values: Array, bad: Array, name: str, rule: str) -> None:
+        if bad.any():
+            row, column = np.argwhere(bad)[0]
+            where = "" if microns is None else f" and {microns[row]:g} um"
+            raise ValueError(
+                f"{name} is {values[row, column]:g} at {degrees[column]:g} degrees{where}: {rule}"
+            )
+
+    refuse(phi, np.isinf(phi), "phi", "it must be finite")
+    if error is None:
+        gaps = np.isnan(phi) & ~np.asarray(masked, dtype=bool)
+        refuse(phi, gaps, "phi", "it must be finite; mask a value to leave it out")
+        refuse(phi, phi < 0, "phi", "only a measurement with errors may be negative")
+    else:
+        bad = ~np.isnan(phi) & ((error <= 0) | np.isinf(error))
+        refuse(error, bad, "the error", "it must be positive and finite")
+    if not np.any(phi > 0):
+        raise ValueError("phi has no positive value")
+
+
+def sort_axis(values: Array, name: str, unit: str) -> Array:
+    order = np.argsort(values)
+    _require(values[order][1:], np.diff(values[order]) > 0, f"each {name} ({unit}) may occur once")
+    return order
+
+
+def cross_section(value: Any, kind: str, rows: Array) -> Any:
+    """A cross section or opacity for each row, in cgs and in the order of ``rows``."""
+    if value is None:
+        return None
+    numbers, unit = _split(value)
+    target = next(
+        (x for x in (u.cm**2, OPACITY) if unit is not None and unit.is_equivalent(x)), None
+    )
+    if target is None:
+        raise u.UnitsError(f"the {kind} cross section needs a unit of area, or of area per mass")
+    if numbers.ndim > 1 or numbers.size not in (1, rows.size):
+        raise ValueError(f"{rows.size} wavelengths need as many {kind} values, got {numbers.size}")
+    good = np.isfinite(numbers) & (numbers >= 0)
+    _require(numbers, good, f"the {kind} cross section must be finite and not negative")
+    return (np.broadcast_to(numbers, rows.shape)[rows] * unit).to(target)

@@ -1,0 +1,134 @@
+"""What a column's heading says: its role, and its unit."""
+
+import re
+from typing import Any
+
+from astropy import units as u
+
+from ..units import BANDS, _spectral_unit
+
+#: Angle columns by kind. None: the name does not tell a scattering angle from a phase angle.
+ANGLES: dict[str, str | None] = {
+    **dict.fromkeys(
+        [
+            "theta",
+            "scatangle",
+            "scattangle",
+            "scaangle",
+            "scatteringangle",
+            "scatterangle",
+            "scatang",
+            "thetasca",
+            "thetascat",
+            "thetas",
+        ],
+        "scattering",
+    ),
+    **dict.fromkeys(["phaseangle", "phaseang"], "phase"),
+    **dict.fromkeys(["mu", "costheta", "cosscatangle", "cosscatteringangle"], "cosine"),
+    **dict.fromkeys(["angle", "ang", "alpha", "cos", "cosine"]),
+}
+VALUES = frozenset(
+    [
+        "phi",
+        "spf",
+        "s11",
+        "f11",
+        "p11",
+        "z11",
+        "pf",
+        "brightness",
+        "intensity",
+        "phasefunction",
+        "scatteringphasefunction",
+        "surfacebrightness",
+        "flux",
+    ]
+)
+WAVELENGTHS = frozenset(
+    ["wavelength", "lambda", "lam", "wave", "wav", "wl", "band", "filter", "frequency", "freq"]
+)
+_ERRORS = [
+    "error",
+    "errors",
+    "err",
+    "sigma",
+    "sig",
+    "uncertainty",
+    "unc",
+    "stderr",
+    "std",
+    "stddev",
+    "sd",
+]
+_GREEK = str.maketrans({"θ": "theta", "ϑ": "theta", "φ": "phi", "ϕ": "phi", "λ": "lambda"})
+_GREEK |= str.maketrans({"μ": "mu", "µ": "mu", "σ": "sigma", "α": "alpha"})
+_ANGLE_UNITS = {
+    **dict.fromkeys(["deg", "degs", "degree", "degrees", "°", "º"], u.deg),
+    **dict.fromkeys(["rad", "radian", "radians"], u.rad),
+}
+_BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^(\[{]*)[)\]}]")
+_SUFFIXED = re.compile(r"(.+?)(?:[\s_/,]+(?:in\s+)?|(?=[°º]))([^\s_/,]+)")
+
+
+def key(name: str) -> str:
+    """A name without case, blanks or punctuation."""
+    return re.sub(r"[^a-z0-9]", "", name.lower().translate(_GREEK))
+
+
+def angle_unit(text: Any) -> Any:
+    """The unit of angle that a text names, or None."""
+    unit = _ANGLE_UNITS.get(str(text).lower()) or u.Unit(text, parse_strict="silent")
+    return unit if unit.is_equivalent(u.rad) else None
+
+
+def split_heading(heading: str) -> tuple[str, str]:
+    """The name and the unit in ``theta (deg)``, ``theta [°]``, ``theta_deg`` or ``lambda/um``."""
+    heading = heading.strip()
+    if key(heading) in ANGLES:  # cos(theta) has brackets, but no unit
+        return heading, ""
+    if (match := _BRACKETED.fullmatch(heading)) and match[1]:
+        return match[1], match[2].strip()
+    if match := _SUFFIXED.fullmatch(heading):
+        name, unit = match[1], match[2]
+        if unit.lower() in _ANGLE_UNITS or (key(name) in WAVELENGTHS and _spectral_unit(unit)):
+            return name, unit
+    return heading, ""
+
+
+def is_known(heading: str) -> bool:
+    name = key(split_heading(heading)[0])
+    return (
+        name in ANGLES or name in VALUES or name in WAVELENGTHS or error_of(name) in {"", *VALUES}
+    )
+
+
+def error_of(name: str) -> str | None:
+    """The key of what this key is the error of: "" if it does not say, None if it is no error."""
+    for word in sorted(_ERRORS, key=len, reverse=True):
+        if name.startswith(word) or name.endswith(word):
+            return name.removeprefix(word) if name.startswith(word) else name.removesuffix(word)
+    return next(
+        (
+            name.removeprefix(p)
+            for p in ("e", "d", "delta")
+            if name.removeprefix(p) in VALUES - {name}
+        ),
+        None,
+    )
+
+
+def wide_heading(name: str, unit: str) -> tuple[str, bool] | None:
+    """For a heading such as ``phi_0.55um``, ``r`` or ``err 550 nm``: the wavelength's text, and
+    whether the column holds errors. The text lacks a unit if the heading does."""
+    words = "|".join(sorted({*VALUES, *_ERRORS, *WAVELENGTHS}, key=len, reverse=True))
+    label = re.compile(rf"(?<![a-z])({words})(?![a-z])", re.IGNORECASE)
+    is_error = any(word.lower() in _ERRORS for word in label.findall(name))
+    text = label.sub("", name).strip(" _@=:") or unit
+    if text in BANDS:
+        return text, is_error
+    match = re.fullmatch(r"(\d*[.,p]?\d+(?:[eE][-+]?\d+)?)[\s_]*(.*)", text)
+    if match is None or (match[2] and not _spectral_unit(match[2])):
+        return None
+    own = match[2] or (unit if unit and _spectral_unit(unit) else "")
+    return f"{re.sub('[,p]', '.', match[1])} {own}".strip(), is_error

@@ -1,0 +1,238 @@
+"""Ordinary tables (text, CSV, ECSV, FITS), long or wide: which column means what."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.utils.masked import Masked
+
+from .._errors import warn
+from .._files import Source
+from ..kernels._elementary import Array
+from ..units import BANDS, _spectral_unit, as_wavelength
+from ._angle_column import scattering_degrees
+from ._astropy_tables import is_ecsv, read_ecsv, read_fits
+from ._contents import Contents
+from ._delimited import read_sheet
+from ._names import ANGLES, VALUES, WAVELENGTHS, error_of, key, wide_heading
+from ._sheet import Column, Sheet, is_number
+
+_MAX_CELLS = 20_000_000
+
+
+def _ask(sheet: Sheet, problem: str, option: str, columns: Sequence[Column]) -> ValueError:
+    names = ", ".join(repr(column.heading) for column in columns)[:300]
+    flag = option.replace("_", "-")
+    return sheet.source.error(f"{problem}; give {option}= (--{flag}), one of {names}")
+
+
+def _pick(sheet: Sheet, option: str, given: Any, found: Sequence[Column]) -> Column | None:
+    """The column that an option names, else the only one found. "none" names no column."""
+    if given is False or given == "none":
+        return None
+    if given is not None:
+        found = [c for c in sheet.columns if c.heading == given]
+        found = found or [
+            c for c in sheet.columns if key(str(given)) in (key(c.heading), key(c.name))
+        ]
+        if not found:
+            raise _ask(sheet, f"there is no column {given!r}", option, sheet.columns)
+    if len(found) > 1:
+        raise _ask(sheet, "the table is ambiguous: several columns could serve", option, found)
+    return found[0] if found else None
+
+
+def _angles(sheet: Sheet, given: Any, kind: str | None, unit: Any) -> tuple[Array, list[Column]]:
+    """Degrees, and the columns that are not angles."""
+    found = [column for column in sheet.columns if key(column.name) in ANGLES]
+    clear = [column for column in found if ANGLES[key(column.name)]]
+    if given is None and kind is None and len(clear) > 1:  # One angle in two forms is no ambiguity.
+        forms = [scattering_degrees(sheet, column, None, unit) for column in clear]
+        if np.ptp(np.cos(np.radians(forms)), axis=0).max() < 0.01:
+            clear = [min(clear, key=lambda column: ANGLES[key(column.name)] == "cosine")]
+    column = _pick(sheet, "angle_column", given, clear or found)
+    column = column or (None if sheet.has_header else sheet.columns[0])
+    if column is None:
+        raise _ask(sheet, "no column has a usual name for an angle", "angle_column", sheet.columns)
+    rest = [c for c in sheet.columns if c is not column and key(c.name) not in ANGLES]
+    return scattering_degrees(sheet, column, kind, unit), rest
+
+
+def _with_unit(sheet: Sheet, texts: Sequence[str], unit: Any) -> Array:
+    """Microns from texts that are bands, wavelengths with units, or numbers in ``unit``."""
+    microns = {}
+    for text in set(texts):
+        if is_number(text) and not unit:
+            raise sheet.source.error(
+                f"the wavelength {text} has no unit; give wavelength_unit= (--wavelength-unit)"
+            )
+        try:
+            microns[text] = as_wavelength(f"{text} {unit}" if is_number(text) else text).value
+        except ValueError as error:
+            raise sheet.source.error(str(error)) from None
+    return np.array([microns[text] for text in texts])
+
+
+def _wavelengths(sheet: Sheet, column: Column, unit: Any) -> Array:
+    texts = column.cells
+    if not isinstance(texts, list) or all(map(is_number, set(texts))):
+        texts = [repr(value) for value in sheet.values(column).tolist()]
+    stated = next((c.cells[0] for c in sheet.columns if c.heading == "wavelength_unit"), None)
+    return _with_unit(sheet, texts, unit or stated or (column.unit and _spectral_unit(column.unit)))
+
+
+def _error_column(sheet: Sheet, value: Column, rest: list[Column], given: Any) -> Column | None:
+    rest = [column for column in rest if column is not value]
+    about = [(column, error_of(key(column.name))) for column in rest]
+    found = [column for column, name in about if name == key(value.name)]
+    found = found or [column for column, name in about if name == ""]
+    keys = {key(column.name) for column in sheet.columns}
+    unclear = [column for column, name in about if name and name not in keys]
+    if given is None and not found and (unclear := unclear if sheet.has_header else rest):
+        problem = "it is unclear whether a column holds the errors ('none' says that none does)"
+        raise _ask(sheet, problem, "error_column", unclear)
+    error = _pick(sheet, "error_column", given, found)
+    if error is not None and ("%" in error.heading + error.unit or "rel" in key(error.heading)):
+        raise sheet.source.error(
+            f"the errors in {error.heading!r} are relative; absolute ones are needed"
+        )
+    return error
+
+
+def _measured(sheet: Sheet, value: Column, error: Column | None) -> tuple[Array, Array | None]:
+    phi = sheet.values(value)
+    if error is None:
+        sheet.require(phi, ~(phi < 0), f"without errors, {value.heading!r} may not be negative")
+        return phi, None
+    sigma = sheet.values(error)
+    sheet.require(sigma, ~(sigma <= 0) | np.isnan(phi), f"{error.heading!r} must be positive")
+    own, target = _value_unit(error), _value_unit(value)
+    if u.one not in (own, target) and not own.is_equivalent(target):
+        raise sheet.source.error(
+            f"{error.heading!r} is in {own}, but {value.heading!r} in {target}"
+        )
+    return phi, sigma if u.one in (own, target) else own.to(target, sigma)
+
+
+def _value_unit(column: Column) -> Any:
+    """The column's unit. One that astropy does not know, such as "arbitrary units", is a scale."""
+    unit = u.Unit(column.unit, parse_strict="silent")
+    arbitrary = isinstance(unit, u.UnrecognizedUnit) or key(column.unit) == "au"
+    return u.one if arbitrary or not isinstance(unit, u.UnitBase) else unit
+
+
+def _wide(
+    sheet: Sheet, rest: list[Column], unit: Any, errors: bool
+) -> list[tuple[Any, Column, Any]]:
+    """Wavelength, value column and error column, where the headings are wavelengths."""
+    parsed = [(c, found) for c in rest if (found := wide_heading(c.name, c.unit))]
+    if len(parsed) == 1 and parsed[0][0].heading in BANDS:  # a lone "i" or "g" is hardly a band
+        return []
+    microns = _with_unit(sheet, [text for _, (text, _) in parsed], unit)
+    tagged = [(w, column, found[1]) for w, (column, found) in zip(microns, parsed, strict=True)]
+    sigmas = {w: column for w, column, is_error in tagged if is_error and errors}
+    rows = [(w, column, sigmas.get(w)) for w, column, is_error in tagged if not is_error]
+    others = [
+        column for column in rest if all(column is not c for c, _ in parsed) and column.heading
+    ]
+    if rows and others:
+        warn(f"{sheet.source.path}: {others[0].heading!r} names no wavelength, and is left out")
+    if sigmas and any(error is None for _, _, error in rows):
+        raise sheet.source.error("only some wavelengths have errors; give error_column='none'")
+    return rows
+
+
+def _transposed(sheet: Sheet) -> Sheet:
+    """A table with a wavelength in each row and an angle in each heading, turned the usual way."""
+    first, *rest = sheet.columns
+    if key(first.name) not in WAVELENGTHS or not all(is_number(c.name) for c in rest):
+        return sheet
+    values = np.array([sheet.values(column) for column in rest]).T
+    angles = Column("the headings", "angle", rest[0].unit, [column.name for column in rest])
+    columns = [
+        Column.titled(str(w), first.unit, row) for w, row in zip(first.cells, values, strict=True)
+    ]
+    return Sheet(sheet.source, [angles, *columns])
+
+
+def _grid(sheet: Sheet, degrees: Array, microns: Array | None, phi: Array, sigma: Any) -> Contents:
+    """Points, in any order, as a table with gaps where a wavelength lacks an angle."""
+    theta, column = np.unique(degrees, return_inverse=True)
+    waves, row = np.unique(np.ones(phi.size) if microns is None else microns, return_inverse=True)
+    if theta.size * waves.size > _MAX_CELLS:
+        raise sheet.source.error(
+            f"{waves.size} wavelengths by {theta.size} angles is too large a grid"
+        )
+    repeated = np.ones(phi.size, dtype=bool)
+    repeated[np.unique(row * theta.size + column, return_index=True)[1]] = False
+    if repeated.any():
+        index = int(np.argmax(repeated))
+        raise sheet.error(
+            f"the scattering angle {degrees[index]:g} degrees occurs twice at one wavelength; for "
+            "several wavelengths, give wavelength_column= (--wavelength-column)",
+            index % len(sheet.columns[0].cells),
+        )
+    table = np.full((2, waves.size, theta.size), np.nan)
+    table[0, row, column] = phi
+    table[1, row, column] = 1.0 if sigma is None else sigma
+    gaps = np.isnan(table).any(axis=0)
+    if gaps.any():
+        where = f"{theta[np.argwhere(gaps)[0, 1]]:g} degrees"
+        warn(
+            f"{sheet.source.path}: {gaps.sum()} missing or NaN values are left out, "
+            f"the first at {where}"
+        )
+    wavelength = None if microns is None else waves * u.um
+    return Contents(
+        theta * u.deg, Masked(table[0], gaps), wavelength, None if sigma is None else table[1]
+    )
+
+
+def read(
+    source: Source,
+    *,
+    column: str | None = None,
+    error_column: str | bool | None = None,
+    angle_column: str | None = None,
+    angle_kind: str | None = None,
+    angle_unit: Any = None,
+    wavelength_column: str | bool | None = None,
+    wavelength_unit: Any = None,
+    decimal: str | None = None,
+) -> Contents:
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
+    if source.is_fits or is_ecsv(source):
+        sheet = Sheet.from_table(source, read_fits(source) if source.is_fits else read_ecsv(source))
+    else:
+        sheet = read_sheet(source, angle_column)
+    sheet.decimal = decimal
+    sheet = _transposed(sheet)
+    degrees, rest = _angles(sheet, angle_column, angle_kind, angle_unit)
+    named = [c for c in rest if key(c.name) in WAVELENGTHS]
+    wave = _pick(sheet, "wavelength_column", wavelength_column, named)
+    rest = [c for c in rest if c is not wave]
+    wide = []
+    if wave is None and column is None:
+        wide = _wide(sheet, rest, wavelength_unit, error_column not in (False, "none"))
+    if wide:
+        value, pairs = wide[0][1], [_measured(sheet, own, error) for _, own, error in wide]
+        phi = np.concatenate([pair[0] for pair in pairs])
+        sigma: Any = (
+            None if pairs[0][1] is None else np.ravel(np.array([pair[1] for pair in pairs]))
+        )
+        microns: Any = np.repeat([row[0] for row in wide], degrees.size)
+        degrees = np.tile(degrees, len(wide))
+    else:
+        found = [c for c in rest if key(c.name) in VALUES] if sheet.has_header else rest[:1]
+        if (picked := _pick(sheet, "column", column, found)) is None:
+            raise _ask(sheet, "no column has a usual name for a phase function", "column", rest)
+        value = picked
+        phi, sigma = _measured(sheet, value, _error_column(sheet, value, rest, error_column))
+        microns = None if wave is None else _wavelengths(sheet, wave, wavelength_unit)
+    contents = _grid(sheet, degrees, microns, phi, sigma)
+    unit = u.one if wide and _spectral_unit(value.unit or "?") else _value_unit(value)
+    contents.phi = contents.phi * unit
+    contents.error = None if sigma is None else contents.error * unit
+    return contents

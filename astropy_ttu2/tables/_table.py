@@ -1,0 +1,292 @@
+"""PhaseTable: phase functions on a grid of angles and wavelengths."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from astropy import units as u
+from astropy.table import QTable
+
+from .._errors import warn
+from .._files import MAX_BYTES, PathLike
+from ..kernels._elementary import Array
+from ..kernels._grid import Integrals, integrate
+from ..models import PhaseFunction, Tabulated
+from ..units import _PER_SR, _blend, _bracket, _phase_values, _scattering_angle, as_wavelength
+from . import _formats
+from ._checks import check_values, cross_section, sort_axis
+from ._contents import Contents
+from ._tabulate import tabulate
+
+_STATED_TOLERANCE = 0.005
+
+
+class PhaseTable:
+    """Phase functions on a grid of scattering angles, at one or many wavelengths.
+
+    Both axes are sorted. Each row whose angles span the sphere is scaled, with its errors, to
+    integrate to 1; other rows keep their values and unit.
+
+    Parameters
+    ----------
+    theta : angle array
+        Distinct scattering angles from 0 to 180 degrees.
+    phi : array or `~astropy.units.Quantity`
+        Shape (angles,) or (wavelengths, angles), in any unit. A masked value is a gap. Negative
+        values and NaN are accepted only in measurements, that is, together with ``error``.
+    wavelength : `~astropy.units.Quantity` or band names, optional
+        One for each row. A single row needs none.
+    error : array or `~astropy.units.Quantity`, optional
+        Standard errors of ``phi``.
+    scattering_cross_section, absorption_cross_section : `~astropy.units.Quantity`, optional
+        One value for each wavelength: an area (per grain or per H), or an area per mass.
+    meta : dict, optional
+        Provenance, kept in ECSV files.
+
+    Attributes
+    ----------
+    theta : `~astropy.units.Quantity`
+        In degrees.
+    wavelength : `~astropy.units.Quantity` or None
+        In microns.
+    phi, error : `~astropy.units.Quantity`
+        Always of shape (wavelengths, angles), with NaN in gaps. ``error`` may be None.
+    scattering_cross_section, absorption_cross_section : `~astropy.units.Quantity` or None
+        In cm2 or cm2/g.
+    """
+
+    def __init__(
+        self,
+        theta: Any,
+        phi: Any,
+        wavelength: Any = None,
+        error: Any = None,
+        *,
+        scattering_cross_section: Any = None,
+        absorption_cross_section: Any = None,
+        meta: dict[str, Any] | None = None,
+    ) -> None:
+        radians = _scattering_angle(theta)
+        degrees = np.degrees(radians)
+        if getattr(theta, "unit", None) == u.deg:  # Keep 30 from becoming 29.999999999999996.
+            degrees = np.clip(np.asarray(theta, dtype=float), 0, 180)
+        values, errors, unit = _phase_values(phi, error)
+        microns = None if wavelength is None else np.atleast_1d(as_wavelength(wavelength).value)
+        values = np.atleast_2d(values)
+        errors = None if errors is None else np.atleast_2d(errors)
+        check_values(degrees, microns, values, errors, getattr(phi, "mask", False))
+
+        columns = sort_axis(degrees, "angle", "degrees")
+        rows = np.arange(1) if microns is None else sort_axis(microns, "wavelength", "um")
+        values = values[np.ix_(rows, columns)]
+        self.theta = degrees[columns] * u.deg
+        self.wavelength = None if microns is None else microns[rows] * u.um
+        self.scattering_cross_section = cross_section(scattering_cross_section, "scattering", rows)
+        self.absorption_cross_section = cross_section(absorption_cross_section, "absorption", rows)
+        self.meta = copy.deepcopy(dict(meta or {}))
+
+        integrals = integrate(self._radians, values)
+        if np.isfinite(integrals.total).any():
+            unit = _PER_SR
+        unit, divisor = u.one if unit is None else unit, integrals.divisor[:, None]
+        self.phi = values / divisor << unit
+        self.error = None if errors is None else errors[np.ix_(rows, columns)] / divisor << unit
+
+    @property
+    def _radians(self) -> Array:
+        return self.theta.to_value(u.rad)
+
+    def _integrals(self) -> Integrals:
+        return integrate(self._radians, self.phi.value)
+
+    def _where(self, rows: Array) -> str:
+        """Words for the rows that a mask selects."""
+        if self.wavelength is None:
+            return ""
+        chosen = self.wavelength.value[rows]
+        if chosen.size == 1:
+            return f" at {chosen[0]:g} um"
+        return f" at {chosen.size} wavelengths from {chosen[0]:g} to {chosen[-1]:g} um"
+
+    def __len__(self) -> int:
+        return len(self.phi)
+
+    def __repr__(self) -> str:
+        first, last = self.theta.value[[0, -1]]
+        return (
+            f"<PhaseTable: {self.theta.size} angles from {first:g} to {last:g} deg"
+            f"{self._where(np.arange(len(self)))}>"
+        )
+
+    def copy(self) -> Self:
+        """An independent copy."""
+        return copy.deepcopy(self)
+
+    @property
+    def spans_sphere(self) -> bool:
+        """Whether every row could be normalised, as `Tabulated` and `mean_cos` require."""
+        return bool(np.isfinite(self._integrals().total).all())
+
+    @property
+    def mean_cos(self) -> Array:
+        """The mean cosine at each wavelength. Warns where the grid does not resolve the peak."""
+        integrals = self._integrals()
+        if np.isnan(integrals.total).any():
+            raise ValueError(
+                f"the data do not span the sphere{self._where(np.isnan(integrals.total))}, so they "
+                "have no mean cosine; fit a model and take its mean_cos"
+            )
+        if integrals.unresolved.any():
+            warn(
+                f"the angle grid does not resolve the peak{self._where(integrals.unresolved)}, so "
+                "the normalisation and the mean cosine are uncertain there"
+            )
+        return integrals.mean_cos
+
+    def _interpolate(self, values: Any, microns: Array) -> Any:
+        """Any per-wavelength Quantity of this table, at other wavelengths."""
+        if self.wavelength is None:
+            raise ValueError("this table has no wavelengths to choose from")
+        lower, upper, position = _bracket(self.wavelength.value, microns, "the table")
+        if values is None:
+            return None
+        position = position.reshape(position.shape + (1,) * (values.ndim - 1))
+        return _blend(values.value[lower], values.value[upper], position) * values.unit
+
+    def at(self, wavelengths: Any) -> Self:
+        """The table at other wavelengths, which come out ascending and without repeats.
+
+        Each value is interpolated as a power law in wavelength. There is no extrapolation.
+        """
+        microns = np.unique(as_wavelength(wavelengths).value)
+        phi = self._interpolate(self.phi, microns)
+        table = type(self)(
+            self.theta,
+            np.ma.masked_invalid(phi.value),
+            microns * u.um,
+            None if self.error is None else self._interpolate(self.error, microns).value,
+            scattering_cross_section=self._interpolate(self.scattering_cross_section, microns),
+            absorption_cross_section=self._interpolate(self.absorption_cross_section, microns),
+            meta=self.meta,
+        )
+        table.phi = table.phi.value * phi.unit
+        table.error = None if table.error is None else table.error.value * phi.unit
+        return table
+
+    def phase_function(self, wavelength: Any = None) -> Tabulated:
+        """The `Tabulated` model at one wavelength. A table of one row needs no argument."""
+        table = self if wavelength is None else self.at(wavelength)
+        if len(table) != 1:
+            raise ValueError(f"a Tabulated model is for one wavelength, not {len(table)}: name it")
+        known = ~np.isnan(table.phi[0])
+        return Tabulated(table.theta[known], table.phi[0, known])
+
+    def to_table(self) -> QTable:
+        """A `~astropy.table.QTable` with one row for each wavelength and angle."""
+        columns = {
+            "wavelength": self.wavelength,
+            "theta": self.theta[None],
+            "phi": self.phi,
+            "error": self.error,
+            "scattering_cross_section": self.scattering_cross_section,
+            "absorption_cross_section": self.absorption_cross_section,
+        }
+        shape = self.phi.shape
+        return QTable(
+            {
+                name: np.broadcast_to(x if x.ndim == 2 else x[:, None], shape, subok=True).ravel()
+                for name, x in columns.items()
+                if x is not None
+            }
+        )
+
+    @classmethod
+    def from_model(cls, model: PhaseFunction, wavelength: Any = None, theta: Any = None) -> Self:
+        """Tabulate a model.
+
+        Parameters
+        ----------
+        model : `PhaseFunction`
+            With scalar parameters, or with one value for each wavelength.
+        wavelength : `~astropy.units.Quantity` or band names, optional
+            Labels the rows.
+        theta : angle array, optional
+            The default is every degree, refined until the trapezoid rule is good to 5e-5.
+        """
+        theta, phi, wavelength = tabulate(model, wavelength, theta)
+        table = cls(theta, phi * _PER_SR, wavelength)
+        missed = np.abs(integrate(*_ascending(theta, phi)).total - 1) > 0.01
+        if missed.any():
+            warn("the angle grid does not resolve the model's peak; leave theta out to get one")
+        return table
+
+    @classmethod
+    def read(
+        cls,
+        path: PathLike | Sequence[PathLike],
+        format: str | None = None,
+        *,
+        max_bytes: int = MAX_BYTES,
+        **options: Any,
+    ) -> Self:
+        """Read a file, a TRUST folder, or several files on one angle grid.
+
+        Parameters
+        ----------
+        path : path or list of paths
+            What to read.
+        format : {"ecsv", "trust", "draine", "radmc3d", "table"}, optional
+            Detected from the contents if left out.
+        max_bytes : int
+            A larger file is refused unread. The default is 100 MiB.
+        **options
+            For ordinary tables: ``column``, ``error_column``, ``angle_column``, ``angle_kind``,
+            ``angle_unit``, ``wavelength_column``, ``wavelength_unit`` and ``decimal``. They are
+            needed only where a file is ambiguous, and the error then names the one to give.
+        """
+        name, contents = _formats.read(path, format, max_bytes, options)
+        try:
+            return cls._from_contents(contents, name)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+
+    @classmethod
+    def _from_contents(cls, contents: Contents, name: str) -> Self:
+        arguments = vars(contents).copy()
+        stated = arguments.pop("stated_mean_cos")
+        table = cls(**arguments)
+        if stated is not None:
+            stated = stated[np.argsort(contents.wavelength)]
+            difference = np.abs(table._integrals().mean_cos - stated)
+            if (wrong := difference > _STATED_TOLERANCE).any():
+                warn(
+                    f"{name}: the mean cosine of the values differs from the stated one by up to "
+                    f"{difference[wrong].max():.3f}{table._where(wrong)}; the angle grid does not "
+                    "resolve the peak, or the file is inconsistent"
+                )
+        return table
+
+    def write(
+        self, path: PathLike, format: str | None = None, overwrite: bool = False, **options: Any
+    ) -> None:
+        """Write the table. The file appears whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            Where to write.
+        format : {"ecsv", "radmc3d", "legendre"}, optional
+            By default chosen by the ending: ``.ecsv``, ``.inp`` or ``.leg``. ECSV keeps everything.
+        overwrite : bool
+            Whether an existing file may be replaced.
+        **options
+            Those of `write_radmc3d` or `write_legendre`.
+        """
+        _formats.write(self, path, format, overwrite, options)
+
+
+def _ascending(theta: Any, phi: Array) -> tuple[Array, Array]:
+    radians = _scattering_angle(theta)
+    order = np.argsort(radians)
+    return radians[order], phi[:, order]

@@ -1,0 +1,58 @@
+"""A model's values on a grid of angles, one row for each wavelength."""
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ..kernels._elementary import Array
+from ..kernels._grid import resolving_grid
+from ..models import PhaseFunction
+from ..units import _scattering_angle, as_wavelength
+
+
+def row_wavelengths(model: PhaseFunction, wavelength: Any) -> Any:
+    """The wavelengths that label a model's rows, or None for one unlabelled row."""
+    if not isinstance(model, PhaseFunction):
+        raise ValueError(f"expected a phase function such as TTU2(0.6, -0.4, 0.3), got {model!r}")
+    wavelength = None if wavelength is None else np.atleast_1d(as_wavelength(wavelength))
+    count = 1 if wavelength is None else wavelength.size
+    if model._shape not in ((), (1,), (count,)):
+        raise ValueError(
+            f"parameters of shape {model._shape} need one wavelength each, got "
+            f"{0 if wavelength is None else count}"
+        )
+    return wavelength
+
+
+def tabulate(model: PhaseFunction, wavelength: Any, theta: Any) -> tuple[Any, Array, Any]:
+    """Angles, values and wavelengths."""
+    wavelength = row_wavelengths(model, wavelength)
+    kernel, params = model._kernel, model._rows()
+    if theta is None:
+        theta = u.deg * resolving_grid(
+            lambda x: np.atleast_2d(kernel.pdf(x, *params)),
+            lambda x: np.atleast_2d(kernel.cdf(x, *params)),
+            np.arange(181.0),
+        )
+    phi = np.atleast_2d(kernel.pdf(_scattering_angle(theta), *params))
+    count = 1 if wavelength is None else wavelength.size
+    return theta, np.broadcast_to(phi, (count, phi.shape[1])), wavelength
+
+
+def is_table(source: Any, wavelength: Any) -> bool:
+    """Whether a writer was given a PhaseTable, which brings its own wavelengths."""
+    table = hasattr(source, "spans_sphere")
+    if table and wavelength is not None:
+        raise ValueError("a table has its own wavelengths; choose others with table.at(wavelength)")
+    return table
+
+
+def complete_rows(table: Any) -> tuple[list[tuple[Array, Array]], Array]:
+    """Each row's angles and values without its gaps, and the mean cosines, for another code."""
+    mean_cos = table.mean_cos  # refuses partial coverage, and warns of an unresolved peak
+    if np.any(table.phi.value < 0):
+        raise ValueError("the table has negative values; export a model fitted to it")
+    return [
+        (table._radians[~np.isnan(row)], row[~np.isnan(row)]) for row in table.phi.value
+    ], mean_cos
