@@ -1,0 +1,148 @@
+"""Rows of data on one angle grid, made ready for least squares."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..kernels._elementary import Array
+from ..kernels._grid import integrate
+from ._measures import angle_weights
+
+
+@dataclass(frozen=True)
+class Options:
+    weighting: str = "solid_angle"
+    fitter: Any = None
+    free_scale: bool | None = None
+    keep_mean_cos: bool = False
+    maxiter: int = 1000
+    thorough: bool = False  # more starts, where the rows are too few for speed to matter
+
+
+@dataclass(frozen=True)
+class Data:
+    """The residual is ``weight * scale * model - target``; ``target`` has length 1 in each row.
+
+    Every field but ``theta`` has a row for each data set.
+    """
+
+    theta: Array
+    phi: Array  # NaN in gaps
+    weight: Array
+    target: Array
+    chi2_unit: Array  # turns a sum of squared residuals into chi-squared; NaN without errors
+    scale: Array  # NaN where it is free
+    total: Array  # the integral over the sphere, or NaN
+    mean_cos: Array  # the one to hold, or NaN
+    unresolved: Array
+    ends: Array  # the gap to the pole and the first step, forward and then backward
+
+    def __len__(self) -> int:
+        return len(self.phi)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)[1:]})
+
+    @property
+    def points(self) -> Array:
+        return np.count_nonzero(~np.isnan(self.phi), axis=1)
+
+    def sketch(self, count: int = 46) -> Self:
+        """A cheap stand-in with fewer angles, closest next to the ends, that weigh for the rest.
+
+        Noisy data and data with gaps have none.
+        """
+        size = self.theta.size
+        if size < 2 * count or not self.weight.all() or not np.isnan(self.chi2_unit).all():
+            return self
+        even = np.linspace(0, 1, count)
+        rank = np.unique(np.rint((size - 1) * (even - 0.12 * np.sin(2 * np.pi * even))).astype(int))
+        stands_for = np.diff([-0.5, *(rank[1:] + rank[:-1]) / 2, size - 0.5])
+        kept, factor = np.argsort(self.theta)[rank], np.sqrt(stands_for)
+        return replace(
+            self,
+            theta=self.theta[kept],
+            phi=self.phi[:, kept],
+            weight=self.weight[:, kept] * factor,
+            target=self.target[:, kept] * factor,
+        )
+
+
+def _ends(grid: Array, values: Array) -> Array:
+    def ends(angles: Array) -> list[float]:
+        if angles.size < 2:
+            return [np.pi / 2] * 4
+        return [angles[0], angles[1] - angles[0], np.pi - angles[-1], angles[-1] - angles[-2]]
+
+    result = np.tile(ends(grid), (len(values), 1))
+    for row in np.flatnonzero(np.isnan(values).any(axis=1)):
+        result[row] = ends(grid[~np.isnan(values[row])])
+    return result
+
+
+def _on_distinct_angles(theta: Array, phi: Array) -> tuple[Array, Array]:
+    """Ascending angles, with the mean of the values where one repeats (two sides of a disk)."""
+    grid, index = np.unique(theta, return_inverse=True)
+    if grid.size == theta.size:
+        return grid, phi[:, np.argsort(theta)]
+    sums, counts = np.zeros((2, grid.size, len(phi)))
+    np.add.at(sums, index, np.nan_to_num(phi.T))
+    np.add.at(counts, index, ~np.isnan(phi.T))
+    return grid, (sums / np.where(counts > 0, counts, np.nan)).T
+
+
+def prepare(theta: Array, phi: Array, error: Array | None, options: Options) -> Data:
+    if error is not None:
+        phi = np.where(np.isnan(error), np.nan, phi)
+    valid = ~np.isnan(phi)
+    shares = angle_weights(theta, valid, options.weighting)
+    if error is None:
+        weight = np.sqrt(shares) / np.where(phi > 0, phi, np.inf)
+    else:
+        weight = 1 / np.where(valid, error, np.inf)
+    target = weight * np.where(valid, phi, 0.0)
+    length = np.linalg.norm(target, axis=1, keepdims=True)
+    length[length == 0] = 1.0
+
+    grid, values = _on_distinct_angles(theta, phi)
+    integrals = integrate(grid, values)
+    missing = np.full(len(phi), np.nan)
+    if options.free_scale is None and error is None:
+        scale = np.where(np.isnan(integrals.total), np.nan, integrals.divisor)
+    else:
+        scale = missing if options.free_scale or options.free_scale is None else np.ones(len(phi))
+    return Data(
+        theta=theta,
+        phi=phi,
+        weight=weight / length,
+        target=target / length,
+        chi2_unit=missing if error is None else length[:, 0] ** 2,
+        scale=scale,
+        total=integrals.total,
+        mean_cos=integrals.mean_cos if options.keep_mean_cos else missing,
+        unresolved=integrals.unresolved,
+        ends=_ends(grid, values),
+    )
+
+
+def obstacles(data: Data, free: int, options: Options) -> dict[int, str]:
+    """The rows that cannot be fitted, and why."""
+    found: dict[Any, str] = {}
+    needed = np.maximum(free + np.isnan(data.scale), 1)
+    for row in np.flatnonzero((data.points < needed) | ~np.any(data.phi > 0, axis=1)):
+        found[row] = (
+            f"{data.points[row]} usable points, {np.sum(data.phi[row] > 0)} of them positive, "
+            f"cannot determine {needed[row]} parameters"
+        )
+    bad = np.isinf(data.phi) | ((data.phi <= 0) & np.isnan(data.chi2_unit)[:, None])
+    for row in np.flatnonzero(bad.any(axis=1)):
+        column = np.argmax(bad[row])
+        found[row] = (
+            f"phi is {data.phi[row, column]:g} at {np.degrees(data.theta[column]):g} degrees; a "
+            "relative error needs positive, finite values, so mask it or give errors"
+        )
+    if options.keep_mean_cos:
+        for row in np.flatnonzero(np.isnan(data.mean_cos)):
+            found.setdefault(row, "keep_mean_cos needs data that span the sphere")
+    return found

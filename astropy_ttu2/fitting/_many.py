@@ -1,0 +1,170 @@
+"""Tables of fits: one family at every wavelength, or every family side by side."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import QTable, vstack
+
+from .._errors import warn
+from .._progress import Progress, progress_bar
+from ..models import PhaseFunction
+from ..models._families import FITTABLE, family_name, instance
+from ..tables import PhaseTable
+from ._data import Options
+from ._fit import checked_options, scale_unit
+from ._parameter_files import FORMAT, VERSION
+from ._rows import Columns, fit_rows
+from ._space import Space
+
+
+def _run(
+    models: Sequence[PhaseFunction],
+    table: PhaseTable,
+    executor: Executor | None,
+    progress: Progress,
+    given: dict[str, Any],
+) -> tuple[list[Columns], Options]:
+    if not isinstance(table, PhaseTable):
+        raise ValueError(f"expected a PhaseTable, got {type(table).__name__}; see PhaseTable.read")
+    options = checked_options(table.phi.unit, len(table), **given)
+    if options.keep_mean_cos and np.isnan(table._integrals().total).all():
+        raise ValueError("keep_mean_cos needs data that span the sphere")
+    with progress_bar(len(models) * len(table), progress) as advance:
+        results = [fit_rows(model, table, options, executor, advance) for model in models]
+    for model, columns in zip(models, results, strict=True):
+        columns["flag"] = flag = columns["flag"].astype(str)
+        if (failed := flag == "failed").any():
+            reason = columns["reason"][failed][0]
+            warn(f"the {family_name(model)} fit failed{table._where(failed)}: {reason}")
+        if (stuck := np.char.find(flag, "not_converged") >= 0).any():
+            warn(f"the {family_name(model)} fit did not converge{table._where(stuck)}")
+    return results, options
+
+
+def _table(table: PhaseTable, columns: Columns, options: Options, **meta: Any) -> QTable:
+    wavelength = [np.nan] * u.um if table.wavelength is None else table.wavelength
+    meta |= {
+        "format_version": VERSION,
+        "weighting": options.weighting,
+        "keep_mean_cos": bool(options.keep_mean_cos),
+    }
+    meta |= {key: table.meta[key] for key in ("source", "credit") if key in table.meta}
+    return QTable({"wavelength": wavelength, **columns}, meta=meta)
+
+
+def fit_table(
+    model: Any,
+    table: PhaseTable,
+    *,
+    executor: Executor | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> QTable:
+    """Fit one family at every wavelength of a table.
+
+    With no ``fitter`` named, all wavelengths are solved together, which is far faster. With one
+    named, each wavelength is fitted as `fit` does it.
+
+    Parameters
+    ----------
+    model : class, `PhaseFunction` or str
+        As for `fit`.
+    table : `PhaseTable`
+        The data.
+    executor : `concurrent.futures.Executor`, optional
+        Runs blocks of wavelengths in parallel. For Dask, pass ``client.get_executor()``.
+    progress : bool or callable, optional
+        By default a long fit shows a bar on a terminal. A callable gets ``(done, total)``.
+    **options
+        The keyword options of `fit`.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        ``wavelength``, the parameters, ``h_rel``, the model's ``mean_cos``, and a quality
+        ``flag``. Measured data add ``scale`` and ``n_points``; errors add ``chi2`` and a column
+        ``*_err`` for each free parameter. A row that cannot be fitted is NaN, flagged
+        ``"failed"`` and named in a warning.
+    """
+    model = instance(model)
+    (found,), checked = _run([model], table, executor, progress, options)
+    names, scaled = [*model.param_names], ["scale"] * bool(found["free_scale"].any())
+    errors = [] if table.error is None else [f"{n}_err" for n in Space(model).names + scaled]
+    names += [*scaled, *errors, *["chi2"] * (table.error is not None), "h_rel", "mean_cos"]
+    if scaled or np.any(found["n_points"] < table.theta.size):
+        names.append("n_points")
+    for name in ("scale", "scale_err"):
+        found[name] = found[name] * scale_unit(table.phi.unit)
+    columns = {name: found[name] for name in [*names, "flag"]}
+    return _table(table, columns, checked, format=FORMAT, family=family_name(model))
+
+
+def _summary(model: PhaseFunction, found: Columns, has_errors: bool) -> Columns:
+    count = len(Space(model)) + found["free_scale"]
+    columns = {
+        "family": np.full(count.size, model.name or family_name(model)),
+        "n_parameters": count,
+    }
+    if has_errors:
+        chi2, points = found["chi2"], np.maximum(found["n_points"], 1)
+        columns |= {"chi2": chi2, "aic": chi2 + 2 * count, "bic": chi2 + count * np.log(points)}
+    text = [
+        " ".join(f"{name}={found[name][row]:.4g}" for name in model.param_names) or "none"
+        for row in range(count.size)
+    ]
+    columns |= {"h_rel": found["h_rel"], "mean_cos": found["mean_cos"]}
+    return columns | {
+        "best": np.zeros(count.size, bool),
+        "parameters": np.array(text),
+        "flag": found["flag"],
+    }
+
+
+def compare(
+    table: PhaseTable,
+    models: Sequence[Any] | None = None,
+    *,
+    executor: Executor | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> QTable:
+    """Fit several families to the same points, with the same weights and treatment of the scale.
+
+    Parameters
+    ----------
+    table : `PhaseTable`
+        The data.
+    models : sequence, optional
+        Anything that `fit` takes. The default has a rival at each size: HG and U2, Draine and
+        Reynolds-McCormick, TTHG and TTU2, and TTRM.
+    executor, progress, **options
+        As for `fit_table`.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        One row for each wavelength and ``family``, with ``n_parameters`` (a free scale counts),
+        ``h_rel``, ``mean_cos``, the ``parameters`` as text and the ``flag``. ``best`` marks the
+        best fit among those with as many parameters. Errors add ``chi2``, ``aic`` and ``bic``,
+        which also rank fits of different sizes: lower is better.
+    """
+    given = FITTABLE if models is None else models if isinstance(models, list | tuple) else [models]
+    families = [instance(model) for model in given]
+    if not families:
+        raise ValueError("there are no models to compare")
+    results, checked = _run(families, table, executor, progress, options)
+    has_errors = table.error is not None
+    parts = [_summary(m, found, has_errors) for m, found in zip(families, results, strict=True)]
+    score = np.array(
+        [np.nan_to_num(p["chi2" if has_errors else "h_rel"], nan=np.inf) for p in parts]
+    )
+    size = np.array([part["n_parameters"] for part in parts])
+    for part, own, count in zip(parts, score, size, strict=True):
+        part["best"] = np.isfinite(own) & (
+            own <= np.where(size == count, score, np.inf).min(axis=0)
+        )
+    stacked = vstack([_table(table, part, checked) for part in parts], metadata_conflicts="silent")
+    return stacked[np.arange(len(stacked)).reshape(len(parts), -1).T.ravel()]

@@ -1,0 +1,101 @@
+"""Finish one fit with one of astropy's fitters."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from astropy.modeling import Fittable1DModel, Parameter
+from astropy.modeling.fitting import Fitter, SLSQPLSQFitter, TRFLSQFitter
+
+from ..kernels._elementary import Array
+from ..models._parameters import attach
+from ._data import Data, Options
+from ._solver import best_scale
+from ._space import Space
+
+# SLSQP's "no downhill direction" and MINPACK's "tolerance too small": each is said at a minimum.
+_AT_MINIMUM = {"exit_mode": (0, 8), "ierr": (1, 2, 3, 4, 6, 7, 8)}
+
+
+class _Trial(Fittable1DModel):
+    """A function of the search coordinates, as a model that a fitter accepts."""
+
+    input_units = return_units = None  # astropy would take evaluate's annotations for units
+
+    def __init__(
+        self, function: Callable[[Array], Array], start: Array, low: Array, high: Array
+    ) -> None:
+        bounds = enumerate(zip(low, high, strict=True))
+        attach(self, {f"p{i}": Parameter(f"p{i}", bounds=pair) for i, pair in bounds})
+        self._function = function
+        super().__init__(*start)
+
+    def evaluate(self, theta: Array, *values: Any) -> Array:
+        return self._function(np.ravel(values))
+
+
+def choose_fitter(options: Options) -> Any:
+    fitter = options.fitter
+    if fitter is None:
+        return SLSQPLSQFitter() if options.keep_mean_cos else TRFLSQFitter()
+    fitter = fitter() if isinstance(fitter, type) else fitter
+    needed = "eqcons" if options.keep_mean_cos else "bounds"
+    if not isinstance(fitter, Fitter):
+        raise ValueError(f"fitter must be one of astropy's non-linear fitters, got {fitter!r}")
+    if needed not in fitter.supported_constraints:
+        use = "keep_mean_cos; use SLSQPLSQFitter" if options.keep_mean_cos else "bounds"
+        raise ValueError(f"{type(fitter).__name__} cannot handle {use}")
+    return fitter
+
+
+def polish(space: Space, data: Data, start: Array, options: Options) -> tuple[Array, bool]:
+    """The fitter's result from the search's minimum, and whether the fitter reports success.
+
+    Coordinates on a bound stay out of it, because LevMarLSQFitter sticks there. A result that is
+    worse than its start, or breaks the constraint, is discarded.
+    """
+    fitter = choose_fitter(options)
+    moving = (start > space.low + 1e-9) & (start < space.high - 1e-9)
+    if moving.sum() <= options.keep_mean_cos:
+        return start, True
+    valid = data.weight[0] > 0
+    weight, target = data.weight[0, valid], data.target[0, valid]
+
+    def params(values: Array) -> Array:
+        z = start.copy()
+        z[moving] = values
+        return space.params(z[None])
+
+    def curve(values: Array) -> Array:
+        phi = space.kernel.pdf(data.theta, *params(values)[0])
+        return np.nan_to_num(best_scale(data, slice(1), data.weight * phi) * phi[valid])
+
+    def cost(values: Array) -> float:
+        return float(np.sum((weight * curve(values) - target) ** 2))
+
+    def missed(values: Array, *_: Any) -> float:
+        return float(space.mean_cos(params(values))[0] - data.mean_cos[0])
+
+    trial = _Trial(curve, start[moving], space.low[moving], space.high[moving])
+    if options.keep_mean_cos:
+        trial.eqcons.append(missed)
+    quiet = {"verblevel": 0, "acc": 1e-10} if isinstance(fitter, SLSQPLSQFitter) else {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The verdict is read from fit_info.
+        values = fitter(
+            trial,
+            data.theta[valid],
+            target / weight,
+            weights=weight,
+            maxiter=options.maxiter,
+            **quiet,
+        ).parameters
+    info = fitter.fit_info
+    success = info.get("success", True) and all(
+        info[key] in good for key, good in _AT_MINIMUM.items() if key in info
+    )
+    result = start.copy()
+    if cost(values) <= cost(start[moving]) and not abs(missed(values)) > 1e-9:
+        result[moving] = values
+    return result, bool(success)

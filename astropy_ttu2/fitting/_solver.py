@@ -1,0 +1,146 @@
+"""Levenberg-Marquardt with bounds, on many problems at once.
+
+scipy and astropy solve one problem per call, and on 181 angles the call costs more than the
+arithmetic. Here every step is taken for all problems together. A free scale is solved for
+exactly at each step (variable projection), and a held mean cosine is one more residual.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels._elementary import TINY, Array
+from ._data import Data
+from ._space import Space
+
+_BLOCK = 10_000  # values per array, so that a block's temporaries stay in the cache
+_PATIENCE = 25  # steps, within which the cost must fall by a part in a million
+
+
+class Solution(NamedTuple):
+    z: Array
+    cost: Array
+    converged: Array
+
+
+@dataclass
+class Penalty:
+    """The residual ``strength * (mean cosine - aim)``, with an aim for each problem."""
+
+    strength: float
+    aim: Array
+
+
+def best_scale(data: Data, rows: Array | slice, weighted: Array) -> Array:
+    """Each row's scale: the fixed one, or the one that suits this weighted model best."""
+    scale = data.scale[rows]
+    if not np.isnan(scale).any():
+        return scale
+    best = np.vecdot(weighted, data.target[rows]) / np.maximum(np.vecdot(weighted, weighted), TINY)
+    return np.where(np.isnan(scale), np.maximum(best, 0.0), scale)
+
+
+def _normal_equations(space: Space, data: Data, rows: Array, z: Array, params: Array) -> Array:
+    """The Gram matrix of the Jacobian's columns and, last, the residual."""
+    size = len(space)
+    gram, scale = np.empty((len(z), size + 2, size + 2)), np.empty(len(z))
+    step = max(1, _BLOCK // data.theta.size)
+    stack = np.empty((size + 2, min(step, len(z)), data.theta.size))
+    for start in range(0, len(z), step):
+        block = slice(start, start + step)
+        own, weight = rows[block], data.weight[rows[block]]
+        phi, slopes = space.gradient(data.theta, z[block], params[block])
+        vectors = stack[:, : len(own)]
+        for vector, values in zip(vectors, [phi, *slopes], strict=False):
+            np.multiply(values, weight, out=vector)
+        scale[block] = best_scale(data, own, vectors[0])
+        np.subtract(vectors[0] * scale[block, None], data.target[own], out=vectors[-1])
+        for i, vector in enumerate(vectors):
+            gram[block, i, i:] = gram[block, i:, i] = np.vecdot(vectors[i:], vector).T
+    # What a free scale can absorb is no change in the fit.
+    absorbed = gram[:, 0, 1:] * np.isnan(data.scale[rows])[:, None]
+    absorbed[:, -1] = 0
+    gram = (
+        gram[:, 1:, 1:]
+        - absorbed[:, :, None] * (absorbed / np.maximum(gram[:, 0, :1], TINY))[:, None]
+    )
+    factor = np.c_[space.stretch(params) * scale[:, None], np.ones(len(z))]
+    return gram * factor[:, :, None] * factor[:, None]
+
+
+def _step(gram: Array, damping: Array, room_below: Array, room_above: Array) -> Array:
+    """A damped Gauss-Newton step. Coordinates that it takes to a bound are held there."""
+    hessian, gradient, cost = gram[:, :-1, :-1], gram[:, :-1, -1], gram[:, -1, -1]
+    identity = np.eye(gradient.shape[1])
+    diagonal = np.abs(np.einsum("ijj->ij", hessian))
+    floor = cost + 1e-12 * diagonal.max(axis=1) + TINY
+    matrix = hessian + (damping[:, None] * (diagonal + floor[:, None]))[:, None] * identity
+    held = ((room_below >= 0) & (gradient > 0)) | ((room_above <= 0) & (gradient < 0))
+    step, todo = np.zeros_like(gradient), np.arange(len(gram))
+    for _ in range(3):
+        system = np.where(held[todo, :, None], identity, matrix[todo])
+        wanted = np.linalg.solve(
+            system, np.where(held[todo], step[todo], -gradient[todo])[..., None]
+        )[..., 0]
+        step[todo] = np.clip(wanted, room_below[todo], room_above[todo])
+        stopped = (step[todo] != wanted) & ~held[todo]
+        held[todo] |= stopped
+        if not (todo := todo[stopped.any(axis=1)]).size:
+            break
+    return step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1.0)
+
+
+def minimise(
+    space: Space,
+    data: Data,
+    rows: Array,
+    start: Array,
+    maxiter: int,
+    tolerance: float = 1e-11,
+    penalty: Penalty | None = None,
+) -> Solution:
+    """Descend from each start on the data row that ``rows`` gives for it."""
+
+    def evaluate(index: Array, z: Array) -> Array:
+        params = space.params(z)
+        gram = _normal_equations(space, data, rows[index], z, params)
+        if penalty is not None:
+            mean, slope = space.mean_cos_gradient(z, params)
+            vector = penalty.strength * np.c_[slope, mean - penalty.aim[index]]
+            gram += vector[:, :, None] * vector[:, None]
+        gram[~np.isfinite(gram).all(axis=(1, 2)), -1, -1] = np.inf
+        return gram
+
+    z = start.copy()
+    with np.errstate(all="ignore"):  # A trial may overflow; it is then rejected.
+        gram = evaluate(np.arange(len(z)), z)
+        cost = gram[:, -1, -1]  # a view, so it follows gram
+        # A model of zero costs 1. A start far worse than that and than its row's best is dropped.
+        lowest = np.full(len(data), np.inf)
+        np.minimum.at(lowest, rows, cost)
+        started = np.isfinite(cost) & (cost <= 30 * np.maximum(lowest[rows], 1.0))
+        active = np.flatnonzero(started) if len(space) else np.arange(0)
+        damping, checkpoint = np.full(len(z), 1e-3), cost.copy()
+        for iteration in range(1, maxiter + 1):
+            if not active.size:
+                break
+            here, local, mu = z[active], gram[active], damping[active]
+            step = _step(local, mu, space.low - here, space.high - here)
+            descent = 2 * local[:, :-1, -1] + (local[:, :-1, :-1] @ step[..., None])[..., 0]
+            predicted = -np.vecdot(step, descent)
+            # A step bent by the bounds may point uphill: that calls for more damping, not an end.
+            going = (np.abs(predicted) * (1 + mu) > tolerance * cost[active] + 1e-29) & (mu < 1e12)
+            active, predicted = active[going], predicted[going]
+            trial = space.confine((here + step)[going])
+            new = evaluate(active, trial)
+            gain = cost[active] - new[:, -1, -1]
+            better = gain > 0
+            z[active[better]], gram[active[better]] = trial[better], new[better]
+            change = np.clip(1 - (2 * gain / np.abs(predicted) - 1) ** 3, 0.1, 2.0)
+            damping[active] = np.maximum(damping[active] * np.where(better, change, 8.0), 1e-11)
+            if iteration % _PATIENCE == 0:
+                active = active[cost[active] < checkpoint[active] * (1 - 1e-6)]
+                checkpoint = cost.copy()
+    started[active] = False
+    return Solution(z, cost, converged=started)

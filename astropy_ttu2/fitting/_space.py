@@ -1,0 +1,152 @@
+"""A model's free parameters as the coordinates of a search.
+
+Each g is searched as atanh(g), in which narrowing a peak by a given factor is always the same
+step. All arrays have one row per trial.
+"""
+
+from itertools import groupby
+
+import numpy as np
+
+from ..kernels._elementary import Array
+from ..kernels._mixture import fractions_from, weights_from
+from ..models import Mixture, PhaseFunction
+from ..models._parameters import G_LIMIT
+from ._resolution import largest_g
+
+_STEP = 1e-6
+
+
+class Space:
+    def __init__(self, model: PhaseFunction, ends: Array | None = None) -> None:
+        if model._shape not in ((), (1,)):
+            raise ValueError(
+                "a fit needs a model with scalar parameters; fit_table fits many wavelengths"
+            )
+        if model.eqcons or model.ineqcons:
+            raise ValueError("eqcons and ineqcons are not supported; call SLSQPLSQFitter directly")
+        self.model, self.kernel = model.copy(), model._kernel
+        self.values = np.array([value.item() for value in model._values()])
+        parameters = [getattr(model, name) for name in model.param_names]
+        self.tied = [i for i, p in enumerate(parameters) if p.tied]
+        self.kinds = np.array([p._validator.kind for p in parameters], dtype=str)
+        self.domain = np.array([(p._validator.low, p._validator.high) for p in parameters]).reshape(
+            -1, 2
+        )
+        self.domain[self.kinds == "g"] = -G_LIMIT, G_LIMIT
+        given = np.array([p.bounds for p in parameters], dtype=float).reshape(-1, 2)
+        self.bounds = np.c_[
+            np.fmax(given[:, 0], self.domain[:, 0]), np.fmin(given[:, 1], self.domain[:, 1])
+        ]
+        held = np.array([bool(p.fixed or p.tied) for p in parameters], dtype=bool)
+        for i in np.flatnonzero(~held & (self.bounds[:, 0] >= self.bounds[:, 1])):
+            if self.bounds[i, 0] > self.bounds[i, 1]:
+                raise ValueError(
+                    f"the bounds {parameters[i].bounds} of {parameters[i].name} admit no value"
+                )
+            self.values[i], held[i] = self.bounds[i, 0], True
+        if isinstance(model, Mixture) and ends is not None:
+            self._keep_resolved(np.where(held, self.values, self.bounds[:, 1]), ends)
+        self.free = np.flatnonzero(~held)
+        self.names = [model.param_names[i] for i in self.free]
+        self.is_g = self.kinds[self.free] == "g"
+        self.low, self.high = self._coordinates(self.bounds[self.free].T)
+
+    def __len__(self) -> int:
+        return self.free.size
+
+    def _keep_resolved(self, sharpest: Array, ends: Array) -> None:
+        """Tighten each bound on g that the user left open to what the angle grid resolves."""
+        for peak in self.kernel.peaks(*sharpest):
+            low, high = self.bounds[peak.position]
+            forward, backward = (largest_g(peak.alpha, *end) for end in (ends[:2], ends[2:]))
+            if low == -G_LIMIT and -backward < high:
+                self.bounds[peak.position, 0] = -backward
+            if high == G_LIMIT and forward > low:
+                self.bounds[peak.position, 1] = forward
+
+    def _coordinates(self, free: Array) -> Array:
+        return np.where(self.is_g, np.arctanh(np.where(self.is_g, free, 0.0)), free)
+
+    def locate(self, params: Array) -> Array:
+        """The coordinates of rows of all the parameters, brought within the bounds."""
+        return self._coordinates(np.clip(params[:, self.free], *self.bounds[self.free].T))
+
+    def confine(self, z: Array) -> Array:
+        """Coordinates within the bounds, and exactly on one if only rounding is between."""
+        return np.where(
+            z < self.low + 1e-16, self.low, np.where(z > self.high - 1e-16, self.high, z)
+        )
+
+    def params(self, z: Array) -> Array:
+        """All the parameters at these coordinates; NaN where a tie gives an invalid value."""
+        params = np.tile(self.values, (len(z), 1))
+        params[:, self.free] = np.clip(
+            np.where(self.is_g, np.tanh(z), z), *self.bounds[self.free].T
+        )
+        for row in params if self.tied else ():
+            for i in self.tied:
+                self.model.parameters = row
+                value = float(self.model.tied[self.model.param_names[i]](self.model))
+                row[i] = value if self.domain[i, 0] <= value <= self.domain[i, 1] else np.nan
+        return params
+
+    def stretch(self, params: Array) -> Array:
+        """The derivative of each free parameter by its coordinate."""
+        return np.where(self.is_g, 1 - params[:, self.free] ** 2, 1.0)
+
+    def _neighbours(self, z: Array) -> tuple[Array, Array]:
+        """The parameters one small step along each coordinate, inside the bounds, and the steps."""
+        step = np.where(z + _STEP <= self.high, _STEP, -_STEP)
+        moved = z[:, None] + step[:, None] * np.eye(len(self))
+        return self.params(moved.reshape(-1, len(self))).reshape(*z.shape, self.values.size), step
+
+    def gradient(self, theta: Array, z: Array, params: Array) -> tuple[Array, list[Array]]:
+        """The model, and its derivative by each free parameter, through any ties."""
+        phi, slopes = self.kernel.gradient(theta, *params.T[:, :, None])
+        own = [slopes[i] for i in self.free]
+        if self.tied and own:
+            moved, step = self._neighbours(z)
+            chain = np.nan_to_num(
+                (moved - params[:, None]) / (step * self.stretch(params))[..., None]
+            )
+            own = [
+                s + sum(chain[:, k, i, None] * slopes[i] for i in self.tied)
+                for k, s in enumerate(own)
+            ]
+        return phi, own
+
+    def mean_cos(self, params: Array) -> Array:
+        return np.broadcast_to(self.kernel.mean_cos(*params.T), len(params))
+
+    def mean_cos_gradient(self, z: Array, params: Array) -> tuple[Array, Array]:
+        """The mean cosine, and its derivative by each coordinate."""
+        if not len(self):
+            return self.mean_cos(params), z
+        moved, step = self._neighbours(z)
+        means = self.kernel.mean_cos(*np.concatenate([params[:, None], moved], axis=1).T).T
+        return means[:, 0], (means[:, 1:] - means[:, :1]) / step
+
+    def in_order(self, z: Array) -> Array:
+        """Sort interchangeable lobes of a mixture from forward to backward."""
+        if not isinstance(self.model, Mixture) or len(self) < self.values.size:
+            return z
+        lobes, kernel = self.model._templates, self.model._kernel
+        bounds, fraction_bounds = kernel.split(self.bounds.tolist())
+        alike = len(list(groupby(zip(map(type, lobes), bounds, strict=True)))) == 1
+        if (
+            not alike
+            or not bounds[0]
+            or isinstance(lobes[0], Mixture)
+            or any(b != [0, 1] for b in fraction_bounds)
+        ):
+            return z
+        own, fractions = kernel.split(list(self.params(z).T))
+        order = np.argsort([-lobe[0] for lobe in own], axis=0)
+        values: Array = np.take_along_axis(np.array(own), order[:, None], axis=0).reshape(
+            -1, len(z)
+        )
+        weights = np.take_along_axis(
+            np.array(np.broadcast_arrays(*weights_from(fractions), z[:, 0])[:-1]), order, axis=0
+        )
+        return self.locate(np.array([*values, *fractions_from(list(weights))]).T)
