@@ -1,0 +1,182 @@
+"""Distributions of grain radius."""
+
+import re
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from astropy import units as u
+
+from .._files import PathLike, Source
+from .._text import block, data_lines, number, require_rows
+from ..kernels._elementary import Array
+from ..tables._checks import sort_axis
+from ..units import _blend, _bracket, _require, _split
+
+
+def radius(value: Any, name: str) -> Any:
+    """Microns."""
+    numbers, unit = _split(value)
+    if unit is None or not unit.is_equivalent(u.um):
+        raise u.UnitsError(f"{name} needs a unit of length, got {value}")
+    _require(numbers, np.isfinite(numbers) & (numbers > 0), f"{name} must be positive")
+    return unit.to(u.um, numbers)
+
+
+def _per_micron(value: Any) -> Array:
+    numbers, unit = _split(value)
+    if unit is None or not unit.is_equivalent(1 / u.um):
+        raise u.UnitsError(f"dn/da needs a unit of 1/length, got '{unit or ''}'")
+    _require(
+        numbers, np.isfinite(numbers) & (numbers >= 0), "dn/da must be finite and not negative"
+    )
+    return np.asarray(unit.to(1 / u.um, numbers))
+
+
+class SizeDistribution:
+    """The number of grains per unit radius, dn/da, from any function. Call it with radii.
+
+    Cross sections come out per whatever dn/da counts per: per H atom, or per grain.
+
+    Parameters
+    ----------
+    function : callable
+        Takes an array of radii as a `~astropy.units.Quantity`, and returns dn/da in 1/length. If
+        it returns any other unit, or none, it is taken as a shape and scaled to one grain.
+    a_min, a_max : `~astropy.units.Quantity`
+        The smallest and largest radius.
+    """
+
+    def __init__(self, function: Callable[[u.Quantity], Any], a_min: Any, a_max: Any) -> None:
+        self.a_min, self.a_max = radius(a_min, "a_min") * u.um, radius(a_max, "a_max") * u.um
+        if not self.a_min < self.a_max:
+            raise ValueError(f"a_min ({a_min}) must be less than a_max ({a_max})")
+        self._function, self._factor = function, 1.0
+        a = np.geomspace(self.a_min.value, self.a_max.value, 2**16 + 1)
+        unit = getattr(function(a[:2] * u.um), "unit", u.one)
+        self._is_shape = not unit.is_equivalent(1 / u.um)
+        total = np.trapezoid(self._density(a) * a, np.log(a))
+        if not total > 0:
+            raise ValueError("the size distribution is zero everywhere from a_min to a_max")
+        self._factor = 1 / total if self._is_shape else 1.0
+
+    def _density(self, microns: Array) -> Array:
+        """dn/da per micron, within the limits."""
+        values = self._function(microns * u.um)
+        values = _per_micron(_split(values)[0] / u.um if self._is_shape else values)
+        return np.broadcast_to(values * self._factor, np.shape(microns))
+
+    def __call__(self, a: Any) -> u.Quantity:
+        microns = radius(a, "a")
+        inside = np.clip(microns, self.a_min.value, self.a_max.value)
+        return np.where(np.abs(inside / microns - 1) < 1e-12, self._density(inside), 0.0) / u.um
+
+
+class PowerLaw(SizeDistribution):
+    """dn/da = amplitude * a**index between two radii.
+
+    Parameters
+    ----------
+    a_min, a_max : `~astropy.units.Quantity`
+        The smallest and largest radius.
+    index : float
+        The exponent, with its sign. The default is that of Mathis, Rumpl & Nordsieck.
+    amplitude : `~astropy.units.Quantity`, optional
+        In length**(-1 - index), such as cm**2.5 per H. The default makes one grain in all.
+    """
+
+    def __init__(self, a_min: Any, a_max: Any, index: float = -3.5, amplitude: Any = None) -> None:
+        self.index, self._amplitude = float(index), None
+        if amplitude is not None:
+            self._amplitude = u.Quantity(amplitude).to_value(u.um ** (-1 - self.index))
+        super().__init__(self._formula, a_min, a_max)
+
+    def _formula(self, a: u.Quantity) -> Any:
+        shape = a.value**self.index
+        return shape if self._amplitude is None else self._amplitude * shape / u.um
+
+
+def log_normal(microns: Array, median: float, sigma: float) -> Array:
+    """dn/da per micron for one grain."""
+    return np.exp(-0.5 * (np.log(microns / median) / sigma) ** 2) / (
+        np.sqrt(2 * np.pi) * sigma * microns
+    )
+
+
+class LogNormal(SizeDistribution):
+    """Grains whose ln(a) is normally distributed.
+
+    Parameters
+    ----------
+    median : `~astropy.units.Quantity`
+        The median radius.
+    sigma : float
+        The standard deviation of ln(a).
+    number : float
+        The number of grains, before any cut by the limits.
+    a_min, a_max : `~astropy.units.Quantity`, optional
+        The defaults are 5 sigma below the median, and 5 sigma above the median by volume.
+    """
+
+    def __init__(
+        self, median: Any, sigma: float, number: float = 1.0, a_min: Any = None, a_max: Any = None
+    ) -> None:
+        if not 0 < sigma < np.inf:
+            raise ValueError(f"sigma must be positive, got {sigma}")
+        self.median, self.sigma, self.number = radius(median, "median") * u.um, sigma, number
+        a_min = self.median * np.exp(-5 * sigma) if a_min is None else a_min
+        a_max = self.median * np.exp(5 * sigma + 3 * sigma**2) if a_max is None else a_max
+        super().__init__(self._formula, a_min, a_max)
+
+    def _formula(self, a: u.Quantity) -> u.Quantity:
+        return self.number * log_normal(a.value, self.median.value, self.sigma) / u.um
+
+
+class SizeTable(SizeDistribution):
+    """dn/da from a table, with a power law between its rows.
+
+    Parameters
+    ----------
+    a : `~astropy.units.Quantity`
+        Two or more distinct radii.
+    dn_da : `~astropy.units.Quantity`
+        In 1/length.
+    """
+
+    def __init__(self, a: Any, dn_da: Any) -> None:
+        microns, values = np.asarray(radius(a, "a")), _per_micron(dn_da)
+        if microns.ndim != 1 or microns.size < 2 or values.shape != microns.shape:
+            raise ValueError("a and dn_da must be 1-D, of one length, and have two or more rows")
+        order = sort_axis(microns, "radius", "um")
+        self._microns, self._values = microns[order], values[order]
+        super().__init__(self._formula, self._microns[0] * u.um, self._microns[-1] * u.um)
+
+    def _formula(self, a: u.Quantity) -> u.Quantity:
+        lower, upper, position = _bracket(self._microns, a.value, "the size table")
+        return _blend(self._values[lower], self._values[upper], position) / u.um
+
+    @classmethod
+    def read(cls, path: PathLike, a_unit: Any = None, dn_da_unit: Any = None) -> Self:
+        """Read two columns of text, the radius and dn/da.
+
+        The units come from a heading such as ``a [um]  f(a) [cm^-1 H^-1]``, or from the arguments.
+        """
+        source = Source(path)
+        lines = data_lines(source)
+        first = next(
+            (i for i, (_, text) in enumerate(lines) if number(text.split()[0]) is not None),
+            len(lines),
+        )
+        lines = lines[first:]
+        values = block(source, lines, 2)
+        require_rows(source, lines, values, values >= 0, "a value may not be negative")
+        headings = (re.findall(r"\[(.*?)\]", line) for line in source.lines[: lines[0][0] - 1])
+        stated = next((found for found in headings if len(found) == 2), [None, None])
+        a_unit, dn_da_unit = a_unit or stated[0], dn_da_unit or stated[1]
+        if not (a_unit and dn_da_unit):
+            raise source.error("the file does not state its units; give a_unit= and dn_da_unit=")
+        try:
+            per_length = u.Unit(re.sub(r"\s*(H\^?-1|/\s*H)\b", "", str(dn_da_unit)))
+            return cls(values[:, 0] * u.Unit(a_unit), values[:, 1] * per_length)
+        except ValueError as error:
+            raise source.error(str(error)) from None
