@@ -1,0 +1,150 @@
+"""Names for dust models. The shipped ones are the files ``data/<name>.<family>.ecsv``."""
+
+import difflib
+import os
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import QTable, Table
+
+from .._errors import warn
+from .._files import Source
+from ..fitting import read_parameters
+from ..models import TTU2, PhaseFunction
+from ..models._families import FITTABLE, family_name, instance
+from ..tables import PhaseTable
+from ..tables._checks import sort_axis
+from ..units import _plain, as_wavelength
+from ._model import DustModel
+
+_DATA = Path(__file__).with_name("data")
+_REGISTERED: dict[str, DustModel] = {}
+
+
+@cache
+def _shipped() -> dict[str, DustModel]:
+    models = {}
+    for name in sorted(path.name.removesuffix(".TTU2.ecsv") for path in _DATA.glob("*.TTU2.ecsv")):
+        paths = {family.__name__: _DATA / f"{name}.{family.__name__}.ecsv" for family in FITTABLE}
+        fits = {key: partial(read_parameters, path) for key, path in paths.items() if path.exists()}
+        table = _DATA / f"{name}.tabulated.ecsv"
+        models[name.lower()] = DustModel(
+            name, fits, partial(PhaseTable.read, table) if table.exists() else None
+        )
+    return models
+
+
+def available_dust_models() -> list[str]:
+    """The names that `dust_model` knows: the shipped models, then the registered ones."""
+    return [model.name for model in (_shipped() | _REGISTERED).values()]
+
+
+def dust_model(name: str) -> DustModel:
+    """A dust model by name, in any letter case.
+
+    Examples
+    --------
+    >>> from astropy_ttu2 import dust_model
+    >>> dust_model("bare-gr-s").phase_function("NUV").parameters.round(2)
+    array([ 0.67, -0.01,  0.79])
+    """
+    models = _shipped() | _REGISTERED
+    key = str(name).strip().lower()
+    if key not in models:
+        close = difflib.get_close_matches(key, models, n=1)
+        hint = f"did you mean {models[close[0]].name!r}? All " if close else ""
+        raise ValueError(
+            f"unknown dust model {name!r}; {hint}the models are "
+            f"{', '.join(available_dust_models())}"
+        )
+    return models[key]
+
+
+def _family_of(table: Table, family: Any) -> PhaseFunction:
+    stated = table.meta.get("family")
+    if (
+        family is not None
+        and stated
+        and family_name(instance(family)) != family_name(instance(stated))
+    ):
+        raise ValueError(
+            f"the table says that it holds {stated}, not {family_name(instance(family))}"
+        )
+    if family is None and not stated:
+        if not {"g1", "g2", "gamma"} <= set(table.colnames) or "alpha1" in table.colnames:
+            raise ValueError("the table does not say which family it holds; give family=")
+        warn("the table does not say which family it holds, so it is taken as TTU2; give family=")
+    return instance(family or stated or TTU2)
+
+
+def _checked(table: Table, template: PhaseFunction) -> QTable:
+    """A sorted copy, in microns, whose every row is a valid model."""
+    missing = [name for name in ("wavelength", *template.param_names) if name not in table.colnames]
+    if missing or not len(table):
+        raise ValueError(
+            f"the table has no {'column ' + ', '.join(missing) if missing else 'rows'}"
+        )
+    table = QTable(table, copy=True)
+    table["wavelength"] = as_wavelength(table["wavelength"])
+    for name in template.param_names:
+        table[name] = _plain(table[name], name)
+    template._with_values([np.asarray(table[name]) for name in template.param_names])
+    table.meta["family"] = family_name(template)
+    return table[sort_axis(table["wavelength"].value, "wavelength", "um")]
+
+
+def read_either(path: Any) -> PhaseTable | QTable:
+    """The parameters or the tabulated phase functions in a file, whichever it holds."""
+    if isinstance(path, str | os.PathLike) and Source(path).path.is_file():
+        try:
+            table = read_parameters(path)
+        except ValueError:
+            if b"astropy_ttu2.parameters" in Source(path).data:
+                raise
+        else:
+            if "family" in table.meta or (
+                {"g", "g1"} & set(table.colnames) and "theta" not in table.colnames
+            ):
+                return table
+    return PhaseTable.read(path)
+
+
+def register_dust_model(
+    name: str, table_or_path: Any, *, family: Any = None, overwrite: bool = False
+) -> DustModel:
+    """Make your own dust available to `dust_model`, for as long as this program runs.
+
+    Parameters
+    ----------
+    name : str
+        Any name but a shipped model's.
+    table_or_path : `PhaseTable`, `~astropy.table.QTable` or path
+        Tabulated phase functions, which are fitted when a family is asked for; or parameters
+        against wavelength, as from `fit_table`; or a file that holds either.
+    family : class or str, optional
+        The family of a parameter table that has no ``meta["family"]``.
+    overwrite : bool
+        Whether a model that you registered under this name may be replaced.
+    """
+    if not isinstance(name, str) or not (key := name.strip().lower()):
+        raise ValueError(f"a dust model's name must be a text that is not empty, got {name!r}")
+    if key in _shipped():
+        raise ValueError(f"{name!r} already names a shipped dust model; choose another name")
+    if key in _REGISTERED and not overwrite:
+        raise ValueError(f"{name!r} is already registered; overwrite=True replaces it")
+    _REGISTERED[key] = build(name.strip(), table_or_path, family)
+    return _REGISTERED[key]
+
+
+def build(name: str, table: Any, family: Any = None) -> DustModel:
+    """A dust model from a table or a file, without registering it."""
+    if not isinstance(table, PhaseTable | Table):
+        table = read_either(table)
+    if isinstance(table, Table):
+        template = _family_of(table, family)
+        return DustModel(name, {family_name(template): _checked(table, template).copy})
+    if table.wavelength is None:
+        raise ValueError("a dust model needs a table with wavelengths")
+    return DustModel(name, {}, table.copy().copy)
