@@ -1,0 +1,6 @@
+"""Radiative transfer through a slab of dust, with any phase function."""
+
+from ._result import SlabResult
+from ._slab import slab
+
+__all__ = ["SlabResult", "slab"]

@@ -1,0 +1,59 @@
+"""Calls to PythonicDISORT, within its limits.
+
+It takes coefficients without the factor 2l + 1, as ours are, and negative ones too. Its beam
+strength is per area across the beam, and its mu is positive upward. It refuses a depth of 0 and
+an albedo of 1, and fails where the beam's direction matches an eigenvalue.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._errors import require
+from ..kernels._elementary import Array
+from ._result import Slab
+
+
+def forward_fraction(sigma: Array, streams: int) -> float:
+    """The share of the light that delta-M scaling treats as not scattered.
+
+    The usual choice, sigma_N, would take a backward peak for a forward one. A backward peak
+    alternates in sign from one degree to the next, so this mean over three degrees cancels it.
+    """
+    return max(float(sigma[streams - 1 : streams + 2] @ [0.25, 0.5, 0.25]), 0.0)
+
+
+def albedo_terms(slab: Slab) -> list[tuple[float, Slab]]:
+    """Weights and slabs whose sum stands for this one: next to albedo 1, a parabola through three
+    albedos that the solver can take. The thicker the slab, the closer they must lie."""
+    step = float(np.clip(0.003 / max(slab.depth, 1.0) ** 2, 1e-9, 2e-6))
+    x = (1 - slab.albedo) / step
+    if x >= 1:
+        return [(1.0, slab)]
+    weights = ((x - 2) * (x - 3) / 2, -(x - 1) * (x - 3), (x - 1) * (x - 2) / 2)
+    return [(w, slab._replace(albedo=1 - n * step)) for n, w in enumerate(weights, 1)]
+
+
+def run(sigma: Array, slab: Slab, streams: int, modes: int | None = None) -> tuple[Any, ...]:
+    """pydisort's results for a unit flux onto the face: fluxes only, or with azimuthal modes."""
+    pydisort = require("PythonicDISORT", "transfer").pydisort
+    for nudge in (1.0, 1 - 1e-7):
+        # Its cautions are about what might go wrong. The caller measures what did, by convergence.
+        with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
+            warnings.simplefilter("always")
+            results = pydisort(
+                slab.depth,
+                slab.albedo,
+                streams,
+                np.append(1.0, np.clip(sigma[1:streams], -1 + 1e-15, 1 - 1e-15)),
+                slab.mu0 * nudge,
+                1 / (slab.mu0 * nudge),
+                0.0,
+                NFourier=modes,
+                only_flux=modes is None,
+                f_arr=forward_fraction(sigma, streams),
+            )
+        if not any("resona" in str(warning.message) for warning in caught):
+            break
+    return tuple(results)

@@ -1,0 +1,74 @@
+"""A Monte Carlo slab, written to be read: all that it asks of the phase function is ``scatter``.
+
+Each photon flies an exponentially distributed optical path. It then has either left the slab, or
+is absorbed, or scatters and flies again. Photons travel in batches, so that numpy does the work
+and the memory does not grow with their number. The z axis points into the slab.
+"""
+
+import numpy as np
+
+from .._progress import Progress, progress_bar
+from ..kernels._elementary import Array
+from ..models import PhaseFunction
+from ._result import AZIMUTH_EDGES, BIN_FLUX, MU_EDGES, Field, Slab, SlabResult
+
+_BATCH = 100_000
+
+
+def _follow(
+    model: PhaseFunction, slab: Slab, photons: int, rng: np.random.Generator
+) -> tuple[int, Array]:
+    """How many photons cross unscattered, and the directions in which scattered ones escape."""
+    direction = np.tile([np.sqrt(1 - slab.mu0**2), 0.0, slab.mu0], (photons, 1))
+    depth = slab.mu0 * rng.exponential(size=photons)
+    inside = depth < slab.depth
+    unscattered = photons - int(np.count_nonzero(inside))
+    escaped = [np.empty((0, 3))]
+    while inside.any():
+        alive = inside & (rng.random(inside.size) < slab.albedo)
+        direction = model.scatter(direction[alive], rng)
+        depth = depth[alive] + direction[:, 2] * rng.exponential(size=len(direction))
+        inside = (depth >= 0) & (depth < slab.depth)
+        escaped.append(direction[~inside])
+    return unscattered, np.concatenate(escaped)
+
+
+def _count_by_direction(directions: Array) -> Array:
+    """Counts by side (reflected first), by cosine to the normal, and by azimuth."""
+    x, y, z = directions.T
+    coordinates = (z > 0, np.minimum(np.abs(z), 1.0), np.abs(np.arctan2(y, x)))
+    return np.histogramdd(coordinates, [np.array([-0.5, 0.5, 1.5]), MU_EDGES, AZIMUTH_EDGES])[0]
+
+
+def _standard_error(counts: Array, photons: int) -> Array:
+    """Of a binomial fraction. The half counts keep an outcome never seen from claiming no error."""
+    fraction = (counts + 0.5) / (photons + 1)
+    return np.sqrt(fraction * (1 - fraction) / photons)
+
+
+class _Counted(Field):
+    def __init__(self, counts: Array, photons: int) -> None:
+        self.counts, self.photons = counts, photons
+
+    def binned(self, side: int) -> Array:
+        return self.counts[side] / self.photons / BIN_FLUX
+
+    def binned_error(self, side: int) -> Array:
+        return _standard_error(self.counts[side], self.photons) / BIN_FLUX
+
+
+def solve(
+    model: PhaseFunction, slab: Slab, photons: int, rng: np.random.Generator, progress: Progress
+) -> SlabResult:
+    unscattered, counts = 0, np.zeros((2, *BIN_FLUX.shape))
+    with progress_bar(photons, progress) as advance:
+        for done in range(0, photons, _BATCH):
+            batch = min(_BATCH, photons - done)
+            crossed, directions = _follow(model, slab, batch, rng)
+            unscattered += crossed
+            counts += _count_by_direction(directions)
+            advance(batch)
+    reflected, transmitted = counts[0].sum(), counts[1].sum() + unscattered
+    fates = np.array([reflected, transmitted, photons - reflected - transmitted])
+    errors = _standard_error(fates, photons)
+    return SlabResult("monte_carlo", fates / photons, errors, slab, _Counted(counts, photons))

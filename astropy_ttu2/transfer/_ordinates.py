@@ -1,0 +1,153 @@
+"""The slab by discrete ordinates, with the number of streams doubled until the fluxes settle."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._errors import warn
+from ..kernels._elementary import FOUR_PI, Array
+from ..models import PhaseFunction
+from . import _disort
+from ._result import AZIMUTH_EDGES, BIN_FLUX, MU_EDGES, Field, Slab, SlabResult
+
+_STREAMS = (32, 64, 128, 256, 512)
+_SETTLED, _DOUBTFUL = 2e-6, 1e-4
+_MOST_MODES = 64  # PythonicDISORT's own advice
+
+
+def _path(slab: Slab, side: int, mu: Array) -> Array:
+    """Single scattering leaves with the intensity albedo * phi * this."""
+    outward, inward = slab.depth / mu, slab.depth / slab.mu0
+    if side == 0:
+        return -np.expm1(-outward - inward) / (mu + slab.mu0)
+    gap = np.maximum(np.abs(outward - inward), 1e-100)
+    return np.exp(-np.minimum(outward, inward)) * -np.expm1(-gap) / gap * outward / slab.mu0
+
+
+class _Intensities(Field):
+    """Exact single scattering, plus the solver's multiple scattering (Nakajima & Tanaka's TMS).
+
+    The solver knows only its own directions. What is interpolated between them is the multiple
+    scattering over the slab's opacity along each, which is smooth even where the slab is thin.
+    """
+
+    def __init__(self, model: PhaseFunction, sigma: Array, slab: Slab) -> None:
+        self.model, self.sigma, self.slab = model.copy(), sigma, slab
+        choices = _STREAMS[1:4] if slab.mu0 == 1 else _STREAMS[1:3]
+        self.streams = next((n for n in choices if abs(sigma[n]) < 1e-4), choices[-1])
+        self.peak = _disort.forward_fraction(sigma, self.streams)
+        self.modes = 1 if slab.mu0 == 1 else _MOST_MODES
+
+    def _scaled(self, slab: Slab) -> Slab:
+        """The slab in which the forward peak counts as not scattered; albedo per unscaled phi."""
+        kept = 1 - slab.albedo * self.peak
+        return Slab(slab.depth * kept, slab.albedo / kept, slab.mu0)
+
+    def _cosine(self, side: int, mu: Array, azimuth: Array) -> Array:
+        across = np.sqrt((1 - mu**2) * (1 - self.slab.mu0**2)) * np.cos(azimuth)
+        return np.clip(across + (2 * side - 1) * mu * self.slab.mu0, -1, 1)
+
+    def _opacity(self, mu: Array) -> Array:
+        return -np.expm1(-self._scaled(self.slab).depth / mu)
+
+    @cached_property
+    def _multiple(self) -> tuple[Array, Array]:
+        """The solver's mu, and for each side the cosine series in azimuth of what it adds."""
+        if abs(self.sigma[self.streams]) > 2e-3:
+            warn(
+                "the phase function is too sharply peaked for discrete ordinates to give accurate "
+                "intensities (the fluxes are not affected); use method='monte_carlo'"
+            )
+        azimuth = 2 * np.pi * np.arange(2 * self.streams) / (2 * self.streams)
+        degrees = np.arange(self.streams)
+        truncated = (2 * degrees + 1) * (self.sigma[: self.streams] - self.peak) / FOUR_PI
+        rest = np.zeros((2, self.streams // 2, azimuth.size))
+        for weight, slab in _disort.albedo_terms(self.slab):
+            nodes, *_, intensity = _disort.run(self.sigma, slab, self.streams, self.modes)
+            mu, scaled = nodes[: self.streams // 2, None], self._scaled(slab)
+            for side in (0, 1):
+                total = intensity(side * slab.depth, azimuth).reshape(2, mu.size, -1)[side]
+                phi = np.polynomial.legendre.legval(self._cosine(side, mu, azimuth), truncated)
+                single = scaled.albedo * phi * _path(scaled, side, mu)
+                rest[side] += weight * (total - single) / self._opacity(mu)
+        series = np.fft.rfft(rest)[..., : self.modes].real / azimuth.size
+        series[..., 1:] *= 2
+        series[..., 1::2] /= np.sqrt(
+            1 - mu**2
+        )  # Odd modes have this factor, which no polynomial has.
+        return mu[:, 0], series
+
+    def at(self, side: int, mu: Array, azimuth: Array) -> Array:
+        from scipy.interpolate import BarycentricInterpolator
+
+        if self.slab.depth * self.slab.albedo == 0:
+            return np.zeros(mu.shape)
+        nodes, series = self._multiple
+        terms = BarycentricInterpolator(nodes, series[side], rng=0)(mu)
+        terms[:, 1::2] *= np.sqrt(1 - mu[:, None] ** 2)
+        multiple = np.vecdot(terms, np.cos(azimuth[:, None] * np.arange(self.modes)))
+        scaled = self._scaled(self.slab)
+        phi = self.model(np.arccos(self._cosine(side, mu, azimuth)))
+        return scaled.albedo * phi * _path(scaled, side, mu) + multiple * self._opacity(mu)
+
+    def binned(self, side: int) -> Array:
+        nodes, weights = np.polynomial.legendre.leggauss(16)
+
+        def rule(edges: Array) -> tuple[Array, Array]:
+            half = np.diff(edges)[:, None] / 2
+            return edges[:-1, None] + half * (1 + nodes), np.abs(half) * weights
+
+        (zenith, down), (azimuth, around) = rule(np.arccos(MU_EDGES)), rule(AZIMUTH_EDGES)
+        grid = np.meshgrid(np.cos(zenith).ravel(), azimuth.ravel(), indexing="ij")
+        values = self.at(side, *(x.ravel() for x in grid)).reshape(*zenith.shape, *azimuth.shape)
+        return np.einsum("ijkl,ij,kl->ik", values, down * np.sin(2 * zenith), around) / BIN_FLUX
+
+
+def _fluxes(sigma: Array, slab: Slab, streams: int) -> Array:
+    """Reflectance and transmittance; NaN if the solver fails."""
+    total = np.zeros(2)
+    for weight, term in _disort.albedo_terms(slab):
+        try:
+            _, up, down, _ = _disort.run(sigma, term, streams)
+            with np.errstate(all="ignore"):
+                total += weight * np.array([up(0.0), sum(down(term.depth))], dtype=float)
+        except (np.linalg.LinAlgError, ValueError):
+            return total + np.nan
+    return total
+
+
+def _converged_fluxes(sigma: Array, slab: Slab) -> tuple[Array, float]:
+    """The fluxes of the doubling that changed them least, and that change."""
+    best, error = np.full(2, np.nan), np.inf
+    previous = _fluxes(sigma, slab, _STREAMS[0])
+    for streams in _STREAMS[1:]:
+        current = _fluxes(sigma, slab, streams)
+        leak = abs(1 - current.sum()) if slab.albedo == 1 else current.sum() - 1
+        change = np.max([*np.abs(current - previous), leak, *-current])
+        if change < error:
+            best, error = current, abs(float(change))
+        if error < _SETTLED * min(1.0, 100 * slab.depth):
+            break
+        previous = current
+    return best, error
+
+
+def solve(model: PhaseFunction, slab: Slab) -> SlabResult:
+    sigma = model.legendre(_STREAMS[-1] + 1)
+    if slab.depth * slab.albedo == 0:
+        fluxes, error = np.array([0.0, slab.direct]), 0.0
+    else:
+        fluxes, error = _converged_fluxes(sigma, slab)
+    if error > 0.01:
+        raise ValueError(
+            "discrete ordinates does not converge for this phase function and slab, as happens "
+            "with a very sharp backward peak; use method='monte_carlo'"
+        )
+    if error > _DOUBTFUL:
+        warn(
+            f"discrete ordinates has converged only to {error:.1g}; check with method='monte_carlo'"
+        )
+    fluxes = np.clip(fluxes, 0, 1)  # by less than the error, which counts any excess
+    fractions = np.append(fluxes, 0.0 if slab.albedo == 1 else max(1 - fluxes.sum(), 0.0))
+    field = _Intensities(model, sigma, slab)
+    return SlabResult("discrete_ordinates", fractions, np.full(3, error), slab, field)
