@@ -1,0 +1,171 @@
+"""``ttu2 export``."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import QTable
+
+from .._files import Source
+from .._text import block, data_lines, number
+from ..dust import DustModel
+from ..fitting import write_parameters
+from ..models import PhaseFunction, Tabulated, save_model
+from ..models._families import family_name
+from ..tables import PhaseTable, write_legendre, write_radmc3d
+from ..tables._checks import OPACITY, sort_axis
+from ..units import _blend, _bracket
+from . import _inputs
+from ._lookup import looked_up
+
+_FORMATS = {
+    "radmc3d": ".inp",
+    "legendre": ".leg",
+    "parameters": ".txt .dat .csv .fits",
+    "ecsv": ".ecsv",
+    "asdf": ".asdf",
+}
+
+
+def add_commands(commands: Any) -> None:
+    parser = _inputs.add_command(
+        commands, "export", _export, "Write a phase function for another code."
+    )
+    _inputs.add_source(parser, "a dust model's family (default: its exact table, or else TTU2)")
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, help="the file to write")
+    endings = "; ".join(f"{name}: {ending}" for name, ending in _FORMATS.items())
+    parser.add_argument(
+        "--format", choices=_FORMATS, help=f"by default from the ending ({endings})"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace existing files")
+    parser.add_argument("--comment", help="text for the header")
+    parser.add_argument("--order", type=int, default=64, help="legendre: the highest degree (64)")
+    group = parser.add_argument_group("radmc3d")
+    for name in ("--kappa-abs", "--kappa-sca"):
+        group.add_argument(
+            name, nargs="+", type=float, metavar="K", help="cm2/g: one, or one for each wavelength"
+        )
+    group.add_argument(
+        "--opacities",
+        metavar="FILE",
+        help="columns: um, kappa_abs, kappa_sca (a dustkappa file serves)",
+    )
+    group.add_argument(
+        "--angular-grid", metavar="FILE", help="also write a scattering_angular_grid.inp"
+    )
+    _inputs.add_reader_options(parser)
+
+
+def _read_opacities(path: str) -> Any:
+    """Wavelength, absorption and scattering, after any headings and RADMC-3D's two count lines."""
+    source = Source(path)
+    lines = [(n, text.replace(",", " ")) for n, text in data_lines(source)]
+    while lines and (len(words := lines[0][1].split()) < 3 or number(words[0]) is None):
+        del lines[0]
+    values = block(source, lines, len(lines[0][1].split()) if lines else 3)[:, :3]
+    if np.any(values[:, 0] <= 0):
+        raise source.error("a wavelength must be positive")
+    return values[sort_axis(values[:, 0], "wavelength", "um")].T
+
+
+def _kappas(arguments: Namespace, opacities: Any, asked: Any, wavelength: Any) -> dict[str, Any]:
+    """The opacities at the ascending wavelengths. Typed ones follow the order of the typed."""
+    typed = {name: getattr(arguments, name) for name in ("kappa_abs", "kappa_sca")}
+    if opacities is None:
+        order = slice(None) if asked is None else np.argsort(asked)
+        count = None if asked is None else asked.size
+        return {
+            name: (np.array(values)[order] if len(values) == count else values) * OPACITY
+            for name, values in typed.items()
+            if values
+        }
+    if any(typed.values()):
+        raise ValueError("give --opacities or --kappa-abs and --kappa-sca, not both")
+    lower, upper, position = _bracket(opacities[0], wavelength.value, arguments.opacities)
+    return {
+        name: _blend(row[lower], row[upper], position) * OPACITY
+        for name, row in zip(typed, opacities[1:], strict=True)
+    }
+
+
+def _subject(source: Any, wavelength: Any, family: Any) -> tuple[Any, Any]:
+    """What to write, and the wavelengths that a model needs beside it."""
+    if isinstance(source, PhaseFunction):
+        return source, wavelength
+    if family is Tabulated or str(family).lower() == "tabulated":
+        if source._table is None:
+            raise ValueError(f"{source.name} has only fits, no tabulated phase function")
+        return source._table.at(wavelength), None
+    return source.phase_function(wavelength, family), wavelength
+
+
+def _parameter_table(source: Any, wavelength: Any, family: Any) -> QTable:
+    if isinstance(source, DustModel):
+        whole = np.array_equal(wavelength, source.wavelength)
+        return source.parameters(family) if whole else looked_up(source, wavelength, family)
+    if not source.param_names:
+        raise ValueError(f"{family_name(source)} has no parameters to write")
+    wavelength = [np.nan] * u.um if wavelength is None else wavelength
+    columns = {
+        name: np.broadcast_to(x, wavelength.shape)
+        for name, x in zip(source.param_names, source._values(), strict=True)
+    }
+    return QTable({"wavelength": wavelength, **columns}, meta={"family": family_name(source)})
+
+
+def _export(arguments: Namespace) -> None:
+    path, suffix = arguments.output, Path(arguments.output).suffix.lower()
+    kind = arguments.format or next(
+        (k for k, ends in _FORMATS.items() if suffix in ends.split()), None
+    )
+    if kind is None:
+        raise ValueError(
+            f"cannot tell what {path} should hold; give --format: {', '.join(_FORMATS)}"
+        )
+    source, asked = _inputs.source(arguments), _inputs.wavelengths(arguments)
+    opacities = _read_opacities(arguments.opacities) if arguments.opacities else None
+    wavelength, family = None if asked is None else np.sort(asked), None
+    if wavelength is None and opacities is not None:
+        wavelength = opacities[0] * u.um
+    if isinstance(source, DustModel):
+        wavelength = source.wavelength if wavelength is None else wavelength
+        family = arguments.model or _inputs.default_family(
+            source, kind not in ("parameters", "asdf")
+        )
+    options = {"comment": arguments.comment, "overwrite": arguments.overwrite}
+    if kind == "parameters":
+        write_parameters(_parameter_table(source, wavelength, family), path, **options)
+    else:
+        subject, labels = _subject(source, wavelength, family)
+        if kind == "radmc3d":
+            options |= _kappas(arguments, opacities, asked, wavelength)
+            write_radmc3d(
+                subject, path, wavelength=labels, angular_grid=arguments.angular_grid, **options
+            )
+        elif kind == "legendre":
+            write_legendre(subject, path, wavelength=labels, order=arguments.order, **options)
+        else:
+            _write_with_metadata(kind, subject, labels, arguments)
+    count = 1 if wavelength is None else wavelength.size
+    print(f"Wrote {path}: {kind}, {count} wavelength{'s' * (count > 1)}")
+
+
+def _write_with_metadata(kind: str, subject: Any, wavelength: Any, arguments: Namespace) -> None:
+    comment = {"comment": arguments.comment} if arguments.comment else {}
+    if kind == "ecsv":
+        table = (
+            subject
+            if isinstance(subject, PhaseTable)
+            else PhaseTable.from_model(subject, wavelength)
+        )
+        table.meta.update(comment)
+        table.write(arguments.output, "ecsv", arguments.overwrite)
+        return
+    if isinstance(subject, PhaseTable):
+        subject, wavelength = subject.phase_function(), subject.wavelength
+    if wavelength is not None:
+        subject.meta["wavelength_um"] = wavelength.value.tolist()
+    subject.meta.update(comment)
+    save_model(subject, arguments.output, overwrite=arguments.overwrite)

@@ -1,0 +1,187 @@
+"""What the commands take: wavelengths, files, dust models and models written out."""
+
+import re
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from .._text import number
+from ..dust import DustModel, available_dust_models, dust_model
+from ..dust._registry import build, read_either
+from ..models import TTU2, PhaseFunction, Tabulated, load_model
+from ..models._families import instance
+from ..tables import PhaseTable
+from ..tables._angle_column import KINDS
+from ..units import BANDS, _spectral_unit, as_wavelength
+
+_READER_OPTIONS: dict[str, dict[str, Any]] = {
+    "column": {"help": "the column that holds the phase function"},
+    "error_column": {"help": "the column that holds its errors, or 'none'"},
+    "angle_column": {"help": "the column that holds the angle"},
+    "angle_kind": {"help": "what that column holds", "choices": KINDS},
+    "angle_unit": {"help": "its unit: deg or rad"},
+    "wavelength_column": {"help": "the column that holds the wavelength, or 'none'"},
+    "wavelength_unit": {"help": "its unit, such as um"},
+    "decimal": {"help": "the decimal mark: . or ,"},
+    "max_bytes": {"help": "the size limit of a file (100 MiB)", "type": int},
+}
+_WAVELENGTH_HELP = "such as 0.55um, 5500 AA or r"
+
+
+def add_command(commands: Any, name: str, run: Any, summary: str) -> ArgumentParser:
+    parser: ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_wavelengths(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-w",
+        "--wavelength",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="W",
+        help=f"{_WAVELENGTH_HELP}; 'bands' is all twelve",
+    )
+
+
+def add_reader_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading a file (needed only where it is ambiguous)")
+    group.add_argument(
+        "--input-format", metavar="NAME", help="ecsv, trust, draine, radmc3d or table"
+    )
+    for name, settings in _READER_OPTIONS.items():
+        metavar = None if "choices" in settings else name.rpartition("_")[2].upper()
+        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, **settings)
+
+
+def add_source(parser: ArgumentParser, family_help: str) -> None:
+    parser.add_argument(
+        "source", help="a dust model, a file, or a model such as 'TTU2(0.6,-0.4,0.3)'"
+    )
+    parser.add_argument("at", nargs="*", metavar="wavelength", help=_WAVELENGTH_HELP)
+    add_wavelengths(parser)
+    parser.add_argument("-m", "--model", "--family", metavar="FAMILY", help=family_help)
+
+
+def wavelengths(arguments: Namespace) -> Any:
+    """The wavelengths asked for, in the order given, or None. A number takes the unit after it."""
+    words: list[str] = []
+    for word in ",".join([*getattr(arguments, "at", []), *arguments.wavelength]).split(","):
+        if (
+            words
+            and number(words[-1]) is not None
+            and word not in BANDS
+            and _spectral_unit(word or "?")
+            and not word[0].isdigit()
+        ):
+            words[-1] += f" {word}"
+        elif word:
+            words += BANDS if word == "bands" else [word]
+    return as_wavelength(words) if words else None
+
+
+def bands_within(wavelength: Any) -> u.Quantity:
+    bands = as_wavelength(list(BANDS))
+    return bands[(bands >= wavelength[0]) & (bands <= wavelength[-1])]
+
+
+def _is_name(text: str) -> bool:
+    """Whether a word is meant as a dust model's name, be it misspelt, rather than as a path."""
+    if Path(text).exists():
+        return False
+    known = text.lower() in map(str.lower, available_dust_models())
+    return known or not re.search(r"[/\\]|\.[A-Za-z]\w*$", text)
+
+
+def _reader_options(arguments: Namespace) -> dict[str, Any]:
+    options = {name: getattr(arguments, name, None) for name in _READER_OPTIONS}
+    options["format"] = getattr(arguments, "input_format", None)
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _named(text: str) -> DustModel:
+    try:
+        return dust_model(text)
+    except ValueError as error:
+        raise ValueError(f"no such file, and {error}") from None
+
+
+def phase_table(sources: list[str], arguments: Namespace) -> PhaseTable:
+    """The table in these files, or of this dust model."""
+    if len(sources) > 1 or not _is_name(sources[0]):
+        return PhaseTable.read(sources, **_reader_options(arguments))
+    dust = _named(sources[0])
+    if (table := dust.tabulated) is None:
+        raise ValueError(
+            f"{dust.name} ships only fits, which 'ttu2 lookup' shows; to fit, name a -Mie model or "
+            "the published files"
+        )
+    return table
+
+
+def _written_out(name: str, arguments: str) -> PhaseFunction:
+    template = instance(name)
+    values: dict[str, float | None] = {}
+    words = [word.strip() for word in arguments.split(",") if word.strip()]
+    for default, word in zip(template.param_names, words, strict=False):
+        key, _, value = word.rpartition("=")
+        values[key.strip() or default] = number(value.strip())
+    if (
+        len(words) != len(template.param_names)
+        or set(values) != set(template.param_names)
+        or None in values.values()
+    ):
+        raise ValueError(
+            f"{name} takes the numbers ({', '.join(template.param_names)}), got ({arguments})"
+        )
+    return template._with_values([values[key] for key in template.param_names])
+
+
+def source(arguments: Namespace) -> DustModel | PhaseFunction:
+    """A dust model if the source has wavelengths, and otherwise one phase function."""
+    text = arguments.source
+    match = re.fullmatch(r"([\w+]+)\s*\((.*)\)|(?i:(isotropic|rayleigh))", text.strip())
+    if match and not Path(text).exists():
+        found: Any = _written_out(match[1] or match[3], match[2] or "")
+    elif _is_name(text):
+        return _named(text)
+    elif text.lower().endswith(".asdf"):
+        if not isinstance(found := load_model(text), PhaseFunction):
+            raise ValueError(f"{text} holds a model that is not a phase function")
+    else:
+        options = _reader_options(arguments)
+        table = PhaseTable.read(text, **options) if options else read_either(text)
+        if isinstance(table, PhaseTable):
+            if table.wavelength is not None:
+                return build(Path(text).name, table)
+            found = table.phase_function()
+        elif len(table) == 1 and np.isnan(table["wavelength"][0]):  # a fit to a measurement
+            template = instance(table.meta.get("family"))
+            found = template._with_values([table[name][0] for name in template.param_names])
+        else:
+            return build(
+                Path(text).name, table, None if "family" in table.meta else arguments.model
+            )
+    if arguments.model:
+        raise ValueError(f"{text} is one phase function already, so --model has nothing to choose")
+    return found
+
+
+def default_family(dust: DustModel, exact: bool) -> Any:
+    """The tabulated function, if it is wanted and there is one; else TTU2, or the only family."""
+    if exact and dust._table is not None:
+        return Tabulated
+    return dust.families[0] if len(dust.families) == 1 else TTU2
+
+
+def one_wavelength(dust: DustModel, arguments: Namespace) -> u.Quantity:
+    wanted = wavelengths(arguments)
+    wanted = dust.wavelength if wanted is None else wanted
+    if wanted.size != 1:
+        raise ValueError(f"give one wavelength for {dust.name}, {_WAVELENGTH_HELP}")
+    return wanted[0]

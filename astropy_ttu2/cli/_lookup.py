@@ -1,0 +1,89 @@
+"""``ttu2 list`` and ``ttu2 lookup``."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import QTable
+
+from .. import plot
+from ..dust import DustModel, available_dust_models, dust_model
+from ..fitting._parameter_files import FORMAT
+from ..models._families import family_name, instance
+from . import _inputs
+from ._results import add_output, save, save_figure, show
+
+
+def add_commands(commands: Any) -> None:
+    add_output(_inputs.add_command(commands, "list", _list, "List the dust models."))
+    parser = _inputs.add_command(
+        commands,
+        "lookup",
+        _lookup,
+        "Look up a dust model's phase function (by default in the twelve bands).",
+    )
+    _inputs.add_source(parser, "HG, Draine, TTHG, TTU2 (the default), TTRM, ...")
+    add_output(parser, plot=True)
+
+
+def _list(arguments: Namespace) -> None:
+    models = [dust_model(name) for name in available_dust_models()]
+    table = QTable(
+        {
+            "name": [dust.name for dust in models],
+            "from": u.Quantity([dust.wavelength[0] for dust in models]),
+            "to": u.Quantity([dust.wavelength[-1] for dust in models]),
+            "tabulated": [dust._load_table is not None for dust in models],
+            "description": [dust.meta.get("description", "") for dust in models],
+        }
+    )
+    table["from"].info.format = table["to"].info.format = "g"
+    save(table, arguments)
+    show(table, "Dust models", ["*: has the exact phase function and cross section, besides fits"])
+
+
+def looked_up(dust: DustModel, wavelength: u.Quantity, family: Any) -> QTable:
+    """A parameter table at these wavelengths, with h_rel interpolated between the fits."""
+    model = dust.phase_function(wavelength, instance(family))
+    rows = dust._track(family, wavelength.value).table
+    table = QTable(
+        {"wavelength": wavelength, **dict(zip(model.param_names, model._values(), strict=True))}
+    )
+    if "h_rel" in rows.colnames:
+        table["h_rel"] = np.interp(
+            np.log(wavelength.value), np.log(rows["wavelength"].value), rows["h_rel"]
+        )
+    table["mean_cos"] = model.mean_cos
+    table.meta.update(rows.meta, format=FORMAT)
+    return table
+
+
+def _figure(dust: DustModel, table: QTable, family: Any) -> Any:
+    if len(table) > 1:
+        return plot.parameters(table[np.argsort(table["wavelength"])])
+    wavelength = table["wavelength"][0]
+    model = dust.phase_function(wavelength, family)
+    if dust._table is None:
+        return plot.polar(model)
+    exact = dust._table.at(wavelength)
+    return plot.fits(exact.theta, exact.phi, model)
+
+
+def _lookup(arguments: Namespace) -> None:
+    dust = _inputs.source(arguments)
+    if not isinstance(dust, DustModel):
+        raise ValueError(f"{arguments.source} has no wavelengths to look up; see 'ttu2 list'")
+    wavelength = _inputs.wavelengths(arguments)
+    if wavelength is None:
+        bands = _inputs.bands_within(dust.wavelength)
+        wavelength = bands if bands.size else dust.wavelength
+    family = arguments.model or _inputs.default_family(dust, exact=False)
+    table = looked_up(dust, wavelength, family)
+    title = f"{family_name(instance(family))} for {dust.name}"
+    save(table, arguments)
+    where = f" at {wavelength[0]:g}" if wavelength.size == 1 else ""
+    save_figure(
+        lambda: _figure(dust, table, family), arguments.plot, arguments.overwrite, title + where
+    )
+    show(table, title, [dust.meta.get("note", "")])

@@ -1,0 +1,93 @@
+"""What the commands give: a table on the screen, a file, a figure."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import Table
+
+from .._errors import require
+from .._files import PathLike, atomic, check_writable
+from .._output import write_table
+from ..fitting import write_parameters
+from ..fitting._outcome import FLAGS
+from ..fitting._parameter_files import FORMAT
+from ..units import BANDS
+
+
+def add_output(parser: ArgumentParser, plot: bool = False) -> None:
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="write the table: .ecsv, .csv, .fits, ..."
+    )
+    parser.add_argument("--format", help="any astropy table format, if the ending does not say")
+    if plot:
+        parser.add_argument("--plot", metavar="FILE", help="draw a figure: .png, .pdf, .svg")
+    parser.add_argument("--overwrite", action="store_true", help="replace existing files")
+
+
+def check_destinations(arguments: Namespace) -> None:
+    """Fail before the work, not after it."""
+    paths = [getattr(arguments, name, None) for name in ("output", "plot", "angular_grid")]
+    targets = [check_writable(path, arguments.overwrite) for path in paths if path]
+    if len(set(targets)) < len(targets):
+        raise ValueError("two outputs name the same file")
+    if paths[1]:
+        known = require(
+            "matplotlib.backend_bases", "plot"
+        ).FigureCanvasBase.get_supported_filetypes()
+        if Path(paths[1]).suffix[1:].lower() not in known:
+            raise ValueError(f"cannot draw {paths[1]}: end it in .png, .pdf or .svg")
+
+
+def band_names(wavelength: u.Quantity) -> list[str]:
+    names = {round(value.value, 9): name for name, value in BANDS.items()}
+    return [names.get(round(microns, 9), "") for microns in wavelength.to_value(u.um).tolist()]
+
+
+def show(table: Table, title: str, notes: Iterable[str] = ()) -> None:
+    """Print a whole table with readable numbers, and say what its flags mean."""
+    table = Table(table, copy=True)
+    if "wavelength" in table.colnames:
+        if np.isnan(table["wavelength"]).all():
+            del table["wavelength"]
+        elif any(names := band_names(table["wavelength"].quantity)):
+            table.add_column(names, name="band", index=0)
+    for column in list(table.itercols()):
+        if column.dtype.kind == "b":
+            table[column.name] = np.where(column, "*", "")
+        elif column.dtype.kind == "f" and column.format is None:
+            size = np.abs(np.nan_to_num(np.asarray(column), posinf=0)).max()
+            column.format = ".4f" if 1e-3 <= size < 1e3 and column.name != "wavelength" else ".5g"
+    align = ["<" if column.dtype.kind in "US" else ">" for column in table.itercols()]
+    lines = table.pformat(max_lines=-1, max_width=-1, align=align)
+    flags = {word for flag in table.columns.get("flag", []) for word in str(flag).split("+")}
+    legend = [f"{word}: {meaning}" for word, meaning in FLAGS.items() if word in flags]
+    print("\n".join([title, *(line.rstrip() for line in lines), *legend, *filter(None, notes)]))
+
+
+def save(table: Table, arguments: Namespace) -> None:
+    if arguments.output and table.meta.get("format") == FORMAT:
+        write_parameters(table, arguments.output, arguments.format, overwrite=arguments.overwrite)
+    elif arguments.output:
+        table.meta.setdefault("format_version", 1)
+        write_table(table, arguments.output, arguments.format, arguments.overwrite)
+
+
+def save_figure(
+    draw: Callable[[], Any], path: PathLike | None, overwrite: bool, title: str = ""
+) -> None:
+    """``draw`` returns axes of the figure to save."""
+    if not path:
+        return
+    require("matplotlib", "plot").use("Agg")
+    figure = np.ravel(draw())[0].figure
+    try:
+        if title:
+            figure.suptitle(title, parse_math=False)
+        with atomic(path, overwrite) as scratch:
+            figure.savefig(scratch, dpi=130)
+    finally:
+        require("matplotlib.pyplot", "plot").close(figure)

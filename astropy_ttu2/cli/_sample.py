@@ -1,0 +1,43 @@
+"""``ttu2 sample``."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import QTable
+
+from ..dust import DustModel
+from ..units import _count
+from . import _inputs
+from ._results import add_output, save, show
+
+_PREVIEW = 10
+
+
+def add_commands(commands: Any) -> None:
+    parser = _inputs.add_command(commands, "sample", _sample, "Draw random scattering angles.")
+    _inputs.add_source(parser, "a dust model's family (default: its exact table, or else TTU2)")
+    parser.add_argument("-n", "--size", type=float, default=10.0, help="how many (default: 10)")
+    parser.add_argument("--seed", type=int, help="the same seed gives the same angles")
+    add_output(parser)
+    _inputs.add_reader_options(parser)
+
+
+def _sample(arguments: Namespace) -> None:
+    size, model = _count(arguments.size, "the size", least=1), _inputs.source(arguments)
+    seed = None if arguments.seed is None else _count(arguments.seed, "the seed")
+    if isinstance(model, DustModel):
+        family = arguments.model or _inputs.default_family(model, exact=True)
+        model = model.phase_function(_inputs.one_wavelength(model, arguments), family)
+    theta = model.sample(size, seed).to(u.deg)
+    table = QTable({"theta": theta, "cos_theta": np.cos(theta).value})
+    table.meta.update(model=repr(model), **({} if seed is None else {"seed": seed}))
+    save(table, arguments)
+    notes = [f"mean cosine: {table['cos_theta'].mean():.4f} drawn, {model.mean_cos:.4f} exact"]
+    if arguments.output and size > _PREVIEW:
+        table, notes = (
+            table[:_PREVIEW],
+            [f"... and {size - _PREVIEW} more in {arguments.output}", *notes],
+        )
+    show(table, f"{size} angles from {repr(model)[1:-1]}", notes)

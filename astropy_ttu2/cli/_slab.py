@@ -1,0 +1,97 @@
+"""``ttu2 slab``."""
+
+import re
+from argparse import Namespace
+from typing import Any
+
+from astropy import units as u
+from astropy.table import QTable
+
+from ..dust import DustModel
+from ..models import PhaseFunction, Tabulated
+from ..models._families import FITTABLE, family_name, instance
+from ..tables._names import angle_unit
+from ..transfer import slab
+from ..transfer._slab import METHODS
+from ..units import _NUMBER_AND_UNIT, _count
+from . import _inputs
+from ._results import add_output, save, show
+
+
+def add_commands(commands: Any) -> None:
+    parser = _inputs.add_command(
+        commands, "slab", _slab, "Light a slab of dust, and see what the phase function changes."
+    )
+    _inputs.add_source(parser, "a dust model's families, such as HG,TTU2,3RM (default: all it has)")
+    parser.add_argument(
+        "-t", "--optical-depth", "--tau", type=float, default=1.0, metavar="TAU", help="default: 1"
+    )
+    parser.add_argument("-a", "--albedo", type=float, default=0.6, help="default: 0.6")
+    parser.add_argument(
+        "-i", "--incidence", default="0", metavar="ANGLE", help="degrees from the normal (0)"
+    )
+    parser.add_argument("--method", choices=METHODS, default=METHODS[0])
+    parser.add_argument("--photons", type=float, default=1e6, help="for monte_carlo (1e6)")
+    parser.add_argument("--seed", type=int, help="for monte_carlo")
+    add_output(parser)
+    _inputs.add_reader_options(parser)
+
+
+def _incidence(text: str) -> u.Quantity:
+    match = re.fullmatch(_NUMBER_AND_UNIT, text.strip())
+    if match is None or (unit := angle_unit(match[2] or "deg")) is None:
+        raise ValueError(f"the incidence must be an angle such as 30 or 30deg, got {text!r}")
+    return float(match[1]) * unit
+
+
+def _models(arguments: Namespace) -> tuple[str, dict[str, PhaseFunction]]:
+    source = _inputs.source(arguments)
+    if not isinstance(source, DustModel):
+        return repr(source)[1:-1], {family_name(source): source}
+    wavelength = _inputs.one_wavelength(source, arguments)
+    models = (
+        {} if source._table is None else {"exact": source.phase_function(wavelength, Tabulated)}
+    )
+    for family in arguments.model.split(",") if arguments.model else source.families or FITTABLE:
+        models[family_name(instance(family))] = source.phase_function(wavelength, family)
+    return f"{source.name} at {wavelength:g}", models
+
+
+def _slab(arguments: Namespace) -> None:
+    incidence, (name, models) = _incidence(arguments.incidence), _models(arguments)
+    seed = None if arguments.seed is None else _count(arguments.seed, "the seed")
+    settings = {
+        "incidence": incidence,
+        "method": arguments.method,
+        "photons": arguments.photons,
+        "rng": seed,
+    }
+    results = [
+        slab(model, arguments.optical_depth, arguments.albedo, **settings)
+        for model in models.values()
+    ]
+    table = QTable(
+        {"family": list(models), "mean_cos": [model.mean_cos for model in models.values()]}
+    )
+    columns = ["reflectance", "transmittance", "absorption"]
+    columns += ["reflectance_error", "transmittance_error"] * (arguments.method == "monte_carlo")
+    for column in columns:
+        table[column] = [getattr(result, column) for result in results]
+        table[column].format = ".5f" if table[column].max() > 1e-3 else ".2e"
+    for column in ("reflectance", "transmittance") if "exact" in models else ():
+        if table[column][0] > 0:
+            table[f"{column[0].upper()}_vs_exact"] = (
+                100 * (table[column].value / table[column][0] - 1) * u.percent
+            )
+            table[table.colnames[-1]].info.format = "+.2f"
+    table.meta.update(
+        optical_depth=arguments.optical_depth,
+        albedo=arguments.albedo,
+        incidence_deg=float(incidence.to_value(u.deg)),
+    )
+    save(table, arguments)
+    show(
+        table,
+        f"{name}: optical depth {arguments.optical_depth:g}, albedo {arguments.albedo:g}, "
+        f"incidence {incidence:g}",
+    )

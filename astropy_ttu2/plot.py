@@ -1,0 +1,256 @@
+"""Figures, on matplotlib (the ``plot`` extra).
+
+Each function draws on the axes you give, or on new ones, and returns them. Wherever a function
+takes ``models``, that is a model, a `~astropy_ttu2.FitResult` (drawn with its scale), a list of
+them, or a dict of them by label.
+"""
+
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import Table
+
+from ._errors import require
+from .fitting import FitResult
+from .fitting._measures import relative_difference
+from .kernels._elementary import FOUR_PI, Array
+from .kernels._grid import band
+from .models import PhaseFunction
+from .models._families import family_name, instance
+from .units import _PER_SR, _count, _phase_values, _scattering_angle, as_wavelength
+
+__all__ = ["COLOURS", "errors", "fits", "parameters", "polar", "samples"]
+
+#: One colour for each family, from the colour-blind-safe sets of Okabe & Ito and of Paul Tol.
+COLOURS: Mapping[str, str] = MappingProxyType(
+    {
+        "HenyeyGreenstein": "#D55E00",
+        "U2": "#999933",
+        "Draine": "#CC79A7",
+        "ReynoldsMcCormick": "#56B4E9",
+        "TTHG": "#009E73",
+        "TTU2": "#0072B2",
+        "TTRM": "#E69F00",
+        "Mixture": "#332288",
+        "Isotropic": "#BBBBBB",
+        "Rayleigh": "#882255",
+        "Tabulated": "#000000",
+    }
+)
+_DASHES = ("-", "--", ":", "-.")
+_DATA = {"color": "0.45", "marker": "o", "markersize": 2.5, "linestyle": "none", "label": "data"}
+_ANGLE = "scattering angle [deg]"
+_WAVELENGTH = "wavelength [µm]"
+
+
+def _new(rows: int = 1, **options: Any) -> Any:
+    pyplot = require("matplotlib.pyplot", "plot")
+    return pyplot.subplots(rows, sharex=rows > 1, layout="constrained", **options)[1]
+
+
+def _style(family: Any, label: str | None, used: list[str]) -> dict[str, Any]:
+    """A family's colour. A second line of the same family is dashed."""
+    model = instance(family)
+    colour = COLOURS.get(type(model).__name__, "0.3")
+    used.append(colour)
+    dashes = _DASHES[(used.count(colour) - 1) % len(_DASHES)]
+    return {
+        "color": colour,
+        "linestyle": dashes,
+        "label": label or model.name or family_name(model, short=True),
+    }
+
+
+def _curves(models: Any) -> Iterator[tuple[PhaseFunction, float, dict[str, Any]]]:
+    """Each model with its scale and style."""
+    items = models if isinstance(models, list | tuple | Mapping) else [models]
+    used: list[str] = []
+    for label, item in items.items() if isinstance(items, Mapping) else ((None, x) for x in items):
+        model, scale = (item.model, item.scale) if isinstance(item, FitResult) else (item, 1.0)
+        if not isinstance(model, PhaseFunction) or model._shape not in ((), (1,)):
+            raise ValueError(
+                f"can draw only a phase function with scalar parameters, got {model!r}"
+            )
+        yield model, float(u.Quantity(scale).value), _style(model, label, used)
+
+
+def _data(theta: Any, phi: Any, error: Any = None) -> tuple[Array, Array, Any, Any]:
+    radians, (values, sigma, unit) = _scattering_angle(theta), _phase_values(phi, error)
+    if radians.ndim != 1 or values.size != radians.size:
+        raise ValueError(
+            f"theta has shape {radians.shape} and phi {values.shape}; draw one wavelength"
+        )
+    return radians, values.ravel(), None if sigma is None else sigma.ravel(), unit
+
+
+def _phi_label(unit: Any = _PER_SR) -> str:
+    text = (
+        "sr$^{-1}$" if unit == _PER_SR else unit.to_string("latex_inline") if unit != u.one else ""
+    )
+    return f"phase function [{text or 'arbitrary units'}]"
+
+
+def _angle_axis(ax: Any, first: float = 0.0, last: float = 180.0) -> None:
+    ax.set_xticks(np.arange(0, 181, 30 if last - first > 90 else 10))
+    ax.set(xlabel=_ANGLE, xlim=(first - 2, last + 2))
+
+
+def _log_axis(ax: Any, which: str) -> None:
+    """A logarithmic axis whose ticks read 0.1, 0.2, 0.5 where the range is short."""
+    ticker = require("matplotlib.ticker", "plot")
+    ax.set(**{f"{which}scale": "log"})
+    low, high = getattr(ax, f"get_{which}lim")()
+    if high < 300 * low:
+        axis = getattr(ax, f"{which}axis")
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(5)
+        )
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def fits(theta: Any, phi: Any, models: Any, error: Any = None, *, axes: Any = None) -> Any:
+    """Data and fits against angle, above a panel of the relative difference.
+
+    ``theta``, ``phi`` and ``error`` are as for `~astropy_ttu2.fit`. ``axes`` is a pair, upper and
+    lower; the pair is returned.
+    """
+    radians, values, sigma, unit = _data(theta, phi, error)
+    curves = list(_curves(models))
+    top, bottom = axes = _new(2, height_ratios=[2.5, 1]) if axes is None else axes
+    order = np.argsort(radians)
+    degrees, smooth = np.degrees(radians), np.linspace(radians.min(), radians.max(), 721)
+    top.errorbar(degrees, values, sigma, elinewidth=0.7, zorder=1, **_DATA)
+    bottom.axhline(0, color="0.45", linewidth=0.7)
+    if sigma is not None:
+        spread = 100 * (sigma / np.where(values > 0, values, np.nan))[order]
+        bottom.fill_between(degrees[order], -spread, spread, color="0.88", linewidth=0)
+    for model, scale, style in curves:
+        top.plot(np.degrees(smooth), scale * model(smooth), **style)
+        delta = relative_difference(values, scale * model(radians))
+        bottom.plot(degrees[order], 100 * delta[order], **style)
+    if not np.any(values <= 0):
+        _log_axis(top, "y")
+    bare = _PER_SR if all(abs(scale - 1) < 0.05 for _, scale, _ in curves) else u.one
+    top.set_ylabel(_phi_label(bare if unit is None else unit))
+    top.legend(frameon=False, ncols=1 + (len(curves) > 4))
+    bottom.set_ylabel("1 − fit/data [%]")
+    _angle_axis(bottom, degrees.min(), degrees.max())
+    return axes
+
+
+def polar(
+    models: Any, theta: Any = None, phi: Any = None, *, log: bool = False, ax: Any = None
+) -> Any:
+    """Models, and data if given, in polar form; forward is to the right. ``ax`` must be polar."""
+    if ax is not None and ax.name != "polar":
+        raise ValueError("ax must be made with projection='polar'")
+    curves, unit = list(_curves(models)), None
+    ax = _new(subplot_kw={"projection": "polar"}) if ax is None else ax
+    if theta is not None or phi is not None:
+        radians, values, _, unit = _data(theta, phi)
+        ax.plot(np.r_[radians, -radians], np.r_[values, values], **_DATA)
+    turn = np.linspace(0, 2 * np.pi, 1441)
+    for model, scale, style in curves:
+        ax.plot(turn, scale * model(turn), **style)
+    if log:
+        ax.set_rscale("log")
+    else:
+        ax.yaxis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(4))
+    spokes = np.arange(0, 360, 30)
+    ax.set_thetagrids(spokes, [f"{min(angle, 360 - angle)}°" for angle in spokes])
+    ax.set_rlabel_position(100)
+    ax.set_xlabel(f"radius: {_phi_label(unit or _PER_SR)}")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1.05, 1))
+    return ax
+
+
+def _tables(tables: Any) -> Iterator[tuple[Table, dict[str, Any]]]:
+    """Each family's rows with its style, from results of fit_table or compare."""
+    items = [tables] if isinstance(tables, Table) else tables
+    used: list[str] = []
+    for label, table in items.items() if isinstance(items, Mapping) else ((None, x) for x in items):
+        split = "family" in table.colnames
+        if not split and "family" not in table.meta:
+            raise ValueError(
+                "the table does not name its family; use a result of fit_table or compare"
+            )
+        for family in dict.fromkeys(map(str, table["family"])) if split else [table.meta["family"]]:
+            rows = table[table["family"] == family] if split else table
+            try:
+                style = _style(family, label, used)
+            except ValueError:  # a model that was given a name of its own
+                style = _style("3RM", label or family, used)
+            yield rows, style | {"marker": "o" if len(rows) <= 40 else "", "markersize": 3}
+
+
+def parameters(tables: Any, *, axes: Any = None) -> Any:
+    """Each parameter, and then h_rel, against wavelength: one panel each.
+
+    ``tables`` is a result of `~astropy_ttu2.fit_table` or ``DustModel.parameters``, or a list or a
+    dict by label of several with the same parameters. Returns the array of axes.
+    """
+    drawn = list(_tables(tables))
+    first = drawn[0][0]
+    names = [
+        *instance(first.meta.get("family")).param_names,
+        *["h_rel"] * ("h_rel" in first.colnames),
+    ]
+    if axes is None:
+        axes = np.atleast_1d(_new(len(names), figsize=(6.4, 1.2 + 1.3 * len(names))))
+    if len(axes) != len(names):
+        raise ValueError(f"{len(names)} axes are needed, for {', '.join(names)}")
+    for ax, name in zip(axes, names, strict=True):
+        for table, style in drawn:
+            ax.plot(as_wavelength(table["wavelength"]).value, table[name], **style)
+        ax.set_ylabel(name)
+        _log_axis(ax, "x")
+    axes[-1].set_xlabel(_WAVELENGTH)
+    axes[0].legend(frameon=False)
+    return axes
+
+
+def errors(tables: Any, *, ax: Any = None) -> Any:
+    """h_rel against wavelength, from a result of `~astropy_ttu2.compare` or from several tables."""
+    drawn = list(_tables(tables))
+    ax = _new() if ax is None else ax
+    for table, style in drawn:
+        ax.plot(as_wavelength(table["wavelength"]).value, table["h_rel"], **style)
+    ax.set(xlabel=_WAVELENGTH, ylabel="relative error h_rel")
+    _log_axis(ax, "x")
+    _log_axis(ax, "y")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def _histogram(angles: Any, bins: int) -> tuple[Array, Array]:
+    """Bin edges in degrees, and the fraction of the angles per steradian in each bin."""
+    radians, edges = _scattering_angle(angles), np.linspace(0, np.pi, _count(bins, "bins", 1) + 1)
+    if not radians.size:
+        raise ValueError("there are no angles to draw")
+    counts = np.histogram(radians, edges)[0]
+    return np.degrees(edges), counts / (radians.size * FOUR_PI * band(edges[:-1], edges[1:]))
+
+
+def samples(model: PhaseFunction, angles: Any, *, bins: int = 90, ax: Any = None) -> Any:
+    """A histogram per steradian of angles from ``model.sample``, against the exact curve.
+
+    ``angles`` may also be a list of such arrays, drawn from light to dark.
+    """
+    ((model, _, style),) = _curves(model)
+    sets = angles if isinstance(angles, list) and np.ndim(angles[0]) else [angles]
+    ax = _new() if ax is None else ax
+    theta = np.linspace(0, np.pi, 721)
+    ax.plot(np.degrees(theta), model(theta), linewidth=3, zorder=0, **style)
+    for draws, grey in zip(sets, np.linspace(0, 0.65, len(sets))[::-1], strict=True):
+        edges, density = _histogram(draws, bins)
+        density = np.where(density > 0, density, np.nan)
+        ax.stairs(density, edges, baseline=None, color=str(grey), label=f"{np.size(draws):,} draws")
+    _log_axis(ax, "y")
+    _angle_axis(ax)
+    ax.set_ylabel(_phi_label())
+    ax.legend(frameon=False)
+    return ax
