@@ -16,7 +16,7 @@ from ._errors import require, warn
 from .dust import DustModel, dust_model
 from .dust._registry import build
 from .kernels._elementary import Array
-from .models import TTU2, Tabulated
+from .models import Tabulated
 from .tables import PhaseTable
 from .units import (
     _PER_SR,
@@ -42,23 +42,14 @@ def _dust(dust: Any) -> DustModel:
     return dust if isinstance(dust, DustModel) else dust_model(dust)
 
 
-def _exact(dust: DustModel, family: Any) -> PhaseTable | None:
-    """The table, if that is what ``family`` asks for."""
-    if family is Tabulated and dust._table is None:
-        raise ValueError(f"{dust.name} has only fits, no tabulated phase function")
-    return dust._table if family in (None, Tabulated) else None
-
-
 def _phi(dust: DustModel, angle: Any, microns: Array, family: Any) -> Array:
     """The phase function at one angle, per steradian."""
     theta = _scattering_angle(angle)
     if theta.size != 1:
         raise ValueError(f"a spectrum is for one scattering angle, got {theta.size}")
-    table = _exact(dust, family)
-    if table is None:
-        return np.asarray(
-            dust.phase_function(microns * u.um, family or TTU2)(theta.item()) + 0 * microns
-        )
+    family = dust._default_family() if family is None else family
+    if (table := dust._exact(family)) is None:
+        return np.asarray(dust.phase_function(microns * u.um, family)(theta.item()) + 0 * microns)
     lower, upper, position = _bracket(dust.wavelength.value, microns, dust.name)
     values = np.zeros(len(table))
     for row in np.union1d(lower, upper):
@@ -286,10 +277,9 @@ def band_average(
     shares = np.bincount(
         np.r_[lower, upper], np.r_[weights * (1 - position), weights * position], knots.size
     )
-    if (exact := _exact(dust, family)) is not None:
+    family = dust._default_family() if family is None else family
+    if (exact := dust._exact(family)) is not None:
         table = exact.at(knots * u.um)
     else:
-        table = PhaseTable.from_model(
-            dust.phase_function(knots * u.um, family or TTU2), knots * u.um
-        )
+        table = PhaseTable.from_model(dust.phase_function(knots * u.um, family), knots * u.um)
     return Tabulated(table.theta, shares @ table.phi.value)

@@ -12,7 +12,7 @@ from .._files import Source
 from .._text import block, data_lines, number
 from ..dust import DustModel
 from ..fitting import write_parameters
-from ..models import PhaseFunction, Tabulated, save_model
+from ..models import PhaseFunction, save_model
 from ..models._families import family_name
 from ..tables import PhaseTable, write_legendre, write_radmc3d
 from ..tables._checks import OPACITY, sort_axis
@@ -94,10 +94,8 @@ def _subject(source: Any, wavelength: Any, family: Any) -> tuple[Any, Any]:
     """What to write, and the wavelengths that a model needs beside it."""
     if isinstance(source, PhaseFunction):
         return source, wavelength
-    if family is Tabulated or str(family).lower() == "tabulated":
-        if source._table is None:
-            raise ValueError(f"{source.name} has only fits, no tabulated phase function")
-        return source._table.at(wavelength), None
+    if (table := source._exact(family)) is not None:
+        return table.at(wavelength), None
     return source.phase_function(wavelength, family), wavelength
 
 
@@ -131,9 +129,7 @@ def _export(arguments: Namespace) -> None:
         wavelength = opacities[0] * u.um
     if isinstance(source, DustModel):
         wavelength = source.wavelength if wavelength is None else wavelength
-        family = arguments.model or _inputs.default_family(
-            source, kind not in ("parameters", "asdf")
-        )
+        family = arguments.model or source._default_family(kind not in ("parameters", "asdf"))
     options = {"comment": arguments.comment, "overwrite": arguments.overwrite}
     if kind == "parameters":
         write_parameters(_parameter_table(source, wavelength, family), path, **options)

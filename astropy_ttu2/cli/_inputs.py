@@ -11,7 +11,7 @@ from astropy import units as u
 from .._text import number
 from ..dust import DustModel, available_dust_models, dust_model
 from ..dust._registry import build, read_either
-from ..models import TTU2, PhaseFunction, Tabulated, load_model
+from ..models import PhaseFunction, load_model
 from ..models._families import instance
 from ..tables import PhaseTable
 from ..tables._angle_column import KINDS
@@ -170,13 +170,6 @@ def source(arguments: Namespace) -> DustModel | PhaseFunction:
     if arguments.model:
         raise ValueError(f"{text} is one phase function already, so --model has nothing to choose")
     return found
-
-
-def default_family(dust: DustModel, exact: bool) -> Any:
-    """The tabulated function, if it is wanted and there is one; else TTU2, or the only family."""
-    if exact and dust._table is not None:
-        return Tabulated
-    return dust.families[0] if len(dust.families) == 1 else TTU2
 
 
 def one_wavelength(dust: DustModel, arguments: Namespace) -> u.Quantity:

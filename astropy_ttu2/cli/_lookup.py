@@ -78,7 +78,7 @@ def _lookup(arguments: Namespace) -> None:
     if wavelength is None:
         bands = _inputs.bands_within(dust.wavelength)
         wavelength = bands if bands.size else dust.wavelength
-    family = arguments.model or _inputs.default_family(dust, exact=False)
+    family = arguments.model or dust._default_family(exact=False)
     table = looked_up(dust, wavelength, family)
     title = f"{family_name(instance(family))} for {dust.name}"
     save(table, arguments)

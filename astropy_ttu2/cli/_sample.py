@@ -28,7 +28,7 @@ def _sample(arguments: Namespace) -> None:
     size, model = _count(arguments.size, "the size", least=1), _inputs.source(arguments)
     seed = None if arguments.seed is None else _count(arguments.seed, "the seed")
     if isinstance(model, DustModel):
-        family = arguments.model or _inputs.default_family(model, exact=True)
+        family = arguments.model or model._default_family()
         model = model.phase_function(_inputs.one_wavelength(model, arguments), family)
     theta = model.sample(size, seed).to(u.deg)
     table = QTable({"theta": theta, "cos_theta": np.cos(theta).value})

@@ -61,6 +61,22 @@ class DustModel:
         """The exact phase function, or None if there are only fits."""
         return None if self._table is None else self._table.copy()
 
+    def _exact(self, family: Any) -> PhaseTable | None:
+        """The table if ``family`` asks for it, and None if it names a fit."""
+        if family is not Tabulated and not (
+            isinstance(family, str) and family.lower() == "tabulated"
+        ):
+            return None
+        if self._table is None:
+            raise ValueError(f"{self.name} has only fits, no tabulated phase function")
+        return self._table
+
+    def _default_family(self, exact: bool = True) -> Any:
+        """The tabulated function, if wanted and there is one; else TTU2, or the only family."""
+        if exact and self._load_table is not None:
+            return Tabulated
+        return self.families[0] if len(self.families) == 1 else TTU2
+
     def _overview(self) -> tuple[Any, dict[str, Any]]:
         """Wavelengths and metadata, from the cheapest place."""
         if self._fits:
@@ -153,10 +169,8 @@ class DustModel:
         """
         microns = as_wavelength(wavelength).value
         _bracket(self._overview()[0].value, np.ravel(microns), self.name)
-        if family is Tabulated or (isinstance(family, str) and family.lower() == "tabulated"):
-            if self._table is None:
-                raise ValueError(f"{self.name} has only fits, no tabulated phase function")
-            return self._table.phase_function(microns * u.um)
+        if (table := self._exact(family)) is not None:
+            return table.phase_function(microns * u.um)
         track = self._track(family, np.ravel(microns))
         lower, upper, position = _bracket(track.microns, np.ravel(microns), self.name)
         self._check(track, np.union1d(lower, upper))

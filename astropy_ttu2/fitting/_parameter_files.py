@@ -13,7 +13,7 @@ from .._output import write_table
 from ..tables._astropy_tables import is_ecsv, read_ecsv, read_fits
 from ..tables._delimited import read_sheet
 from ..tables._names import WAVELENGTHS, key
-from ..tables._sheet import Sheet
+from ..tables._sheet import Sheet, is_number
 from ..units import _spectral_unit, as_wavelength
 
 FORMAT = "astropy_ttu2.parameters"
@@ -84,7 +84,8 @@ def _from_sheet(sheet: Sheet) -> Table:
             table["wavelength"].unit = _spectral_unit(column.unit or "?")
         else:
             name = column.name.lower()
-            table[name] = column.cells if name in _TEXT_COLUMNS else sheet.values(column)
+            numeric = name not in _TEXT_COLUMNS and any(map(is_number, column.cells))
+            table[name] = sheet.values(column) if numeric else column.cells
     for line in sheet.source.lines:
         if (match := re.fullmatch(r"#\s*(\w+):\s*(\S+)\s*", line)) and match[1] in _HEADER_KEYS:
             table.meta.setdefault(match[1], match[2])

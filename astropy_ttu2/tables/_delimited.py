@@ -10,8 +10,11 @@ from ._names import ANGLES, WAVELENGTHS, is_known, key, split_heading
 from ._sheet import MISSING, Column, Sheet, is_number
 
 _DELIMITERS = (";", "\t", ",", "|", " ")
-_COMMENT = ("#", "%", "!", "//")
 _WORD = re.compile(r'"[^"]*"|(?:[^\s(\[]|\([^)]*\)|\[[^\]]*\])+')
+# A spreadsheet's error value, such as #DIV/0! or #N/A, is a cell and not the start of a comment.
+_NOT_AN_ERROR = r"(?!N/A\b|NV\b|[A-Z][A-Z/0_]+[!?]|#+[\t;,])"
+_COMMENT = re.compile(rf'[\t"]*(#{_NOT_AN_ERROR}|%|!|//)')
+_TRAILING_COMMENT = re.compile(rf"\s#{_NOT_AN_ERROR}")
 _SAMPLE = 200
 
 
@@ -83,9 +86,9 @@ def _is_rule(line: str) -> bool:
 
 def _without_comment(line: str) -> str:
     text = line.strip(" ")
-    if text.lstrip('\t"').startswith(_COMMENT) or _is_rule(text):
+    if _COMMENT.match(text) or _is_rule(text):
         return ""
-    return re.split(r"\s#(?!N/A)", text)[0] if "#" in text else text
+    return _TRAILING_COMMENT.split(text)[0] if "#" in text else text
 
 
 def _header(

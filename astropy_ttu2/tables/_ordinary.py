@@ -1,6 +1,6 @@
 """Ordinary tables (text, CSV, ECSV, FITS), long or wide: which column means what."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ._astropy_tables import is_ecsv, read_ecsv, read_fits
 from ._contents import Contents
 from ._delimited import read_sheet
 from ._names import ANGLES, VALUES, WAVELENGTHS, error_of, key, wide_heading
-from ._sheet import Column, Sheet, is_number
+from ._sheet import MISSING, Column, Sheet, is_number
 
 _MAX_CELLS = 20_000_000
 
@@ -59,27 +59,31 @@ def _angles(sheet: Sheet, given: Any, kind: str | None, unit: Any) -> tuple[Arra
     return scattering_degrees(sheet, column, kind, unit), rest
 
 
-def _with_unit(sheet: Sheet, texts: Sequence[str], unit: Any) -> Array:
+def _with_unit(texts: Sequence[str], unit: Any, fail: Callable[[str, str], ValueError]) -> Array:
     """Microns from texts that are bands, wavelengths with units, or numbers in ``unit``."""
     microns = {}
-    for text in set(texts):
+    for text in dict.fromkeys(texts):
         if is_number(text) and not unit:
-            raise sheet.source.error(
-                f"the wavelength {text} has no unit; give wavelength_unit= (--wavelength-unit)"
+            raise fail(
+                f"the wavelength {text} has no unit; give wavelength_unit= (--wavelength-unit)",
+                text,
             )
         try:
             microns[text] = as_wavelength(f"{text} {unit}" if is_number(text) else text).value
         except ValueError as error:
-            raise sheet.source.error(str(error)) from None
+            raise fail(str(error), text) from None
     return np.array([microns[text] for text in texts])
 
 
 def _wavelengths(sheet: Sheet, column: Column, unit: Any) -> Array:
     texts = column.cells
-    if not isinstance(texts, list) or all(map(is_number, set(texts))):
-        texts = [repr(value) for value in sheet.values(column).tolist()]
+    if not isinstance(texts, list) or all(is_number(t) or t.lower() in MISSING for t in set(texts)):
+        values = sheet.values(column)
+        sheet.require(values, values > 0, f"every row needs a positive {column.heading!r}")
+        texts = [repr(value) for value in values.tolist()]
     stated = next((c.cells[0] for c in sheet.columns if c.heading == "wavelength_unit"), None)
-    return _with_unit(sheet, texts, unit or stated or (column.unit and _spectral_unit(column.unit)))
+    unit = unit or stated or (column.unit and _spectral_unit(column.unit))
+    return _with_unit(texts, unit, lambda message, text: sheet.error(message, texts.index(text)))
 
 
 def _error_column(sheet: Sheet, value: Column, rest: list[Column], given: Any) -> Column | None:
@@ -129,7 +133,8 @@ def _wide(
     parsed = [(c, found) for c in rest if (found := wide_heading(c.name, c.unit))]
     if len(parsed) == 1 and parsed[0][0].heading in BANDS:  # a lone "i" or "g" is hardly a band
         return []
-    microns = _with_unit(sheet, [text for _, (text, _) in parsed], unit)
+    texts = [text for _, (text, _) in parsed]
+    microns = _with_unit(texts, unit, lambda message, _: sheet.source.error(message))
     tagged = [(w, column, found[1]) for w, (column, found) in zip(microns, parsed, strict=True)]
     sigmas = {w: column for w, column, is_error in tagged if is_error and errors}
     rows = [(w, column, sigmas.get(w)) for w, column, is_error in tagged if not is_error]
