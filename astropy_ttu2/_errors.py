@@ -1,4 +1,4 @@
-"""The package's warning, and the error for a missing extra."""
+"""The package's warning, the errors of bad input, and the error for a missing extra."""
 
 import importlib
 import os
@@ -6,8 +6,11 @@ import sys
 import warnings
 from types import FrameType, ModuleType
 
+from astropy.units import UnitsError
 from astropy.utils.exceptions import AstropyUserWarning
 
+#: What a mistake in a value or a file raises. A UnitsError is not a ValueError in astropy 8.
+BAD_INPUT = (ValueError, UnitsError)
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 

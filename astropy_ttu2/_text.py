@@ -40,7 +40,8 @@ def numbers(source: Source, line: int, text: str, count: int | None = None) -> l
         fields = [value] if value is not None else [number(f) for f in _touching(token) or [""]]
         for field in fields:
             if field is None or not math.isfinite(field):
-                raise source.error(f"{token[:40]!r} is not a finite number", line)
+                hint = "; is the file truncated?" if line == len(source.lines) else ""
+                raise source.error(f"{token[:40]!r} is not a finite number{hint}", line)
             values.append(field)
     if count is not None and len(values) != count:
         raise source.error(

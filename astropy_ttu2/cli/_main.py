@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._errors import PhaseFunctionWarning
+from .._errors import BAD_INPUT, PhaseFunctionWarning
 from .._version import __version__
 from . import _export, _fit, _lookup, _reproduce, _sample, _slab
 from ._results import check_destinations
@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as head, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, OSError, ImportError, MemoryError) as error:
+    except (*BAD_INPUT, OSError, ImportError, MemoryError) as error:
         _say("error", error)
         return 1
     except KeyboardInterrupt:

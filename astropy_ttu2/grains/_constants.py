@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from astropy import units as u
 
+from .._errors import BAD_INPUT
 from .._files import PathLike, Source
 from .._text import block, data_lines, numbers, require_rows
 from ..kernels._elementary import Array
@@ -88,7 +89,7 @@ class OpticalConstants:
         microns, n, k = np.unique(values, axis=0).T
         try:
             return cls(n + 1j * k, microns * u.um, f"the optical constants in {source.path.name}")
-        except ValueError as error:
+        except BAD_INPUT as error:
             raise source.error(str(error)) from None
 
     def __call__(self, wavelength: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from astropy import units as u
 
+from .._errors import BAD_INPUT
 from .._files import PathLike, Source
 from .._text import block, data_lines, number, require_rows
 from ..kernels._elementary import Array
@@ -178,5 +179,5 @@ class SizeTable(SizeDistribution):
         try:
             per_length = u.Unit(re.sub(r"\s*(H\^?-1|/\s*H)\b", "", str(dn_da_unit)))
             return cls(values[:, 0] * u.Unit(a_unit), values[:, 1] * per_length)
-        except ValueError as error:
+        except BAD_INPUT as error:
             raise source.error(str(error)) from None

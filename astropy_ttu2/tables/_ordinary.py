@@ -7,7 +7,7 @@ import numpy as np
 from astropy import units as u
 from astropy.utils.masked import Masked
 
-from .._errors import warn
+from .._errors import BAD_INPUT, warn
 from .._files import Source
 from ..kernels._elementary import Array
 from ..units import BANDS, _spectral_unit, as_wavelength
@@ -70,7 +70,7 @@ def _with_unit(texts: Sequence[str], unit: Any, fail: Callable[[str, str], Value
             )
         try:
             microns[text] = as_wavelength(f"{text} {unit}" if is_number(text) else text).value
-        except ValueError as error:
+        except BAD_INPUT as error:
             raise fail(str(error), text) from None
     return np.array([microns[text] for text in texts])
 

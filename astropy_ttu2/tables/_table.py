@@ -8,7 +8,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from .._errors import warn
+from .._errors import BAD_INPUT, warn
 from .._files import MAX_BYTES, PathLike
 from ..kernels._elementary import Array
 from ..kernels._grid import Integrals, integrate
@@ -248,7 +248,7 @@ class PhaseTable:
         name, contents = _formats.read(path, format, max_bytes, options)
         try:
             return cls._from_contents(contents, name)
-        except ValueError as error:
+        except BAD_INPUT as error:
             raise ValueError(f"{name}: {error}") from None
 
     @classmethod
