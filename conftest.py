@@ -15,3 +15,8 @@ settings.load_profile("seeded")
 def _examples_write_to_scratch(request):
     if isinstance(request.node, pytest.DoctestItem):
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+
+
+@pytest.fixture(autouse=True)
+def _registered_dust_is_forgotten(monkeypatch):
+    monkeypatch.setattr("astropy_ttu2.dust._registry._REGISTERED", {})

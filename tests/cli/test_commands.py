@@ -1,0 +1,152 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.table import Table
+from numpy.testing import assert_allclose
+from reference import TABLE_1
+
+from astropy_ttu2 import TTU2, PhaseTable, available_dust_models, dust_model, load_model
+
+
+def rows(text, count):
+    """The first numbers after the wavelength, on each printed line that starts with a band."""
+    lines = [line.split() for line in text.splitlines()]
+    return {w[0]: [float(x) for x in w[2 : 2 + count]] for w in lines if w and w[0] in TABLE_1}
+
+
+def test_list_as_a_module():
+    text = subprocess.check_output([sys.executable, "-m", "astropy_ttu2", "list"], text=True)
+    assert all(f"\n{name} " in text for name in available_dust_models())
+
+
+def test_lookup(ttu2):
+    text = ttu2("lookup bare-gr-s").out
+    assert_allclose(list(rows(text, 3).values()), list(TABLE_1.values()), atol=0.006)
+    assert "BARE-GR-S-Mie" in text
+    ttu2("lookup WD01-MW 0.55um 5500 AA r -m HG -o g.fits")
+    expected = dust_model("WD01-MW").phase_function([0.55, 0.55, 0.618] * u.um, "HG")
+    assert_allclose(Table.read("g.fits")["g"], expected.g.value)
+    assert ttu2("lookup BARE-GR-S 5nm").err.startswith("ttu2: warning: BARE-GR-S is unreliable")
+
+
+def test_table_1_from_the_trust_folder(ttu2, data):
+    text = ttu2("fit --weighting uniform", data / "trust/ScatMatrix").out
+    assert_allclose(list(rows(text, 3).values()), list(TABLE_1.values()), atol=0.006)
+
+
+def test_fit_a_file_and_look_the_result_up(ttu2):
+    PhaseTable.from_model(TTU2([0.7, 0.5], -0.3, 0.8), ["u", "J"]).write("mine.ecsv")
+    assert "100%" in ttu2("fit mine.ecsv --fix g2=-0.3 --fitter levmar --progress -o p.csv").err
+    assert_allclose(rows(ttu2("lookup p.csv J").out, 3)["J"], [0.5, -0.3, 0.8])
+
+
+def test_fit_measurements(ttu2, data):
+    ttu2("fit -o p.ecsv", data / "measured/debris_disk_SPF_example.csv")
+    assert Table.read("p.ecsv")["chi2"][0] <= 50.5
+
+
+def test_compare_a_dust_model(ttu2):
+    ttu2("compare WD01-MW-Mie -w FUV r -m TTHG TTU2 -o c.ecsv")
+    table = Table.read("c.ecsv")
+    assert list(table["family"][table["best"]]) == ["TTHG", "TTU2"]
+
+
+def test_sample(ttu2):
+    ttu2("sample TTU2(0.6,-0.4,0.3) -n 1e3 --seed 4 -o a.ecsv")
+    assert_allclose(Table.read("a.ecsv")["cos_theta"], TTU2(0.6, -0.4, 0.3).sample_cos(1000, 4))
+    assert "5 angles from Tabulated" in ttu2("sample MRN-Mie r -n 5").out
+
+
+def test_export(ttu2):
+    Path("kappa.inp").write_text("2\n2\n0.3 30 3\n3 10 1\n")
+    ttu2("export WD01-MW -m HG --opacities kappa.inp -o a.inp")
+    table, model = (
+        PhaseTable.read("a.inp"),
+        dust_model("WD01-MW").phase_function([0.3, 3] * u.um, "HG"),
+    )
+    assert_allclose(table.mean_cos, model.g.value, atol=1e-4)
+    assert_allclose(table.absorption_cross_section.value, [30, 10])
+    ttu2("export HG(0.5) J u --kappa-abs 1 2 --kappa-sca 3 -o b.inp")
+    assert_allclose(PhaseTable.read("b.inp").absorption_cross_section.value, [2, 1])
+    ttu2("export HG(0.5) --order 3 -o a.leg")
+    assert_allclose(np.loadtxt("a.leg"), [1, 0.5, 0.25, 0.125])
+    ttu2("export BARE-GR-S NUV -o a.txt")
+    assert_allclose(np.loadtxt("a.txt")[:4], [0.23, *TABLE_1["NUV"]], atol=0.006)
+
+
+def test_export_asdf(ttu2):
+    pytest.importorskip("asdf_astropy")
+    ttu2("export BARE-GR-S NUV -o a.asdf")
+    assert_allclose(load_model("a.asdf").parameters, TABLE_1["NUV"], atol=0.006)
+
+
+def test_slab(ttu2):
+    ttu2("slab HG(0.75) -t 2 -a 0.9 --method monte_carlo --photons 1e5 --seed 1 -o mc.ecsv")
+    assert Table.read("mc.ecsv")["reflectance"][0] == pytest.approx(0.09739, abs=0.003)
+    pytest.importorskip("PythonicDISORT")
+    ttu2("slab WD01-MW-Mie 0.1um -m HG,TTU2 -o do.ecsv")
+    table = Table.read("do.ecsv")
+    assert list(table["family"]) == ["exact", "HenyeyGreenstein", "TTU2"]
+    assert_allclose(table["R_vs_exact"], 100 * (table["reflectance"] / table["reflectance"][0] - 1))
+
+
+@pytest.mark.parametrize("wavelengths", ["r", "u r J"])
+@pytest.mark.parametrize("command", ["fit", "compare -m HG TTU2 --weighting uniform", "lookup"])
+def test_plots(ttu2, command, wavelengths):
+    image = pytest.importorskip("matplotlib.image")
+    ttu2(f"{command} MRN-Mie -w {wavelengths} --plot a.png")
+    pixels = np.rint(255 * image.imread("a.png")[..., :3])
+    assert np.all(pixels == [0x00, 0x72, 0xB2], axis=-1).sum() > 100  # TTU2's colour
+
+
+def test_reproduce_from_the_published_data(ttu2, data):
+    pytest.importorskip("matplotlib")
+    text = ttu2("reproduce --figures out -o t.ecsv", data / "trust/ScatMatrix", data / "draine").out
+    table = Table.read("t.ecsv")
+    assert_allclose(
+        [table[n] for n in TTU2.param_names], np.transpose(list(TABLE_1.values())), atol=0.006
+    )
+    assert "lowest at 0.9 (solid_angle), 1.0 (uniform)" in text
+    assert len(list(Path("out").glob("*.png"))) == len(list(Path("out").glob("*.ecsv"))) == 7
+
+
+def test_reproduce_without_files_says_that_it_differs(ttu2):
+    text = ttu2("reproduce").out
+    assert "numbers differ" in text
+    assert all(f"Figure {number}:" in text for number in range(1, 8))
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("lookup BARE-GRS r", "did you mean 'BARE-GR-S'"),
+        ("lookup WD01-MW V", "unknown band 'V'"),
+        ("lookup WD01-MW 0.55", "needs a unit"),
+        ("lookup WD01-MW 1mm", "outside the range"),
+        ("lookup WD01-MW r -m TTU3", "unknown family"),
+        ("lookup WD01-MW r -o mine.csv", "already exists"),
+        ("lookup WD01-MW r -o absent/a.csv", "no folder"),
+        ("lookup WD01-MW r -o a.xyz", "cannot write"),
+        ("fit absent.csv", "no such file"),
+        ("fit mine.csv", "mine.csv, line 3"),
+        ("fit WD01-MW", "only fits"),
+        ("fit MRN-Mie --weighting equal", "invalid choice"),
+        ("sample HG(1.5)", "between -1 and 1"),
+        ("sample HG(0.5) -n -3", "size"),
+        ("sample MRN-Mie", "one wavelength"),
+        ("export MRN-Mie -o a.inp", "kappa_abs"),
+        ("slab HG(0.5) -a 2", "albedo"),
+        ("slab HG(0.5) -i 90", "grazing"),
+    ],
+)
+def test_a_mistake_gets_one_line(ttu2, line, cause):
+    Path("mine.csv").write_text(mine := "theta,phi\n10,1\n20,-1\n30,1\n")
+    printed = ttu2(line, status=2 if cause == "invalid choice" else 1)
+    assert (printed.out, printed.err.count("\n")) == ("", 1)
+    assert cause in printed.err
+    assert (os.listdir(), Path("mine.csv").read_text()) == (["mine.csv"], mine)

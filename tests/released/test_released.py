@@ -1,0 +1,43 @@
+"""Files as each format version wrote them. Never regenerate one; a new version gets a folder."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy import units as u
+from numpy.testing import assert_allclose
+
+from astropy_ttu2 import TTU2, HenyeyGreenstein, PhaseTable, load_model, read_parameters
+
+VERSION_1 = Path(__file__).with_name("1")
+
+
+@pytest.mark.parametrize("name", ["table.ecsv", "table.inp"])
+def test_tables(name):
+    table = PhaseTable.read(VERSION_1 / name)
+    assert_allclose(table.wavelength, [0.5, 2] * u.um)
+    assert_allclose(table.phi, HenyeyGreenstein([0.3, 0.1])(table.theta[:, None]).T, rtol=1e-3)
+    assert_allclose(table.scattering_cross_section, [7, 5] * u.cm**2 / u.g)
+    assert_allclose(table.absorption_cross_section, [30, 10] * u.cm**2 / u.g)
+    if name == "table.ecsv":
+        assert_allclose(table.error, 0.01 * table.phi)
+        assert table.meta == {"source": "a test"}
+
+
+@pytest.mark.parametrize("suffix", ["ecsv", "fits", "csv", "txt"])
+def test_parameters(suffix):
+    table = read_parameters(VERSION_1 / f"parameters.{suffix}")
+    assert_allclose(table["wavelength"], [0.5, 2] * u.um)
+    assert_allclose([table["g"], table["mean_cos"]], [[0.3, 0.1]] * 2, atol=1e-7)
+    assert (table.meta["family"], list(table["flag"])) == ("HenyeyGreenstein", ["ok", "ok"])
+
+
+def test_legendre():
+    assert_allclose(np.loadtxt(VERSION_1 / "coefficients.leg")[0], [0.5, 1, 0.3, 0.09, 0.027])
+
+
+def test_model():
+    pytest.importorskip("asdf_astropy")
+    model = load_model(VERSION_1 / "model.asdf")
+    assert_allclose(model(1.0), 0.75 * TTU2(0.6, -0.4, 0.3)(1.0) + 0.25 / (4 * np.pi))
+    assert model.g2_0.fixed
