@@ -12,9 +12,6 @@ from . import _fixed, _reynolds_mccormick, _tabulated, _two_term  # noqa: F401  
 from ._elementary import PORTABLE, Array, Values, every, select
 from ._kernel import Sampler
 
-# These spend their time in exp and log, which numpy vectorises and numba does not.
-_FASTER_IN_NUMPY = (_fixed.sample_rayleigh, _reynolds_mccormick.sample, _two_term.sample_ttrm)
-
 # Python's error model checks each division for zero, which keeps a loop from being vectorised.
 for _function in PORTABLE:
     register_jitable(error_model="numpy", forceinline=True)(_function)
@@ -52,8 +49,6 @@ def _ufunc(sampler: Sampler) -> Callable[..., Array]:
 
 
 def run_compiled(sampler: Sampler, u: Array, params: Sequence[Values]) -> Array:
-    if sampler in _FASTER_IN_NUMPY:
-        return sampler(u, *params)
     if any(np.ndim(p) == 1 for p in params):  # a value for each draw
         with np.errstate(all="ignore"):  # The compiler evaluates branches that it then discards.
             return _ufunc(sampler)(u, *params)

@@ -22,6 +22,7 @@ def sample_rayleigh(u: Values) -> Values:
 class FixedKernel(Kernel):
     def __init__(self, family: Kernel, values: tuple[float, ...], sampler: Sampler) -> None:
         self.family, self.values, self.sampler = family, values, sampler
+        self.gains_from_numba = sampler is not sample_rayleigh
 
     def pdf(self, theta: Values, /, *params: Values) -> Values:
         return self.family.pdf(theta, *self.values)

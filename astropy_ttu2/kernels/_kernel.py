@@ -24,6 +24,9 @@ class Kernel(ABC):
 
     #: The number of parameters.
     size: int = 0
+    #: Whether numba speeds up the sampler. It does not where the time goes to exp and log, which
+    #: numpy vectorises and numba does not.
+    gains_from_numba: bool = True
 
     @abstractmethod
     def pdf(self, theta: Values, /, *params: Values) -> Values:

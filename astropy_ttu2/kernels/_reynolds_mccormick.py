@@ -109,6 +109,7 @@ def _legendre(order: int, g: Array, alpha: Array) -> Array:
 
 class ReynoldsMcCormickKernel(Kernel):
     size = 2
+    gains_from_numba = False
 
     @staticmethod
     def _terms(s: Values, c: Values, g: Values, alpha: Values) -> tuple[Values, Values, Values]:

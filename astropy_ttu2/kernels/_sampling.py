@@ -11,7 +11,8 @@ from ._kernel import Kernel, Runner, Sampler
 #: Calls for fewer draws stay with numpy, so they never wait for numba to load or compile.
 #: The choice depends on the size alone, so a seed always gives the same bits.
 COMPILE_FROM = 1_000_000
-_BLOCK = 8192
+# numpy's temporaries must stay in the cache too; a compiled loop has none.
+_BLOCK, _COMPILED_BLOCK = 8192, 65536
 
 
 def run_numpy(sampler: Sampler, u: Array, params: Sequence[Values]) -> Array:
@@ -28,7 +29,11 @@ def large_runner() -> Runner:
 
 
 def _fill(
-    draw: Callable[..., Array], shape: tuple[int, ...], params: Sequence[Array], rng: Values
+    draw: Callable[..., Array],
+    shape: tuple[int, ...],
+    params: Sequence[Array],
+    rng: Values,
+    step: int = _BLOCK,
 ) -> Array:
     result = np.empty(shape)
     flat = result.reshape(-1)
@@ -37,8 +42,8 @@ def _fill(
     views = [
         values[i].reshape(-1) if values[i].flags.c_contiguous else values[i].flat for i in varying
     ]
-    for start in range(0, flat.size, _BLOCK):
-        block = slice(start, start + _BLOCK)
+    for start in range(0, flat.size, step):
+        block = slice(start, start + step)
         for i, view in zip(varying, views, strict=True):
             values[i] = view[block]
         u = rng.random(out=flat[block])
@@ -51,8 +56,10 @@ def _fill(
 def cosines(
     kernel: Kernel, shape: tuple[int, ...], params: Sequence[Array], rng: np.random.Generator
 ) -> Array:
-    run = large_runner() if np.prod(shape, dtype=float) >= COMPILE_FROM else run_numpy
-    return _fill(partial(kernel.draw_cos, run), shape, params, rng)
+    worthwhile = kernel.gains_from_numba and np.prod(shape, dtype=float) >= COMPILE_FROM
+    run = large_runner() if worthwhile else run_numpy
+    step = _BLOCK if run is run_numpy else _COMPILED_BLOCK
+    return _fill(partial(kernel.draw_cos, run), shape, params, rng, step)
 
 
 def angles(

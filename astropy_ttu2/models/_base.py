@@ -205,7 +205,8 @@ class PhaseFunction(Fittable1DModel):
     def sample_cos(self, size: Any, rng: Any = None) -> Array:
         """Draw cosines of the scattering angle: the fast form of `sample`, with its arguments.
 
-        From a million draws on it uses numba, if installed; the first such call compiles.
+        From a million draws on it uses numba, if that is installed and faster for the family; the
+        first such call compiles.
         """
         shape, generator = self._sample_shape(size), np.random.default_rng(rng)
         return _sampling.cosines(self._kernel, shape, self._values(), generator)
