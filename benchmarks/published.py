@@ -1,0 +1,45 @@
+"""How close the package comes to the published data: python benchmarks/published.py DATA"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from astropy import units as u
+
+from astropy_ttu2 import BANDS, PhaseTable, compare, dust_model, fit_table, h_rel
+
+
+def between(table: PhaseTable, first: float, last: float) -> PhaseTable:
+    microns = table.wavelength.to_value(u.um)
+    return table.at(table.wavelength[(microns >= first) & (microns <= last)])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    data = parser.parse_args().data
+
+    milky_way = PhaseTable.read(sorted(data.glob("draine/*MW_3.1*")))
+    theirs = between(milky_way, 0.12, 10.2)
+    ours = dust_model("WD01-MW-Mie").tabulated.at(theirs.wavelength)
+    rows = zip(theirs.wavelength, theirs.phi, strict=True)
+    microns, g = np.loadtxt(data / "trust/ZDA_BARE_GR_S_Effective.dat", usecols=(0, 5)).T
+    bare = dust_model("BARE-GR-S-Mie").tabulated.at(list(BANDS))
+    differences = {
+        "WD01-MW-Mie, h_rel": [h_rel(ours.phase_function(w), theirs.theta, p) for w, p in rows],
+        "WD01-MW-Mie, mean cosine": ours.mean_cos - theirs.mean_cos,
+        "WD01-MW-Mie, cross section": (
+            ours.scattering_cross_section / theirs.scattering_cross_section - 1
+        ),
+        "BARE-GR-S-Mie, mean cosine": bare.mean_cos - np.interp(bare.wavelength.value, microns, g),
+        "Three lobes, h_rel": fit_table("3RM", between(milky_way, 0.1, 5))["h_rel"],
+    }
+    for name, values in differences.items():
+        print(f"{name:<30}at most {np.abs(values).max():.4f}")
+    for path in sorted(data.glob("measured/*")):
+        chi2 = compare(PhaseTable.read(path), ["TTU2", "HG"])["chi2"]
+        print(f"{path.name}: chi-squared {chi2[0]:.2f} for TTU2, {chi2[1]:.2f} for HG")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,18 @@
+"""Sphinx settings. The build needs no network."""
+
+from sphinx_astropy.conf.v2 import *  # noqa: F403
+
+from astropy_ttu2 import __version__
+
+project = "astropy_ttu2"
+author = copyright = "The astropy_ttu2 developers"
+release = version = __version__
+html_title = f"{project} {release}"
+html_theme_options = {"navbar_center": [], "secondary_sidebar_items": [], "globaltoc_maxdepth": 1}
+html_sidebars = {"**": ["globaltoc.html"]}
+
+intersphinx_mapping = {}
+automodapi_inheritance_diagram = False
+autodoc_typehints = "none"
+plot_formats = [("png", 130)]
+plot_html_show_formats = False
