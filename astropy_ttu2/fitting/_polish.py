@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from astropy.modeling import Fittable1DModel, Parameter
-from astropy.modeling.fitting import Fitter, SLSQPLSQFitter, TRFLSQFitter
+from astropy.modeling.fitting import SLSQPLSQFitter, TRFLSQFitter
 
 from ..kernels._elementary import Array
 from ..models._parameters import attach
@@ -41,7 +41,7 @@ def choose_fitter(options: Options) -> Any:
         return SLSQPLSQFitter() if options.keep_mean_cos else TRFLSQFitter()
     fitter = fitter() if isinstance(fitter, type) else fitter
     needed = "eqcons" if options.keep_mean_cos else "bounds"
-    if not isinstance(fitter, Fitter):
+    if not hasattr(fitter, "supported_constraints"):  # Not all subclass Fitter in astropy 7.
         raise ValueError(f"fitter must be one of astropy's non-linear fitters, got {fitter!r}")
     if needed not in fitter.supported_constraints:
         use = "keep_mean_cos; use SLSQPLSQFitter" if options.keep_mean_cos else "bounds"
