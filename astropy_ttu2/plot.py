@@ -170,9 +170,11 @@ def polar(
 
 def _tables(tables: Any) -> Iterator[tuple[Table, dict[str, Any]]]:
     """Each family's rows with its style, from results of fit_table or compare."""
-    items = [tables] if isinstance(tables, Table) else tables
+    items = tables if isinstance(tables, list | tuple | Mapping) else [tables]
     used: list[str] = []
     for label, table in items.items() if isinstance(items, Mapping) else ((None, x) for x in items):
+        if not isinstance(table, Table):
+            raise ValueError(f"expected a table of fits, such as dust.parameters(); got {table!r}")
         split = "family" in table.colnames
         if not split and "family" not in table.meta:
             raise ValueError(

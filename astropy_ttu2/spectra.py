@@ -25,6 +25,7 @@ from .units import (
     _bracket,
     _plain,
     _require,
+    _require_linear,
     _scattering_angle,
     _split,
     as_wavelength,
@@ -67,6 +68,7 @@ def _curve(curve: Any, name: str) -> tuple[Array, Array, Any]:
         axis, (values, unit) = curve[0], _split(curve[1])
     else:
         raise ValueError(f"{name} must be a Spectrum or a pair (wavelengths, values)")
+    _require_linear(unit, name)
     microns = as_wavelength(axis).value
     if np.ndim(microns) != 1 or values.shape != microns.shape or np.sum(~np.isnan(values)) < 2:
         raise ValueError(f"{name} must be 1-D, with a value for each of two or more wavelengths")
@@ -155,6 +157,7 @@ def scattered_spectrum(
     """
     if not isinstance(source, Spectrum):
         raise ValueError(f"source must be a specutils Spectrum, got {type(source).__name__}")
+    _require_linear(source.flux.unit, "the source")
     dust, microns = _dust(dust), as_wavelength(source.spectral_axis.quantity).value
     phi, factor = _phi(dust, angle, microns, family), _cross_section(dust, cross_section, microns)
     if column_density is not None:

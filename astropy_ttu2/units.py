@@ -96,9 +96,18 @@ def _scattering_angle(theta: Any) -> Array:
     return np.clip(values, 0, np.pi)
 
 
+def _require_linear(unit: Any, name: str) -> None:
+    bases = getattr(unit, "bases", [])
+    if isinstance(unit, u.FunctionUnitBase) or any(base.is_equivalent(u.mag) for base in bases):
+        raise u.UnitsError(
+            f"{name} is in {unit}, which is logarithmic; convert it to a linear unit"
+        )
+
+
 def _phase_values(phi: Any, error: Any = None) -> tuple[Array, Array | None, Any]:
     """Values and errors as floats, and their unit or None. Any inverse solid angle becomes 1/sr."""
     values, given = _split(phi)
+    _require_linear(given, "phi")
     unit = _PER_SR if given is not None and given.is_equivalent(_PER_SR) else given
     if given is not None:
         values = np.asarray(given.to(unit, values))
@@ -121,6 +130,8 @@ def _phase_values(phi: Any, error: Any = None) -> tuple[Array, Array | None, Any
 
 def _spectral_unit(text: str) -> Any:
     """The unit of a wavelength, frequency, energy or wavenumber that a text names, or None."""
+    if re.fullmatch(r"[\d.]+\s*[^\W\d]+", text):  # astropy would take "2um" for a unit
+        return None
     unit = u.AA if text == "A" else _SPELLINGS.get(text.lower())
     unit = unit or u.Unit(text, parse_strict="silent")
     known = not isinstance(unit, u.UnrecognizedUnit)

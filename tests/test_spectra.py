@@ -59,6 +59,11 @@ def test_scattered_spectrum_keeps_units_mask_and_uncertainty(unit, step, kind):
     assert (result.spectral_axis.unit, result.meta) == (unit, {"a": 1})
 
 
+def test_magnitudes_are_refused():
+    with pytest.raises(u.UnitsError, match="logarithmic"):
+        scattered_spectrum(Spectrum(np.ones(3) * u.mag, MICRONS * u.um), DUST, ANGLE)
+
+
 def test_a_thick_column_warns():
     source = Spectrum(np.ones(3) * u.Jy, MICRONS * u.um)
     with pytest.warns(PhaseFunctionWarning, match="more than once"):

@@ -8,14 +8,12 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from .._files import Source
-from .._text import block, data_lines, number
 from ..dust import DustModel
 from ..fitting import write_parameters
 from ..models import PhaseFunction, save_model
-from ..models._families import family_name
 from ..tables import PhaseTable, write_legendre, write_radmc3d
-from ..tables._checks import OPACITY, sort_axis
+from ..tables._checks import OPACITY
+from ..tables._opacities import read_opacities
 from ..units import _blend, _bracket
 from . import _inputs
 from ._lookup import looked_up
@@ -50,24 +48,12 @@ def add_commands(commands: Any) -> None:
     group.add_argument(
         "--opacities",
         metavar="FILE",
-        help="columns: um, kappa_abs, kappa_sca (a dustkappa file serves)",
+        help="a table of wavelength, kappa_abs and kappa_sca, or a dustkappa file",
     )
     group.add_argument(
         "--angular-grid", metavar="FILE", help="also write a scattering_angular_grid.inp"
     )
     _inputs.add_reader_options(parser)
-
-
-def _read_opacities(path: str) -> Any:
-    """Wavelength, absorption and scattering, after any headings and RADMC-3D's two count lines."""
-    source = Source(path)
-    lines = [(n, text.replace(",", " ")) for n, text in data_lines(source)]
-    while lines and (len(words := lines[0][1].split()) < 3 or number(words[0]) is None):
-        del lines[0]
-    values = block(source, lines, len(lines[0][1].split()) if lines else 3)[:, :3]
-    if np.any(values[:, 0] <= 0):
-        raise source.error("a wavelength must be positive")
-    return values[sort_axis(values[:, 0], "wavelength", "um")].T
 
 
 def _kappas(arguments: Namespace, opacities: Any, asked: Any, wavelength: Any) -> dict[str, Any]:
@@ -103,14 +89,7 @@ def _parameter_table(source: Any, wavelength: Any, family: Any) -> QTable:
     if isinstance(source, DustModel):
         whole = np.array_equal(wavelength, source.wavelength)
         return source.parameters(family) if whole else looked_up(source, wavelength, family)
-    if not source.param_names:
-        raise ValueError(f"{family_name(source)} has no parameters to write")
-    wavelength = [np.nan] * u.um if wavelength is None else wavelength
-    columns = {
-        name: np.broadcast_to(x, wavelength.shape)
-        for name, x in zip(source.param_names, source._values(), strict=True)
-    }
-    return QTable({"wavelength": wavelength, **columns}, meta={"family": family_name(source)})
+    return _inputs.parameter_table(source, wavelength)
 
 
 def _export(arguments: Namespace) -> None:
@@ -123,7 +102,7 @@ def _export(arguments: Namespace) -> None:
             f"cannot tell what {path} should hold; give --format: {', '.join(_FORMATS)}"
         )
     source, asked = _inputs.source(arguments), _inputs.wavelengths(arguments)
-    opacities = _read_opacities(arguments.opacities) if arguments.opacities else None
+    opacities = read_opacities(arguments.opacities) if arguments.opacities else None
     wavelength, family = None if asked is None else np.sort(asked), None
     if wavelength is None and opacities is not None:
         wavelength = opacities[0] * u.um

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
+from astropy.table import QTable
 
+from .._errors import warn
 from .._text import number
 from ..dust import DustModel, available_dust_models, dust_model
+from ..dust._model import doubts
 from ..dust._registry import build, read_either
 from ..models import PhaseFunction, load_model
-from ..models._families import instance
+from ..models._families import family_name, instance
 from ..tables import PhaseTable
 from ..tables._angle_column import KINDS
 from ..units import BANDS, _spectral_unit, as_wavelength
@@ -25,6 +28,7 @@ _READER_OPTIONS: dict[str, dict[str, Any]] = {
     "angle_unit": {"help": "its unit: deg or rad"},
     "wavelength_column": {"help": "the column that holds the wavelength, or 'none'"},
     "wavelength_unit": {"help": "its unit, such as um"},
+    "repeats": {"help": "average the rows that share an angle", "choices": ("average",)},
     "decimal": {"help": "the decimal mark: . or ,"},
     "max_bytes": {"help": "the size limit of a file (100 MiB)", "type": int},
 }
@@ -77,7 +81,6 @@ def wavelengths(arguments: Namespace) -> Any:
             and number(words[-1]) is not None
             and word not in BANDS
             and _spectral_unit(word or "?")
-            and not word[0].isdigit()
         ):
             words[-1] += f" {word}"
         elif word:
@@ -142,6 +145,39 @@ def _written_out(name: str, arguments: str) -> PhaseFunction:
     return template._with_values([values[key] for key in template.param_names])
 
 
+def parameter_table(model: PhaseFunction, wavelength: Any) -> QTable:
+    """A row for each wavelength, in the order given."""
+    if not model.param_names:
+        raise ValueError(f"{family_name(model)} has no parameters to write")
+    wavelength = [np.nan] * u.um if wavelength is None else wavelength
+    columns = {
+        name: np.broadcast_to(x, wavelength.shape)
+        for name, x in zip(model.param_names, model._values(), strict=True)
+    }
+    return QTable({"wavelength": wavelength, **columns}, meta={"family": family_name(model)})
+
+
+def _saved(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
+    """A model with a value for each wavelength becomes a dust model, so they stay together."""
+    if not isinstance(model := load_model(path), PhaseFunction):
+        raise ValueError(f"{path} holds a model that is not a phase function")
+    if model._shape in ((), (1,)):
+        return model._with_values([value.item() for value in model._values()])
+    stated = model.meta.get("wavelength_um")
+    wavelength = wavelengths(arguments) if stated is None else stated * u.um
+    if wavelength is None or wavelength.shape != model._shape:
+        raise ValueError(f"{path} has parameters of shape {model._shape}; give each a wavelength")
+    return build(Path(path).name, parameter_table(model, wavelength))
+
+
+def _fitted(path: str, table: QTable) -> PhaseFunction:
+    """The one row of a fit to a measurement that has no wavelength."""
+    if reasons := [reason for reason, where in doubts(table).items() if where[0]]:
+        warn(f"{path} is unreliable: {'; '.join(reasons)}")
+    template = instance(table.meta.get("family"))
+    return template._with_values([table[name][0] for name in template.param_names])
+
+
 def source(arguments: Namespace) -> DustModel | PhaseFunction:
     """A dust model if the source has wavelengths, and otherwise one phase function."""
     text = arguments.source
@@ -151,8 +187,8 @@ def source(arguments: Namespace) -> DustModel | PhaseFunction:
     elif _is_name(text):
         return _named(text)
     elif text.lower().endswith(".asdf"):
-        if not isinstance(found := load_model(text), PhaseFunction):
-            raise ValueError(f"{text} holds a model that is not a phase function")
+        if isinstance(found := _saved(text, arguments), DustModel):
+            return found
     else:
         options = _reader_options(arguments)
         table = PhaseTable.read(text, **options) if options else read_either(text)
@@ -160,9 +196,8 @@ def source(arguments: Namespace) -> DustModel | PhaseFunction:
             if table.wavelength is not None:
                 return build(Path(text).name, table)
             found = table.phase_function()
-        elif len(table) == 1 and np.isnan(table["wavelength"][0]):  # a fit to a measurement
-            template = instance(table.meta.get("family"))
-            found = template._with_values([table[name][0] for name in template.param_names])
+        elif len(table) == 1 and np.isnan(table["wavelength"][0]):
+            found = _fitted(text, table)
         else:
             return build(
                 Path(text).name, table, None if "family" in table.meta else arguments.model

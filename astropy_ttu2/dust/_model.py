@@ -24,6 +24,13 @@ _DOUBTS = ("unresolved", "spike", "not_converged")
 _PROVENANCE = ("description", "source", "credit", "note")
 
 
+def doubts(table: QTable) -> dict[str, Array]:
+    """Reasons not to use a row of fits, each with the rows that it applies to."""
+    flags = np.asarray(table["flag"] if "flag" in table.colnames else [""] * len(table))
+    words = _DOUBTS + ("poor", "unconstrained") * ("chi2" in table.colnames)
+    return {FLAGS[word]: np.char.find(flags, word) >= 0 for word in words}
+
+
 class DustModel:
     """The phase function of one kind of dust against wavelength. Get one from `dust_model`.
 
@@ -128,20 +135,18 @@ class DustModel:
     def _check(self, track: Track, rows: Array) -> None:
         """Warn about the rows that a look-up rests on."""
         table = track.table
-        flags = np.asarray(table["flag"] if "flag" in table.colnames else [""] * len(table))[rows]
-        if np.any(flags == "failed"):
-            failed = track.microns[rows][flags == "failed"]
+        if (failed := track.microns[rows][np.isnan(track.params[rows]).any(axis=1)]).size:
             raise ValueError(f"{self.name} could not be fitted at {failed[0]:g} um")
-        doubts = {FLAGS[word]: np.char.find(flags, word) >= 0 for word in _DOUBTS}
+        found = {reason: where[rows] for reason, where in doubts(table).items()}
         if "h_rel" in table.colnames and np.any(table["h_rel"][rows] > POOR):
             others = [self._track(name) for name in self._fits]
             errors = [
                 np.interp(track.microns[rows], t.microns, t.table["h_rel"])
                 for t in [track, *others]
             ]
-            doubts[f"even the best fit has h_rel above {POOR}"] = np.min(errors, axis=0) > POOR
-        if reasons := [reason for reason, where in doubts.items() if where.any()]:
-            near = track.microns[rows[np.any(list(doubts.values()), axis=0)]]
+            found[f"even the best fit has h_rel above {POOR}"] = np.min(errors, axis=0) > POOR
+        if reasons := [reason for reason, where in found.items() if where.any()]:
+            near = track.microns[rows[np.any(list(found.values()), axis=0)]]
             where = (
                 f"near {near[0]:.3g}" if near.size <= 2 else f"from {near[0]:.3g} to {near[-1]:.3g}"
             )

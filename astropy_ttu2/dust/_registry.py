@@ -87,6 +87,8 @@ def _checked(table: Table, template: PhaseFunction) -> QTable:
             f"the table has no {'column ' + ', '.join(missing) if missing else 'rows'}"
         )
     table = QTable(table, copy=True)
+    if table["wavelength"].dtype.kind == "f" and np.isnan(table["wavelength"]).all():
+        raise ValueError("these fits have no wavelengths; set the table's wavelength column")
     table["wavelength"] = as_wavelength(table["wavelength"])
     for name in template.param_names:
         table[name] = _plain(table[name], name)

@@ -47,6 +47,8 @@ def write_parameters(
     overwrite : bool
         Whether an existing file may be replaced.
     """
+    if not isinstance(table, Table):
+        raise ValueError(f"expected a table, as from fit_table; got {type(table).__name__}")
     if "family" not in table.meta or "wavelength" not in table.colnames:
         raise ValueError("a parameter table needs a wavelength column and meta['family']")
     table = Table(table, copy=True)

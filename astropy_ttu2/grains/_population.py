@@ -1,5 +1,6 @@
 """Grains of one material: the parts of a mixture."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ class Population:
 
     Parameters
     ----------
-    constants : `OpticalConstants` or complex
-        The material.
+    constants : `OpticalConstants`, complex or path
+        The material, or a file that `OpticalConstants.read` reads.
     sizes : `SizeDistribution` or `~astropy.units.Quantity`
         The distribution of radii, or one radius.
     abundance : float
@@ -32,6 +33,8 @@ class Population:
                     "SizeDistribution(function, a_min, a_max)"
                 )
             sizes = radius(sizes, "the radius") * u.um
+        if isinstance(constants, str | os.PathLike):
+            constants = OpticalConstants.read(constants)
         known = isinstance(constants, OpticalConstants)
         self.constants = constants if known else OpticalConstants(constants)
         self.sizes, self.abundance = sizes, abundance

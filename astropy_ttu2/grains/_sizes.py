@@ -42,8 +42,8 @@ class SizeDistribution:
     Parameters
     ----------
     function : callable
-        Takes an array of radii as a `~astropy.units.Quantity`, and returns dn/da in 1/length. If
-        it returns any other unit, or none, it is taken as a shape and scaled to one grain.
+        Takes an array of radii as a `~astropy.units.Quantity` in microns, and returns dn/da in
+        1/length. With any other unit, or none, it is taken as a shape and scaled to one grain.
     a_min, a_max : `~astropy.units.Quantity`
         The smallest and largest radius.
     """
@@ -89,7 +89,10 @@ class PowerLaw(SizeDistribution):
     def __init__(self, a_min: Any, a_max: Any, index: float = -3.5, amplitude: Any = None) -> None:
         self.index, self._amplitude = float(index), None
         if amplitude is not None:
-            self._amplitude = u.Quantity(amplitude).to_value(u.um ** (-1 - self.index))
+            amplitude, unit = u.Quantity(amplitude), u.um ** (-1 - self.index)
+            if not amplitude.unit.is_equivalent(unit):
+                raise u.UnitsError(f"amplitude needs a unit such as cm**{-1 - self.index:g}")
+            self._amplitude = amplitude.to_value(unit)
         super().__init__(self._formula, a_min, a_max)
 
     def _formula(self, a: u.Quantity) -> Any:

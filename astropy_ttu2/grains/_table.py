@@ -96,7 +96,8 @@ def phase_table(
     """
     populations = _flatten(mixture)
     microns = np.ravel(as_wavelength(wavelength).value)
-    microns = microns[sort_axis(microns, "wavelength", "um")]
+    order = sort_axis(microns, "wavelength", "um")
+    microns = microns[order]
     if not microns.size or not 0 < rtol < 1:
         raise ValueError("one or more wavelengths are needed, and an rtol between 0 and 1")
     indices = np.array([p.constants(microns * u.um) for p in populations]).T.tolist()
@@ -136,6 +137,7 @@ def phase_table(
         absorption_cross_section=np.maximum(extinction - scattering, 0) * u.um**2,  # rounding
         meta={"source": "Mie theory", "size_integral_change": float(changes.max())},
     )
+    table._was_sorted = bool(np.any(np.diff(order) < 0))
     if (changes > rtol).any():
         warn(
             f"the size integral has not converged{table._where(changes > rtol)}: its last step "

@@ -11,7 +11,7 @@ import numpy as np
 from ._elementary import FOUR_PI, Array, Values
 
 _SUBDIVISIONS = 8
-_POLE_GAP = np.radians(2.5)
+_POLE_GAP, _HOLE = np.radians([2.5, 30])
 #: Where straight lines and the spline disagree by more on the integral, a peak is unresolved.
 _UNRESOLVED = 0.02
 
@@ -40,11 +40,17 @@ def band(start: Values, end: Values) -> Values:
 
 
 def spans_sphere(theta: Array) -> bool:
-    """Whether each end is within one step, and within 2.5 degrees, of its pole."""
+    """Whether each end is within one step, and within 2.5 degrees, of its pole, with no hole.
+
+    A hole is a step of over 30 degrees that is over four times those beside it.
+    """
     if theta.size < 2:
         return False
-    gaps = np.array([theta[0], np.pi - theta[-1]])
-    return bool(np.all(gaps <= np.minimum(np.diff(theta)[[0, -1]], _POLE_GAP) * (1 + 1e-6)))
+    gaps, steps = np.array([theta[0], np.pi - theta[-1]]), np.diff(theta)
+    beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
+    if steps.size > 1 and np.any(steps > np.maximum(_HOLE, 4 * beside) * (1 + 1e-6)):
+        return False
+    return bool(np.all(gaps <= np.minimum(steps[[0, -1]], _POLE_GAP) * (1 + 1e-6)))
 
 
 def cell_weights(theta: Array) -> Array:

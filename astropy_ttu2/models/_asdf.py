@@ -77,6 +77,8 @@ def save_model(model: Any, path: PathLike, *, overwrite: bool = False) -> None:
     Needs the ``asdf`` extra. The file appears whole or not at all, and replaces an existing one
     only with ``overwrite=True``. A model with tied parameters is refused: a tie is code.
     """
+    if not hasattr(model, "param_names"):
+        raise ValueError(f"expected a model, such as a fit's .model; got {type(model).__name__}")
     asdf = require("asdf", "asdf")
     tree = {"model": model, "astropy_ttu2": __version__}
     with atomic(path, overwrite) as scratch:

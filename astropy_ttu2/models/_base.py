@@ -99,6 +99,13 @@ class PhaseFunction(Fittable1DModel):
             parameter._validator(self, values[-1])
         return values
 
+    def _values_for(self, shape: tuple[int, ...]) -> list[Array]:
+        """The parameters. A model set's run along the argument's first axis, as in a call."""
+        values = self._values()
+        if len(self) > 1 and self.model_set_axis == 0 and shape[:1] == (len(self),):
+            return [np.expand_dims(v, tuple(range(1, 1 + len(shape) - v.ndim))) for v in values]
+        return values
+
     @property
     def _shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(*(getattr(self, name).shape for name in self.param_names))
@@ -160,26 +167,28 @@ class PhaseFunction(Fittable1DModel):
         factors["theta"] = 2 * np.pi * np.abs(np.sin(radians))
         if str(convention) not in factors:
             raise ValueError(f"convention must be one of {list(factors)}, got {convention!r}")
-        return factors[str(convention)] * self._kernel.pdf(radians, *self._values())
+        return factors[str(convention)] * self._kernel.pdf(
+            radians, *self._values_for(radians.shape)
+        )
 
     def cdf(self, theta: Any) -> Any:
         """The probability of scattering by less than ``theta``, from 0 to 180 degrees."""
         radians = _scattering_angle(theta)
-        q = np.clip(self._kernel.cdf(radians, *self._values()), 0, 1)
+        q = np.clip(self._kernel.cdf(radians, *self._values_for(radians.shape)), 0, 1)
         return np.where(radians < np.pi, q, 1.0)[()]
 
     def ppf(self, q: Any) -> u.Quantity:
         """The angle below which a fraction ``q`` of the light scatters; the inverse of `cdf`."""
         q = _plain(q, "q")
         _require(q, (q >= 0) & (q <= 1), "q must be from 0 to 1")
-        theta = self._kernel.ppf(q, *self._values())
+        theta = self._kernel.ppf(q, *self._values_for(q.shape))
         return np.where(q == 0, 0.0, np.where(q == 1, np.pi, theta)) * u.rad
 
     def _sample_shape(self, size: Any) -> tuple[int, ...]:
         if size is None:
             return self._shape
         shape = tuple(_count(n, "size") for n in (size if np.iterable(size) else [size]))
-        own = self._shape
+        own = np.broadcast_shapes(*(value.shape for value in self._values_for(shape)))
         if len(own) > len(shape) or any(
             n not in (1, m) for n, m in zip(own[::-1], shape[::-1], strict=False)
         ):
@@ -200,7 +209,7 @@ class PhaseFunction(Fittable1DModel):
             A seed or a generator. Each draw takes one uniform deviate.
         """
         shape, generator = self._sample_shape(size), np.random.default_rng(rng)
-        return _sampling.angles(self._kernel, shape, self._values(), generator) << u.rad
+        return _sampling.angles(self._kernel, shape, self._values_for(shape), generator) << u.rad
 
     def sample_cos(self, size: Any, rng: Any = None) -> Array:
         """Draw cosines of the scattering angle: the fast form of `sample`, with its arguments.
@@ -209,7 +218,7 @@ class PhaseFunction(Fittable1DModel):
         first such call compiles.
         """
         shape, generator = self._sample_shape(size), np.random.default_rng(rng)
-        return _sampling.cosines(self._kernel, shape, self._values(), generator)
+        return _sampling.cosines(self._kernel, shape, self._values_for(shape), generator)
 
     def scatter(self, directions: Any, rng: Any = None) -> Array:
         """Scatter each direction once, with a uniform azimuth.

@@ -22,7 +22,7 @@ class Tabulated(PhaseFunction):
     ----------
     theta : angle array
         Distinct scattering angles in any order and spacing. They must span the sphere: reach to
-        within one step, and within 2.5 degrees, of both 0 and 180 degrees.
+        within one step, and within 2.5 degrees, of both 0 and 180 degrees, with no wide hole.
     phi : array or `~astropy.units.Quantity`
         The values, in any unit, none negative.
 
@@ -55,8 +55,8 @@ class Tabulated(PhaseFunction):
         _require(values, np.isfinite(values) & (values >= 0), "phi must be finite and not negative")
         if not spans_sphere(radians):
             raise ValueError(
-                "the angles must span the sphere, 0 to 180 degrees, for a table to be normalised; "
-                "fit a model to data that cover a part of it"
+                "the angles must span the sphere, 0 to 180 degrees with no wide hole, for a table "
+                "to be normalised; fit a model to data that cover a part of it"
             )
         if not values.any():
             raise ValueError("phi is zero at every angle")

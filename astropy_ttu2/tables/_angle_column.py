@@ -9,7 +9,7 @@ from ..kernels._elementary import Array
 from ._names import ANGLES, angle_unit, key
 from ._sheet import Column, Sheet
 
-KINDS = ("scattering", "phase", "cosine")
+KINDS = ("scattering", "phase", "cosine", "phase_cosine")
 _ROUNDING = 0.1  # degrees past 180: what pi becomes when it is printed as 3.142
 
 
@@ -32,24 +32,27 @@ def _unit(sheet: Sheet, column: Column, values: Array, given: Any) -> Any:
 
 
 def scattering_degrees(sheet: Sheet, column: Column, kind: str | None, unit: Any) -> Array:
-    kind = kind or ANGLES.get(key(column.name))
+    named = ANGLES.get(key(column.name))
+    if kind is None and ("phase" in str(named) or "phase" not in key(column.unit)):
+        kind = named
     if kind is None:
         raise sheet.source.error(
             f"the column {column.heading!r} may hold scattering angles (0 is forward), phase "
-            "angles (180 degrees minus that) or cosines; give angle_kind='scattering', 'phase' or "
-            "'cosine' (--angle-kind)"
+            "angles (180 degrees minus that) or the cosine of either; give angle_kind="
+            "'scattering', 'phase', 'cosine' or 'phase_cosine' (--angle-kind)"
         )
     if kind not in KINDS:
         raise ValueError(f"angle_kind must be one of {KINDS}, got {kind!r}")
     values = sheet.values(column)
     sheet.require(values, ~np.isnan(values), f"every row needs a value of {column.heading!r}")
-    if kind == "cosine":
+    if kind.endswith("cosine"):
         sheet.require(values, np.abs(values) <= 1, "a cosine must be from -1 to 1")
-        return np.degrees(np.arccos(values))
+        return np.degrees(np.arccos(values if kind == "cosine" else -values))
     unit = _unit(sheet, column, values, unit)
     degrees = unit.to(u.deg, values)
     limit = 180 + (_ROUNDING if unit == u.rad else 0)
     inside = (degrees >= 0) & (degrees <= limit)
-    sheet.require(values, inside, f"an angle (read in {unit}) must be from 0 to 180 degrees")
+    rule = "must be from 0 to 180 degrees (fold the two sides of a disk into that range)"
+    sheet.require(values, inside, f"an angle (read in {unit}) {rule}")
     degrees = np.minimum(degrees, 180.0)
     return 180 - degrees if kind == "phase" else degrees

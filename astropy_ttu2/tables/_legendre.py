@@ -7,7 +7,7 @@ import numpy as np
 from .._files import PathLike, atomic, comment_lines
 from ..kernels._tabulated import TabulatedKernel
 from ..units import _count
-from ._tabulate import complete_rows, is_table, row_wavelengths
+from ._tabulate import as_table, complete_rows, row_wavelengths
 
 _STAMP = "astropy_ttu2 Legendre coefficients, format version 1"
 
@@ -35,18 +35,16 @@ def write_legendre(
     order : int
         The highest degree. DISORT needs at least its number of streams.
     wavelength : `~astropy.units.Quantity` or band names, optional
-        For a model: the wavelengths of its parameter values.
+        The wavelengths of a model's parameter values, or those to take from a table.
     comment : str, optional
         Text for the header.
     overwrite : bool
         Whether an existing file may be replaced.
     """
     order = _count(order, "order")
-    if is_table(source, wavelength):
-        wavelength = source.wavelength
-        sigma = np.array(
-            [TabulatedKernel(*row).legendre(order) for row in complete_rows(source)[0]]
-        )
+    if (table := as_table(source, wavelength)) is not None:
+        wavelength = table.wavelength
+        sigma = np.array([TabulatedKernel(*row).legendre(order) for row in complete_rows(table)[0]])
         sigma[:, 0] = 1.0
     else:
         wavelength = row_wavelengths(source, wavelength)

@@ -26,7 +26,8 @@ ANGLES: dict[str, str | None] = {
     ),
     **dict.fromkeys(["phaseangle", "phaseang"], "phase"),
     **dict.fromkeys(["mu", "costheta", "cosscatangle", "cosscatteringangle"], "cosine"),
-    **dict.fromkeys(["angle", "ang", "alpha", "cos", "cosine"]),
+    **dict.fromkeys(["cosphase", "cosphaseangle"], "phase_cosine"),
+    **dict.fromkeys(["angle", "ang", "alpha", "cos", "cosine", "cosalpha"]),
 }
 VALUES = frozenset(
     [
@@ -105,6 +106,8 @@ def is_known(heading: str) -> bool:
 
 def error_of(name: str) -> str | None:
     """The key of what this key is the error of: "" if it does not say, None if it is no error."""
+    if name in ("rms", "noise"):
+        return ""
     for word in sorted(_ERRORS, key=len, reverse=True):
         if name.startswith(word) or name.endswith(word):
             return name.removeprefix(word) if name.startswith(word) else name.removesuffix(word)

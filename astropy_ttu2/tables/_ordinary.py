@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from astropy.utils.masked import Masked
 
 from .._errors import BAD_INPUT, warn
 from .._files import Source
@@ -16,13 +15,15 @@ from ._astropy_tables import is_ecsv, read_ecsv, read_fits
 from ._contents import Contents
 from ._delimited import read_sheet
 from ._names import ANGLES, VALUES, WAVELENGTHS, error_of, key, wide_heading
+from ._points import on_grid
 from ._sheet import MISSING, Column, Sheet, is_number
-
-_MAX_CELLS = 20_000_000
+from ._value_column import measured, value_unit
 
 
 def _ask(sheet: Sheet, problem: str, option: str, columns: Sequence[Column]) -> ValueError:
     names = ", ".join(repr(column.heading) for column in columns)[:300]
+    if len({column.heading for column in columns}) < len(columns):
+        names += ", by its position (the first column is 1)"
     flag = option.replace("_", "-")
     return sheet.source.error(f"{problem}; give {option}= (--{flag}), one of {names}")
 
@@ -36,6 +37,7 @@ def _pick(sheet: Sheet, option: str, given: Any, found: Sequence[Column]) -> Col
         found = found or [
             c for c in sheet.columns if key(str(given)) in (key(c.heading), key(c.name))
         ]
+        found = found or [c for n, c in enumerate(sheet.columns, 1) if str(n) == str(given)]
         if not found:
             raise _ask(sheet, f"there is no column {given!r}", option, sheet.columns)
     if len(found) > 1:
@@ -50,7 +52,7 @@ def _angles(sheet: Sheet, given: Any, kind: str | None, unit: Any) -> tuple[Arra
     if given is None and kind is None and len(clear) > 1:  # One angle in two forms is no ambiguity.
         forms = [scattering_degrees(sheet, column, None, unit) for column in clear]
         if np.ptp(np.cos(np.radians(forms)), axis=0).max() < 0.01:
-            clear = [min(clear, key=lambda column: ANGLES[key(column.name)] == "cosine")]
+            clear = [min(clear, key=lambda column: "cosine" in str(ANGLES[key(column.name)]))]
     column = _pick(sheet, "angle_column", given, clear or found)
     column = column or (None if sheet.has_header else sheet.columns[0])
     if column is None:
@@ -89,7 +91,8 @@ def _wavelengths(sheet: Sheet, column: Column, unit: Any) -> Array:
 def _error_column(sheet: Sheet, value: Column, rest: list[Column], given: Any) -> Column | None:
     rest = [column for column in rest if column is not value]
     about = [(column, error_of(key(column.name))) for column in rest]
-    found = [column for column, name in about if name == key(value.name)]
+    own = key(value.name)
+    found = [c for c, name in about if name == own or key(c.name) in (f"d{own}", f"e{own}")]
     found = found or [column for column, name in about if name == ""]
     keys = {key(column.name) for column in sheet.columns}
     unclear = [column for column, name in about if name and name not in keys]
@@ -104,36 +107,16 @@ def _error_column(sheet: Sheet, value: Column, rest: list[Column], given: Any) -
     return error
 
 
-def _measured(sheet: Sheet, value: Column, error: Column | None) -> tuple[Array, Array | None]:
-    phi = sheet.values(value)
-    if error is None:
-        sheet.require(phi, ~(phi < 0), f"without errors, {value.heading!r} may not be negative")
-        return phi, None
-    sigma = sheet.values(error)
-    sheet.require(sigma, ~(sigma <= 0) | np.isnan(phi), f"{error.heading!r} must be positive")
-    own, target = _value_unit(error), _value_unit(value)
-    if u.one not in (own, target) and not own.is_equivalent(target):
-        raise sheet.source.error(
-            f"{error.heading!r} is in {own}, but {value.heading!r} in {target}"
-        )
-    return phi, sigma if u.one in (own, target) else own.to(target, sigma)
-
-
-def _value_unit(column: Column) -> Any:
-    """The column's unit. One that astropy does not know, such as "arbitrary units", is a scale."""
-    unit = u.Unit(column.unit, parse_strict="silent")
-    arbitrary = isinstance(unit, u.UnrecognizedUnit) or key(column.unit) == "au"
-    return u.one if arbitrary or not isinstance(unit, u.UnitBase) else unit
-
-
 def _wide(
     sheet: Sheet, rest: list[Column], unit: Any, errors: bool
 ) -> list[tuple[Any, Column, Any]]:
     """Wavelength, value column and error column, where the headings are wavelengths."""
     parsed = [(c, found) for c in rest if (found := wide_heading(c.name, c.unit))]
-    if len(parsed) == 1 and parsed[0][0].heading in BANDS:  # a lone "i" or "g" is hardly a band
-        return []
     texts = [text for _, (text, _) in parsed]
+    # A lone "i" is hardly a band, and nor is the "r" of spf_r beside spf_l.
+    lone = len(set(texts)) == 1 and texts[0] in BANDS
+    if lone and (len(parsed) < len(rest) or parsed[0][0].heading in BANDS):
+        return []
     microns = _with_unit(texts, unit, lambda message, _: sheet.source.error(message))
     tagged = [(w, column, found[1]) for w, (column, found) in zip(microns, parsed, strict=True)]
     sigmas = {w: column for w, column, is_error in tagged if is_error and errors}
@@ -161,39 +144,6 @@ def _transposed(sheet: Sheet) -> Sheet:
     return Sheet(sheet.source, [angles, *columns])
 
 
-def _grid(sheet: Sheet, degrees: Array, microns: Array | None, phi: Array, sigma: Any) -> Contents:
-    """Points, in any order, as a table with gaps where a wavelength lacks an angle."""
-    theta, column = np.unique(degrees, return_inverse=True)
-    waves, row = np.unique(np.ones(phi.size) if microns is None else microns, return_inverse=True)
-    if theta.size * waves.size > _MAX_CELLS:
-        raise sheet.source.error(
-            f"{waves.size} wavelengths by {theta.size} angles is too large a grid"
-        )
-    repeated = np.ones(phi.size, dtype=bool)
-    repeated[np.unique(row * theta.size + column, return_index=True)[1]] = False
-    if repeated.any():
-        index = int(np.argmax(repeated))
-        raise sheet.error(
-            f"the scattering angle {degrees[index]:g} degrees occurs twice at one wavelength; for "
-            "several wavelengths, give wavelength_column= (--wavelength-column)",
-            index % len(sheet.columns[0].cells),
-        )
-    table = np.full((2, waves.size, theta.size), np.nan)
-    table[0, row, column] = phi
-    table[1, row, column] = 1.0 if sigma is None else sigma
-    gaps = np.isnan(table).any(axis=0)
-    if gaps.any():
-        where = f"{theta[np.argwhere(gaps)[0, 1]]:g} degrees"
-        warn(
-            f"{sheet.source.path}: {gaps.sum()} missing or NaN values are left out, "
-            f"the first at {where}"
-        )
-    wavelength = None if microns is None else waves * u.um
-    return Contents(
-        theta * u.deg, Masked(table[0], gaps), wavelength, None if sigma is None else table[1]
-    )
-
-
 def read(
     source: Source,
     *,
@@ -204,8 +154,11 @@ def read(
     angle_unit: Any = None,
     wavelength_column: str | bool | None = None,
     wavelength_unit: Any = None,
+    repeats: str | None = None,
     decimal: str | None = None,
 ) -> Contents:
+    if repeats not in (None, "average"):
+        raise ValueError(f"repeats must be 'average' or None, got {repeats!r}")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
     if source.is_fits or is_ecsv(source):
@@ -222,7 +175,7 @@ def read(
     if wave is None and column is None:
         wide = _wide(sheet, rest, wavelength_unit, error_column not in (False, "none"))
     if wide:
-        value, pairs = wide[0][1], [_measured(sheet, own, error) for _, own, error in wide]
+        value, pairs = wide[0][1], [measured(sheet, own, error) for _, own, error in wide]
         phi = np.concatenate([pair[0] for pair in pairs])
         sigma: Any = (
             None if pairs[0][1] is None else np.ravel(np.array([pair[1] for pair in pairs]))
@@ -234,10 +187,10 @@ def read(
         if (picked := _pick(sheet, "column", column, found)) is None:
             raise _ask(sheet, "no column has a usual name for a phase function", "column", rest)
         value = picked
-        phi, sigma = _measured(sheet, value, _error_column(sheet, value, rest, error_column))
+        phi, sigma = measured(sheet, value, _error_column(sheet, value, rest, error_column))
         microns = None if wave is None else _wavelengths(sheet, wave, wavelength_unit)
-    contents = _grid(sheet, degrees, microns, phi, sigma)
-    unit = u.one if wide and _spectral_unit(value.unit or "?") else _value_unit(value)
+    contents = on_grid(sheet, degrees, microns, phi, sigma, average=repeats is not None)
+    unit = u.one if wide and _spectral_unit(value.unit or "?") else value_unit(value)
     contents.phi = contents.phi * unit
     contents.error = None if sigma is None else contents.error * unit
     return contents

@@ -13,9 +13,10 @@ from .._text import data_lines, numbers
 from ..kernels._elementary import Array
 from ..kernels._grid import resolving_grid, trapezoid_cells
 from ..kernels._tabulated import TabulatedKernel
+from ..units import as_wavelength
 from ._checks import OPACITY, cross_section, sort_axis
 from ._contents import Contents
-from ._tabulate import complete_rows, is_table, tabulate
+from ._tabulate import as_table, complete_rows, tabulate
 
 _STAMP = "astropy_ttu2 dustkapscatmat, format version"
 _VERSION = 1
@@ -93,11 +94,12 @@ def _table_grid(table: Any) -> tuple[Array, Array]:
     return degrees, pdf(np.radians(degrees))
 
 
-def _opacity(given: Any, source: Any, name: str, kind: str, count: int) -> Array:
-    value: Any = getattr(source, f"{kind}_cross_section", None) if given is None else given
+def _opacity(given: Any, table: Any, name: str, kind: str, order: Array) -> Array:
+    """By ascending wavelength: the given values, which ``order`` sorts, or else the table's."""
+    value: Any = getattr(table, f"{kind}_cross_section", None) if given is None else given
     if not (hasattr(value, "unit") and value.unit.is_equivalent(OPACITY)):
         raise u.UnitsError(f"a RADMC-3D file needs {name}, the {kind} opacity in cm2/g")
-    return cross_section(value, kind, np.arange(count)).value
+    return cross_section(value, kind, np.sort(order) if given is None else order).value
 
 
 def write_radmc3d(
@@ -122,7 +124,8 @@ def write_radmc3d(
     path : path
         Where to write. The file appears whole or not at all.
     wavelength : `~astropy.units.Quantity` or band names
-        For a model: the wavelengths of its parameter values and of the opacities.
+        Those of the opacities and of a model's parameter values, in any order. For a table the
+        default is its own, which ascend.
     kappa_abs, kappa_sca : `~astropy.units.Quantity`
         Opacities per mass of dust, one value or one per wavelength. The default is the table's.
     comment : str, optional
@@ -133,20 +136,29 @@ def write_radmc3d(
     overwrite : bool
         Whether existing files may be replaced.
     """
-    if is_table(source, wavelength):
-        wavelength, (degrees, phi) = source.wavelength, _table_grid(source)
-    else:
-        theta, phi, wavelength = tabulate(source, wavelength, None)
-        degrees = theta.value
+    table = as_table(source, wavelength)
     if wavelength is None:
-        raise ValueError("a RADMC-3D file needs wavelengths")
-    order = sort_axis(wavelength.value, "wavelength", "um")
-    absorption = _opacity(kappa_abs, source, "kappa_abs", "absorption", order.size)
-    scattering = _opacity(kappa_sca, source, "kappa_sca", "scattering", order.size)
+        if table is None or table.wavelength is None:
+            raise ValueError("a RADMC-3D file needs wavelengths")
+        if table._was_sorted and max(np.size(kappa_abs), np.size(kappa_sca)) > 1:
+            raise ValueError(
+                "the table has sorted the wavelengths that it was given, so the order of the "
+                "opacities is unclear; state it with wavelength="
+            )
+        wavelength = table.wavelength
+    microns = np.atleast_1d(as_wavelength(wavelength).value)
+    order = sort_axis(microns, "wavelength", "um")
+    if table is None:
+        theta, phi, _ = tabulate(source, wavelength, None)
+        degrees, phi = theta.value, phi[order]
+    else:
+        degrees, phi = _table_grid(table)
+    absorption = _opacity(kappa_abs, table, "kappa_abs", "absorption", order)
+    scattering = _opacity(kappa_sca, table, "kappa_sca", "scattering", order)
     if not scattering.all():
         raise ValueError("kappa_sca must be positive: Z11 is proportional to it")
     total, g = _trapezoid(degrees, phi)
-    z11 = (phi * (scattering / total)[:, None])[order]
+    z11 = phi * (scattering / total)[:, None]
     note = "Only Z11 is filled: use scattering_mode_max = 3."
     header = comment_lines(f"{_STAMP} {_VERSION}", note, comment)
     if len(header) > _MAX_COMMENTS:
@@ -159,7 +171,7 @@ def write_radmc3d(
             grid.write_text(f"1\n{degrees.size}\n{angles}", encoding="ascii")
         with scratch.open("w", encoding="utf-8") as stream:
             stream.write("\n".join([*header, "1", str(order.size), str(degrees.size), "", ""]))
-            np.savetxt(stream, np.c_[wavelength.value, absorption, scattering, g][order], "%.12e")
+            np.savetxt(stream, np.c_[microns[order], absorption, scattering, g], "%.12e")
             stream.write(f"\n{angles}\n")
             np.savetxt(stream, z11.ravel(), "%.12e 0 0 0 0 0")
     if order.size == 1:

@@ -80,6 +80,8 @@ class PhaseTable:
         columns = sort_axis(degrees, "angle", "degrees")
         rows = np.arange(1) if microns is None else sort_axis(microns, "wavelength", "um")
         values = values[np.ix_(rows, columns)]
+        # A writer must not assume that values given with this table follow its order.
+        self._was_sorted = bool(np.any(np.diff(rows) < 0))
         self.theta = degrees[columns] * u.deg
         self.wavelength = None if microns is None else microns[rows] * u.um
         self.scattering_cross_section = cross_section(scattering_cross_section, "scattering", rows)
@@ -159,7 +161,7 @@ class PhaseTable:
 
         Each value is interpolated as a power law in wavelength. There is no extrapolation.
         """
-        microns = np.unique(as_wavelength(wavelengths).value)
+        microns, first = np.unique(as_wavelength(wavelengths).value, return_index=True)
         phi = self._interpolate(self.phi, microns)
         table = type(self)(
             self.theta,
@@ -170,6 +172,7 @@ class PhaseTable:
             absorption_cross_section=self._interpolate(self.absorption_cross_section, microns),
             meta=self.meta,
         )
+        table._was_sorted = bool(np.any(np.diff(first) < 0))
         table.phi = table.phi.value * phi.unit
         table.error = None if table.error is None else table.error.value * phi.unit
         return table
@@ -242,8 +245,8 @@ class PhaseTable:
             A larger file is refused unread. The default is 100 MiB.
         **options
             For ordinary tables: ``column``, ``error_column``, ``angle_column``, ``angle_kind``,
-            ``angle_unit``, ``wavelength_column``, ``wavelength_unit`` and ``decimal``. They are
-            needed only where a file is ambiguous, and the error then names the one to give.
+            ``angle_unit``, ``wavelength_column``, ``wavelength_unit``, ``repeats`` and ``decimal``.
+            They are needed only where a file is ambiguous; the error names the one to give.
         """
         name, contents = _formats.read(path, format, max_bytes, options)
         try:
@@ -256,6 +259,7 @@ class PhaseTable:
         arguments = vars(contents).copy()
         stated = arguments.pop("stated_mean_cos")
         table = cls(**arguments)
+        table._was_sorted = False  # The caller has seen no other order.
         if stated is not None:
             stated = stated[np.argsort(contents.wavelength)]
             difference = np.abs(table._integrals().mean_cos - stated)

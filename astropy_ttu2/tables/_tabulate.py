@@ -40,12 +40,11 @@ def tabulate(model: PhaseFunction, wavelength: Any, theta: Any) -> tuple[Any, Ar
     return theta, np.broadcast_to(phi, (count, phi.shape[1])), wavelength
 
 
-def is_table(source: Any, wavelength: Any) -> bool:
-    """Whether a writer was given a PhaseTable, which brings its own wavelengths."""
-    table = hasattr(source, "spans_sphere")
-    if table and wavelength is not None:
-        raise ValueError("a table has its own wavelengths; choose others with table.at(wavelength)")
-    return table
+def as_table(source: Any, wavelength: Any) -> Any:
+    """The PhaseTable that a writer was given, at any wavelengths given; None for a model."""
+    if not hasattr(source, "spans_sphere"):
+        return None
+    return source if wavelength is None else source.at(wavelength)
 
 
 def complete_rows(table: Any) -> tuple[list[tuple[Array, Array]], Array]:

@@ -10,7 +10,15 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 from reference import TABLE_1
 
-from astropy_ttu2 import TTU2, PhaseTable, available_dust_models, dust_model, load_model
+from astropy_ttu2 import (
+    TTU2,
+    HenyeyGreenstein,
+    PhaseTable,
+    available_dust_models,
+    dust_model,
+    load_model,
+    save_model,
+)
 
 
 def rows(text, count):
@@ -85,6 +93,52 @@ def test_export_asdf(ttu2):
     assert_allclose(load_model("a.asdf").parameters, TABLE_1["NUV"], atol=0.006)
 
 
+def test_saved_arrays_keep_their_wavelengths(ttu2):
+    pytest.importorskip("asdf_astropy")
+    save_model(HenyeyGreenstein([0.2, 0.5]), "mine.asdf")
+    ttu2("export mine.asdf J r -o labelled.asdf")
+    ttu2("export labelled.asdf --order 1 -o a.leg")
+    assert_allclose(np.loadtxt("a.leg"), [[0.618, 1, 0.5], [1.239, 1, 0.2]])
+    assert "0.2000 exact" in ttu2("sample labelled.asdf J").out
+    assert "outside the range" in ttu2("export labelled.asdf W1 W2 -o b.leg", status=1).err
+    assert "give each a wavelength" in ttu2("sample mine.asdf", status=1).err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5 30 3\n2.5 10 1\n",
+        "2,5\t10\t1\n0,5\t30\t3\n",
+        "wavelength (nm),kappa_sca (m2/kg),kappa_abs\n500,0.3,30\n2500,0.1,10\n",
+        "# lambda[um]  kabs [cm^2/g]  ksca [cm^2/g]  g_asymmetry\n#====\n"
+        "3\n2\n0.5 30 3 0\n2.5 10 1 0\n",
+    ],
+)
+def test_opacity_files(ttu2, text):
+    Path("kappa").write_text(text)
+    ttu2("export HG(0.5) --opacities kappa -o a.inp")
+    table = PhaseTable.read("a.inp")
+    found = (table.wavelength, table.absorption_cross_section, table.scattering_cross_section)
+    assert_allclose([x.value for x in found], [[0.5, 2.5], [30, 10], [3, 1]])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("wavelength kappa_ext albedo\n1 9 0.5\n2 8 0.5\n", "kappa_abs"),
+        ("2\n3\n1 9 1\n2 8 1\n", "truncated"),
+    ],
+)
+def test_bad_opacity_files(ttu2, text, cause):
+    Path("kappa").write_text(text)
+    assert cause in ttu2("export HG(0.5) --opacities kappa -o a.inp", status=1).err
+
+
+def test_a_doubtful_fit_still_warns_when_it_is_used(ttu2, data):
+    ttu2("fit -m TTHG -o p.ecsv", data / "measured/debris_disk_SPF_example.csv")
+    assert "p.ecsv is unreliable: a lobe hides light" in ttu2("sample p.ecsv").err
+
+
 def test_slab(ttu2):
     ttu2("slab HG(0.75) -t 2 -a 0.9 --method monte_carlo --photons 1e5 --seed 1 -o mc.ecsv")
     assert Table.read("mc.ecsv")["reflectance"][0] == pytest.approx(0.09739, abs=0.003)
@@ -132,6 +186,7 @@ def test_reproduce_without_files_says_that_it_differs(ttu2):
         ("lookup WD01-MW r -o mine.csv", "already exists"),
         ("lookup WD01-MW r -o absent/a.csv", "no folder"),
         ("lookup WD01-MW r -o a.xyz", "cannot write"),
+        ("fit mine.csv -o ./mine.csv --overwrite", "is an input"),
         ("fit absent.csv", "no such file"),
         ("fit mine.csv", "mine.csv, line 3"),
         ("fit WD01-MW", "only fits"),

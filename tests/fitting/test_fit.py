@@ -66,6 +66,19 @@ def test_units_and_table_columns():
     assert_allclose((result.scale * result.model(THETA)).to_value(u.Jy), 3 * PHI.value, rtol=1e-6)
 
 
+def test_a_hole_in_the_angles_frees_the_scale():
+    kept = np.abs(DEGREES - 90) >= 60
+    assert_allclose(fit(TTU2, THETA[kept], PHI[kept]).model.parameters, TRUTH.parameters, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "unit", [u.mag / u.arcsec**2, u.mmag, u.ABmag, u.dex(u.Jy), u.dex], ids=str
+)
+def test_logarithmic_units_are_refused(unit):
+    with pytest.raises(u.UnitsError, match="logarithmic"):
+        fit(TTU2, THETA, (20 + PHI.value) * unit)
+
+
 def test_fixed_tied_and_bounds_hold():
     result = fit(TTU2(g2=-0.3, fixed={"g2": True}), THETA, PHI)
     assert (result.model.g2, result.free) == (-0.3, ("g1", "gamma"))

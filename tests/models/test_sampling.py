@@ -97,6 +97,15 @@ def test_seeds_and_shapes(model):
     assert model.sample(None).shape == ()
 
 
+def test_a_model_set_runs_along_the_first_axis():
+    both, theta = HenyeyGreenstein([0.8, -0.5], n_models=2), np.array([[0.5, 1.0], [0.5, 1.0]])
+    expected = [HenyeyGreenstein(g).cdf(theta[0]) for g in (0.8, -0.5)]
+    np.testing.assert_allclose(both.normalised(theta, "1"), both(theta))
+    np.testing.assert_allclose(both.cdf(theta), expected)
+    np.testing.assert_allclose(both.ppf(expected).value, theta)
+    np.testing.assert_allclose(both.sample_cos((2, 10**4), 1).mean(axis=1), [0.8, -0.5], atol=0.02)
+
+
 def test_each_photon_has_its_own_parameters():
     g = np.linspace(-0.9, 0.9, 20_000)
     for build in (lambda x: Draine(x, 1), lambda x: Mixture([U2(x), U2(0.2)], [x**2, 1 - x**2])):

@@ -54,6 +54,8 @@ SAVED = {
     "phase angle": with_angles("phase_angle", 180 - np.array(ANGLES)),
     "cosine": with_angles("cos(theta)", np.cos(np.radians(ANGLES))),
     "mu": with_angles("mu", np.cos(np.radians(ANGLES))),
+    "phase cosine": with_angles("cos(phase)", -np.cos(np.radians(ANGLES))),
+    "rms": f"theta,phi,rms\n{ROWS}",
     "radians": with_angles("theta_rad", np.radians(ANGLES)),
 }
 
@@ -114,6 +116,8 @@ def test_long_and_wide(read, text, options):
         (with_angles("theta", np.radians(ANGLES)), "angle_unit", "rad"),
         (f"theta,counts,error\n{ROWS}", "column", "counts"),
         ("theta,phi,error,S11\n" + ROWS.replace("\n", ",1\n"), "column", "phi"),
+        (f"theta,I,dI\n{ROWS}", "column", "I"),
+        ("theta,F11,err,F12,err\n" + ROWS.replace("\n", ",0,1\n"), "error_column", 3),
         (f"theta,phi,blank_err\n{ROWS}", "error_column", "blank_err"),
     ],
 )
@@ -121,6 +125,35 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, option, value
     with pytest.raises(ValueError, match=f"give {option}="):
         read(text)
     assert_clean(read(text, **{option: value}))
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"),
+    [
+        ("theta,brightness (mag/arcsec2),error", "logarithmic"),
+        ("theta,spf [dex],error", "logarithmic"),
+        ("theta,spf (log10),error", "logarithmic"),
+        ("theta (phase angle),spf,error", "angle_kind="),
+        ("theta,phi_1_2um,phi_1_6um", "give column="),
+        ("theta,spf_l,spf_r", "give column="),
+    ],
+)
+def test_headings_that_would_be_misread(read, header, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(f"{header}\n{ROWS}")
+
+
+def test_errors_in_another_unit_that_astropy_does_not_know(read):
+    with pytest.warns(PhaseFunctionWarning, match="taken to be the same"):
+        read(f"theta,spf (mJy/sq arcsec),err (uJy/sq arcsec)\n{ROWS}")
+
+
+def test_repeated_angles(read):
+    text = "theta,phi,error\n30,1,0.3\n60,5,1\n30,2,0.4\n60,nan,1\n"
+    with pytest.raises(ValueError, match=r"line 4.*repeats='average'"):
+        read(text)
+    table = read(text, repeats="average")
+    assert_allclose([table.phi.value[0], table.error.value[0]], [[1.36, 5], [0.24, 1]])
 
 
 def test_a_comma_that_may_mark_thousands(read):

@@ -65,6 +65,18 @@ def test_radmc3d_opacities_follow_their_wavelengths(tmp_path):
     assert os.listdir(tmp_path) == ["x"]
 
 
+@pytest.mark.parametrize(
+    "table",
+    [TABLE.at(WAVES[::-1]), PhaseTable.from_model(TTU2([0.3, 0.6], -0.4, 0.7), WAVES[::-1])],
+)
+def test_opacities_for_a_table_that_sorted_its_wavelengths(tmp_path, table):
+    with pytest.raises(ValueError, match="wavelength="):
+        table.write(tmp_path / "x.inp", **KAPPAS)
+    table.write(tmp_path / "x.inp", wavelength=WAVES[::-1], **KAPPAS)
+    expected = np.c_[[0.5, 2], [10, 30], [5, 7], TABLE.mean_cos]
+    assert_allclose(assert_passes_radmc3d(tmp_path / "x.inp"), expected, atol=2e-4)
+
+
 @pytest.mark.filterwarnings("ignore:.*does not resolve the peak")
 @pytest.mark.parametrize(
     "name", ["dustkapscatmat_CAHP_Nmax128_100nm_amc.inp", "dustkapscatmat.dat"]
