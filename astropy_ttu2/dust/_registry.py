@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -99,17 +100,20 @@ def _checked(table: Table, template: PhaseFunction) -> QTable:
 
 def read_either(path: Any) -> PhaseTable | QTable:
     """The parameters or the tabulated phase functions in a file, whichever it holds."""
-    if isinstance(path, str | os.PathLike) and Source(path).path.is_file():
+    if not (isinstance(path, str | os.PathLike) and (source := Source(path)).path.is_file()):
+        return PhaseTable.read(path)
+    try:
+        table = read_parameters(path)
+    except ValueError as as_parameters:
         try:
-            table = read_parameters(path)
+            return PhaseTable.read(path)
         except ValueError:
-            if b"astropy_ttu2.parameters" in Source(path).data:
-                raise
-        else:
-            if "family" in table.meta or (
-                {"g", "g1"} & set(table.colnames) and "theta" not in table.colnames
-            ):
-                return table
+            if re.search(rb"astropy_ttu2\.parameters|\bg1\b", source.data):
+                raise as_parameters from None
+            raise
+    columns = set(table.colnames)
+    if "family" in table.meta or ({"g", "g1"} & columns and "theta" not in columns):
+        return table
     return PhaseTable.read(path)
 
 
@@ -142,11 +146,15 @@ def register_dust_model(
 
 def build(name: str, table: Any, family: Any = None) -> DustModel:
     """A dust model from a table or a file, without registering it."""
+    origin = name
     if not isinstance(table, PhaseTable | Table):
-        table = read_either(table)
+        origin, table = table, read_either(table)
     if isinstance(table, Table):
         template = _family_of(table, family)
-        return DustModel(name, {family_name(template): _checked(table, template).copy})
+        try:
+            return DustModel(name, {family_name(template): _checked(table, template).copy})
+        except ValueError as error:
+            raise ValueError(f"{origin}: {error}") from None
     if table.wavelength is None:
         raise ValueError("a dust model needs a table with wavelengths")
     return DustModel(name, {}, table.copy().copy)

@@ -19,6 +19,7 @@ from ..units import _spectral_unit, as_wavelength
 FORMAT = "astropy_ttu2.parameters"
 VERSION = 1
 _HEADER_KEYS = ("format", "format_version", "family", "weighting", "keep_mean_cos", "rows")
+_PARAMETER = re.compile(r"(g|alpha|gamma|fraction)[\d_]*$")
 _TEXT_COLUMNS = ("flag", "family", "band", "wavelength_unit")
 
 
@@ -87,7 +88,9 @@ def _from_sheet(sheet: Sheet) -> Table:
         else:
             name = column.name.lower()
             numeric = name not in _TEXT_COLUMNS and any(map(is_number, column.cells))
-            table[name] = sheet.values(column) if numeric else column.cells
+            table[name] = (
+                sheet.values(column) if numeric or _PARAMETER.match(name) else column.cells
+            )
     for line in sheet.source.lines:
         if (match := re.fullmatch(r"#\s*(\w+):\s*(\S+)\s*", line)) and match[1] in _HEADER_KEYS:
             table.meta.setdefault(match[1], match[2])

@@ -57,6 +57,13 @@ def test_bad_parameter_tables():
     assert "bad" not in ttu2.available_dust_models()
 
 
+@pytest.mark.parametrize("row", ["2,inf,-0.2,0.8", "2,0.4,(0.2),0.8", ",0.4,-0.2,0.8", "2,1.4,0,1"])
+def test_a_bad_parameter_file_is_named(tmp_path, row):
+    (tmp_path / "p.csv").write_text(f"wavelength_um,g1,g2,gamma\n1,0.6,-0.3,0.9\n{row}\n")
+    with pytest.raises(ValueError, match=r"p\.csv(, line 3|: .* got)"):
+        register_dust_model("bad", tmp_path / "p.csv", family=TTU2)
+
+
 def test_lobes_that_swap_between_rows_are_not_averaged():
     columns = {"wavelength": WAVES, "g1": [0.6, -0.3], "g2": [-0.3, 0.6], "gamma": [0.8, 0.2]}
     model = register_dust_model("swap", QTable(columns), family=TTU2).phase_function(1 * u.um)
