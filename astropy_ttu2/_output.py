@@ -9,6 +9,7 @@ from astropy.io.fits.verify import VerifyWarning
 from astropy.io.registry import IORegistryError
 from astropy.table import Table
 
+from ._errors import warn
 from ._files import PathLike, atomic
 
 _BY_SUFFIX = {".txt": "ascii.basic", ".dat": "ascii.basic", ".tsv": "ascii.tab"}
@@ -22,6 +23,8 @@ def write_table(table: Table, path: PathLike, format: str | None, overwrite: boo
     format = format or _BY_SUFFIX.get(Path(path).suffix.lower())
     table = Table(table, copy=True)
     if format not in _KEEPS_METADATA:
+        if "comment_text" in table.meta:
+            warn(f"{path} has no header to hold the comment; ECSV, FITS and plain text do")
         if "wavelength" in table.colnames:
             table["wavelength_unit"] = str(table["wavelength"].unit or u.um)
         for key in ("family", "format_version"):

@@ -1,4 +1,5 @@
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
 from multiprocessing import get_context
 
 import numpy as np
@@ -118,7 +119,8 @@ def test_spare_lobes_hide_no_light():
 @pytest.mark.parametrize("suffix", ["ecsv", "fits", "csv", "txt"])
 def test_parameter_files_read_back(tmp_path, suffix):
     fits = fit_table(ttu2.TTHG, TABLE.at(["u", "J"]))
-    ttu2.write_parameters(fits, tmp_path / f"p.{suffix}", comment="family: U2\nrows: 9")
+    with pytest.warns(PhaseFunctionWarning, match="comment") if suffix == "csv" else nullcontext():
+        ttu2.write_parameters(fits, tmp_path / f"p.{suffix}", comment="family: U2\nrows: 9")
     back = ttu2.read_parameters(tmp_path / f"p.{suffix}")
     assert (back.meta["family"], back.colnames) == ("TTHG", fits.colnames)
     for name in fits.colnames:
