@@ -162,7 +162,7 @@ def _saved(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
     if not isinstance(model := load_model(path), PhaseFunction):
         raise ValueError(f"{path} holds a model that is not a phase function")
     if model._shape in ((), (1,)):
-        return model._with_values([value.item() for value in model._values()])
+        return model._scalar()
     stated = model.meta.get("wavelength_um")
     wavelength = wavelengths(arguments) if stated is None else stated * u.um
     if wavelength is None or wavelength.shape != model._shape:

@@ -118,6 +118,18 @@ class PhaseFunction(Fittable1DModel):
         """A new model of this family. The values may have any shape; constraints are not kept."""
         return type(self)(*values, **kwargs)
 
+    def _scalar(self) -> Self:
+        """This model with plain numbers for parameters that hold one value each."""
+        if self._shape == ():
+            return self
+        return self._with_values(
+            [value.item() for value in self._values()],
+            name=self.name,
+            meta=self.meta,
+            fixed=dict(self.fixed),
+            bounds=dict(self.bounds),
+        )
+
     def prepare_inputs(self, *inputs: Any, **kwargs: Any) -> Any:
         """Check the parameters and keep a table column's unit, before astropy's own steps."""
         self._values()

@@ -55,7 +55,7 @@ def slab(
     """
     if not isinstance(model, PhaseFunction) or model._shape not in ((), (1,)):
         raise ValueError(f"a slab needs one phase function with scalar parameters, got {model!r}")
-    model = model._with_values([value.item() for value in model._values()])
+    model = model._scalar()
     values = (
         _plain(optical_depth, "optical_depth"),
         _plain(albedo, "albedo"),

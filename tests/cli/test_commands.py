@@ -93,6 +93,17 @@ def test_export_asdf(ttu2):
     assert_allclose(load_model("a.asdf").parameters, TABLE_1["NUV"], atol=0.006)
 
 
+@pytest.mark.parametrize("g", [0.5, [0.5]])
+def test_a_saved_model_keeps_its_constraints_and_metadata(ttu2, g):
+    pytest.importorskip("asdf_astropy")
+    kept = {"fixed": {"g": True}, "bounds": {"g": (0.1, 0.9)}, "meta": {"run": 3}, "name": "mine"}
+    save_model(HenyeyGreenstein(g, **kept), "a.asdf")
+    ttu2("export a.asdf -o b.asdf")
+    model = load_model("b.asdf")
+    assert (model.g.value, model.g.fixed, model.g.bounds) == (0.5, True, (0.1, 0.9))
+    assert (model.meta, model.name) == ({"run": 3}, "mine")
+
+
 def test_saved_arrays_keep_their_wavelengths(ttu2):
     pytest.importorskip("asdf_astropy")
     save_model(HenyeyGreenstein([0.2, 0.5]), "mine.asdf")
