@@ -23,6 +23,7 @@ from .units import (
     BANDS,
     _blend,
     _bracket,
+    _interpolate,
     _plain,
     _require,
     _require_linear,
@@ -90,8 +91,7 @@ def _cross_section(dust: DustModel, given: Any, microns: Array) -> u.Quantity:
                     "as BARE-GR-S-Mie or WD01-MW-Mie, or give cross_section=(wavelengths, values)"
                 )
         grid, known, unit = _curve(given, "cross_section")
-        lower, upper, position = _bracket(grid, microns, "the cross section")
-        values = _blend(known[lower], known[upper], position)
+        values = _interpolate(grid, known, microns, "the cross section")
     _require(values, values >= 0, "a cross section may not be negative")
     return values * unit
 

@@ -204,3 +204,10 @@ def _blend(first: Array, second: Array, position: Array) -> Array:
     positive = (first > 0) & (second > 0)
     ratio = np.where(positive, second, 1.0) / np.where(positive, first, 1.0)
     return np.where(positive, first * ratio**position, first + position * (second - first))
+
+
+def _interpolate(grid: Array, values: Array, microns: Array, what: str) -> Array:
+    """Values given on a grid along their first axis, at other points within its range."""
+    lower, upper, position = _bracket(grid, microns, what)
+    position = position.reshape(position.shape + (1,) * (values.ndim - 1))
+    return _blend(values[lower], values[upper], position)

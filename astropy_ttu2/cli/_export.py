@@ -14,7 +14,7 @@ from ..models import PhaseFunction, save_model
 from ..tables import PhaseTable, write_legendre, write_radmc3d
 from ..tables._checks import OPACITY
 from ..tables._opacities import read_opacities
-from ..units import _blend, _bracket
+from ..units import _interpolate
 from . import _inputs
 from ._lookup import looked_up
 
@@ -69,9 +69,8 @@ def _kappas(arguments: Namespace, opacities: Any, asked: Any, wavelength: Any) -
         }
     if any(typed.values()):
         raise ValueError("give --opacities or --kappa-abs and --kappa-sca, not both")
-    lower, upper, position = _bracket(opacities[0], wavelength.value, arguments.opacities)
     return {
-        name: _blend(row[lower], row[upper], position) * OPACITY
+        name: _interpolate(opacities[0], row, wavelength.value, arguments.opacities) * OPACITY
         for name, row in zip(typed, opacities[1:], strict=True)
     }
 

@@ -11,7 +11,7 @@ from .._files import PathLike, Source
 from .._text import block, data_lines, numbers, require_rows
 from ..kernels._elementary import Array
 from ..tables._checks import sort_axis
-from ..units import _blend, _bracket, _require, as_wavelength
+from ..units import _interpolate, _require, as_wavelength
 
 
 def _counted(source: Source, lines: list[tuple[int, str]], claimed: float, columns: int) -> Array:
@@ -96,6 +96,6 @@ class OpticalConstants:
         microns = as_wavelength(wavelength).value
         if self.wavelength is None:
             return np.full(np.shape(microns), self.m[0])[()]
-        lower, upper, position = _bracket(self.wavelength.value, microns, self.name)
-        n, k = (_blend(part[lower], part[upper], position) for part in (self.m.real, self.m.imag))
+        grid, parts = self.wavelength.value, (self.m.real, self.m.imag)
+        n, k = (_interpolate(grid, part, microns, self.name) for part in parts)
         return n + 1j * k

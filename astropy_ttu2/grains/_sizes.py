@@ -12,7 +12,7 @@ from .._files import PathLike, Source
 from .._text import block, data_lines, number, require_rows
 from ..kernels._elementary import Array
 from ..tables._checks import sort_axis
-from ..units import _blend, _bracket, _require, _split
+from ..units import _interpolate, _require, _split
 
 
 def radius(value: Any, name: str) -> Any:
@@ -156,8 +156,7 @@ class SizeTable(SizeDistribution):
         super().__init__(self._formula, self._microns[0] * u.um, self._microns[-1] * u.um)
 
     def _formula(self, a: u.Quantity) -> u.Quantity:
-        lower, upper, position = _bracket(self._microns, a.value, "the size table")
-        return _blend(self._values[lower], self._values[upper], position) / u.um
+        return _interpolate(self._microns, self._values, a.value, "the size table") / u.um
 
     @classmethod
     def read(cls, path: PathLike, a_unit: Any = None, dn_da_unit: Any = None) -> Self:

@@ -196,11 +196,13 @@ class PhaseFunction(Fittable1DModel):
         theta = self._kernel.ppf(q, *self._values_for(q.shape))
         return np.where(q == 0, 0.0, np.where(q == 1, np.pi, theta)) * u.rad
 
-    def _sample_shape(self, size: Any) -> tuple[int, ...]:
+    def _for_draws(self, size: Any) -> tuple[tuple[int, ...], list[Array]]:
+        """The shape of the draws, and the parameters to broadcast against it."""
         if size is None:
-            return self._shape
+            return self._shape, self._values()
         shape = tuple(_count(n, "size") for n in (size if np.iterable(size) else [size]))
-        own = np.broadcast_shapes(*(value.shape for value in self._values_for(shape)))
+        values = self._values_for(shape)
+        own = np.broadcast_shapes(*(value.shape for value in values))
         if len(own) > len(shape) or any(
             n not in (1, m) for n, m in zip(own[::-1], shape[::-1], strict=False)
         ):
@@ -208,7 +210,7 @@ class PhaseFunction(Fittable1DModel):
                 f"parameters of shape {own} do not broadcast to size {shape}: use size={own} for "
                 f"one draw each, or size={shape + own} for many"
             )
-        return shape
+        return shape, values
 
     def sample(self, size: Any, rng: Any = None) -> u.Quantity:
         """Draw scattering angles, in radians.
@@ -220,8 +222,8 @@ class PhaseFunction(Fittable1DModel):
         rng : int or `numpy.random.Generator`, optional
             A seed or a generator. Each draw takes one uniform deviate.
         """
-        shape, generator = self._sample_shape(size), np.random.default_rng(rng)
-        return _sampling.angles(self._kernel, shape, self._values_for(shape), generator) << u.rad
+        shape, values = self._for_draws(size)
+        return _sampling.angles(self._kernel, shape, values, np.random.default_rng(rng)) << u.rad
 
     def sample_cos(self, size: Any, rng: Any = None) -> Array:
         """Draw cosines of the scattering angle: the fast form of `sample`, with its arguments.
@@ -229,8 +231,8 @@ class PhaseFunction(Fittable1DModel):
         From a million draws on it uses numba, if that is installed and faster for the family; the
         first such call compiles.
         """
-        shape, generator = self._sample_shape(size), np.random.default_rng(rng)
-        return _sampling.cosines(self._kernel, shape, self._values_for(shape), generator)
+        shape, values = self._for_draws(size)
+        return _sampling.cosines(self._kernel, shape, values, np.random.default_rng(rng))
 
     def scatter(self, directions: Any, rng: Any = None) -> Array:
         """Scatter each direction once, with a uniform azimuth.

@@ -13,7 +13,7 @@ from .._files import MAX_BYTES, PathLike
 from ..kernels._elementary import Array
 from ..kernels._grid import Integrals, integrate
 from ..models import PhaseFunction, Tabulated
-from ..units import _PER_SR, _blend, _bracket, _phase_values, _scattering_angle, as_wavelength
+from ..units import _PER_SR, _interpolate, _phase_values, _scattering_angle, as_wavelength
 from . import _formats
 from ._checks import check_values, cross_section, sort_axis
 from ._contents import Contents
@@ -150,11 +150,9 @@ class PhaseTable:
         """Any per-wavelength Quantity of this table, at other wavelengths."""
         if self.wavelength is None:
             raise ValueError("this table has no wavelengths to choose from")
-        lower, upper, position = _bracket(self.wavelength.value, microns, "the table")
         if values is None:
             return None
-        position = position.reshape(position.shape + (1,) * (values.ndim - 1))
-        return _blend(values.value[lower], values.value[upper], position) * values.unit
+        return _interpolate(self.wavelength.value, values.value, microns, "the table") * values.unit
 
     def at(self, wavelengths: Any) -> Self:
         """The table at other wavelengths, which come out ascending and without repeats.
