@@ -2,13 +2,12 @@
 parameters."""
 
 import os
-import warnings
 from typing import Any
 
 import numpy as np
 from astropy import units as u
 
-from .._lib import Array, PathLike, UnitLike
+from .._lib import Array, PathLike, UnitLike, muted
 from .._sheets import Account, Source, Vocabulary, read_sheets
 from ._detect import detect_format
 from ._names import ANGLE_ROLES, VALUE_ROLES, vocabulary
@@ -57,8 +56,7 @@ def other_kind(path: PathLike) -> str | None:
         "sizes": (SIZE_WORDS, ["radius", "diameter"], ["dn/da", "dn/dln(a)", "dn/dlog10(a)"]),
     }
     for kind, (words, axes, values) in tests.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are for the reading proper.
+        with muted():  # The warnings are for the reading proper.
             sheets = read_sheets(Account(source, ""), words, bool)
         if any(x.with_role(*axes) and any(c.role in values for c in x.columns) for x in sheets):
             return kind

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from .._lib import (
     comment_lines,
     is_spectral,
     like,
+    muted,
     parse_unit,
     spectral_unit,
     write_table,
@@ -204,8 +204,7 @@ def holds_parameters(path: object) -> bool:
     if not (isinstance(path, str | os.PathLike) and (source := Source(path)).path.is_file()):
         return False
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are for the reading proper.
+        with muted():  # The warnings are for the reading proper.
             table = read_parameters(path)
     except ValueError:
         return bool(

@@ -21,6 +21,7 @@ from ._files import all_or_none, atomic, check_version, check_writable, comment_
 from ._interpolation import blend, bracket, interpolate
 from ._memo import Memo
 from ._modeling import attach, elementwise
+from ._muting import muted
 from ._output import write_table
 from ._progress import Progress, progress_bar
 from ._spelling import (

@@ -12,6 +12,8 @@ from types import FrameType, ModuleType
 from astropy.units import UnitsError
 from astropy.utils.exceptions import AstropyUserWarning
 
+from ._muting import is_muted
+
 #: What a mistake in a value or a file raises. A UnitsError is not a ValueError in astropy 8.
 BAD_INPUT = (ValueError, UnitsError)
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -26,6 +28,8 @@ def warn(message: str) -> None:
     """Warn at the line of the caller's own code, however deep in the package we are."""
     if (heard := _HEARD.get()) is not None:
         heard.append(message)
+    if is_muted(PhaseFunctionWarning):
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

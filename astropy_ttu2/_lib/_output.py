@@ -1,7 +1,6 @@
 """Write a table of results in any of astropy's formats, whole or not at all."""
 
 import os
-import warnings
 from pathlib import Path
 
 from astropy import units as u
@@ -11,6 +10,7 @@ from astropy.table import Table
 
 from ._errors import warn
 from ._files import atomic
+from ._muting import muted
 from ._types import PathLike
 
 _BY_SUFFIX = {".txt": "ascii.basic", ".dat": "ascii.basic", ".tsv": "ascii.tab"}
@@ -36,8 +36,8 @@ def write_table(table: Table, path: PathLike, format: str | None, overwrite: boo
             key: value if isinstance(value, int | float) else ascii(str(value))[1:-1]
             for key, value in table.meta.items()
         }
-    with atomic(path, overwrite) as scratch, warnings.catch_warnings():
-        warnings.simplefilter("ignore", VerifyWarning)  # long keys become HIERARCH cards
+    # astropy warns that it writes long keys as HIERARCH cards, which is what we want.
+    with atomic(path, overwrite) as scratch, muted(VerifyWarning):
         try:
             table.write(os.fspath(scratch), format=format)
         except IORegistryError:

@@ -1,7 +1,6 @@
 """Units as people write them. astropy parses them; this only mends the spelling."""
 
 import re
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
@@ -9,6 +8,7 @@ from typing import TypeAlias
 
 from astropy import units as u
 
+from ._muting import muted
 from ._types import UnitLike
 
 Fits: TypeAlias = Callable[[u.UnitBase], bool]
@@ -46,8 +46,8 @@ def _readings(text: str) -> tuple[u.UnitBase, ...]:
         text = re.sub(rf"(?i)(?<![^\W\d])({pattern})(?![^\W\d])", plain, text)
     found = []
     for spelling in dict.fromkeys([text, {"A": "Angstrom", "K": "K"}.get(text, text.lower())]):
-        with warnings.catch_warnings(), suppress(ValueError, TypeError, ArithmeticError):
-            warnings.simplefilter("ignore")  # "cm2/g/sr" is frowned on, but clear.
+        # astropy warns of the two slashes in "cm2/g/sr", but their meaning is clear.
+        with muted(), suppress(ValueError, TypeError, ArithmeticError):
             found.append(u.Unit(f"1{spelling}" if spelling[:1] == "/" else spelling))
     return tuple(unit for unit in found if text and isinstance(unit, u.UnitBase))
 

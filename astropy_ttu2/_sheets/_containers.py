@@ -3,7 +3,6 @@
 import io
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,7 +13,7 @@ from astropy import units as u
 from astropy.io import registry
 from astropy.table import Table
 
-from .._lib import require, split_unit
+from .._lib import muted, require, split_unit
 from ._cells import trimmed
 from ._headings import Vocabulary
 from ._sheet import Column, Line, Sheet
@@ -172,8 +171,7 @@ def _parts(source: Source, format: str) -> dict[Any, Callable[[], Any]]:
 def _reading(source: Source, format: str) -> Iterator[None]:
     """The libraries let YAML, XML, zip, key and type errors through, and warn of trifles."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with muted():
             yield
     except ImportError:
         raise
