@@ -21,6 +21,7 @@ class Contents:
     error: u.Quantity | None = None
     scattering_cross_section: u.Quantity | None = None
     absorption_cross_section: u.Quantity | None = None
+    cross_sections_per: str | None = None
     dust_mass: u.Quantity | None = None
     #: Ratios to S11, by element. A file of polarisation alone has NaN for ``phi``.
     matrix: dict[str, Array] = field(default_factory=dict)

@@ -52,6 +52,7 @@ def _contents(table: Table) -> Contents:
         columns[part] = {name: np.array(table[f"{name}{ending}"], float) for name in present}
     if "dust_mass_g" in meta:
         columns["dust_mass"] = meta["dust_mass_g"] * u.g
+    columns["cross_sections_per"] = meta.get("cross_sections_per")
     if meta.get("has_gaps"):
         columns["phi"] = Masked(columns["phi"], np.isnan(columns["phi"]))
     return Contents(meta["theta_deg"] * u.deg, meta=dict(meta.get("meta", {})), **columns)
@@ -71,6 +72,8 @@ def write_ecsv(table: Contents, path: PathLike, overwrite: bool) -> None:
         columns |= {"error": table.error.mean(axis=0), "error_sides": table.error.swapaxes(0, 1)}
     for part, ending in _PARTS.items():
         columns |= {f"{name}{ending}": x for name, x in getattr(table, part).items()}
+    if table.cross_sections_per is not None:
+        meta["cross_sections_per"] = table.cross_sections_per
     if table.dust_mass is not None:
         meta["dust_mass_g"] = float(table.dust_mass.value)
     with atomic(path, overwrite) as scratch:

@@ -57,3 +57,18 @@ def cross_section(value: u.Quantity, kind: str, rows: Array) -> Any:
     good = np.isfinite(numbers) & (numbers >= 0)
     require_all(numbers, good, f"the {kind} cross section must be finite and not negative")
     return (np.broadcast_to(numbers, rows.shape)[rows] * unit).to(target)
+
+
+def cross_section_basis(stated: str | None, *cross_sections: u.Quantity | None) -> str | None:
+    """What the cross sections are per: what was stated, provided that their unit agrees."""
+    if stated not in (None, "H", "grain", "gram"):
+        raise ValueError(f"cross_sections_per must be 'H', 'grain' or 'gram', got {stated!r}")
+    units = {value.unit for value in cross_sections if value is not None}
+    if units == {OPACITY} and stated in (None, "gram"):
+        return "gram"
+    if units == {OPACITY} or (units and stated == "gram"):
+        raise u.UnitsError(
+            f"cross_sections_per={stated!r} does not agree with the unit of the cross sections: "
+            "they are an area if per H or per grain, and an area per mass if per gram"
+        )
+    return stated

@@ -32,7 +32,7 @@ from .._lib import (
 from ..kernels import Integrals, integrate
 from ..models import PhaseFunction, Tabulated
 from ..units import as_scattering_angle, as_wavelength
-from ._checks import check_values, cross_section
+from ._checks import check_values, cross_section, cross_section_basis
 from ._connect import Read, Write, register_formats
 from ._many import many_rows
 from ._matrix import between_rows, checked_matrix
@@ -62,6 +62,9 @@ class PhaseTable:
         Standard errors of ``phi``. With one more axis in front, of length 2, those below and above.
     scattering_cross_section, absorption_cross_section : `~astropy.units.Quantity`, optional
         One value for each wavelength: an area (per grain or per H), or an area per mass.
+    cross_sections_per : {"H", "grain", "gram"}, optional
+        What the cross sections belong to: the dust of one hydrogen nucleon, one average grain, or
+        one gram of dust. Cross sections in cm2/g are always per gram.
     dust_mass : `~astropy.units.Quantity`, optional
         Of the grains that cross sections in cm2 belong to. It gives opacities per mass.
     polarisation, polarisation_error : array, optional
@@ -86,6 +89,8 @@ class PhaseTable:
         Two-sided errors, below and above, of shape (2, wavelengths, angles).
     scattering_cross_section, absorption_cross_section : `~astropy.units.Quantity` or None
         In cm2 or cm2/g.
+    cross_sections_per : str or None
+        ``"H"``, ``"grain"`` or ``"gram"``. None if that is not known.
     dust_mass : `~astropy.units.Quantity` or None
         In grams.
     matrix, matrix_error : dict
@@ -104,6 +109,7 @@ class PhaseTable:
         *,
         scattering_cross_section: u.Quantity | None = None,
         absorption_cross_section: u.Quantity | None = None,
+        cross_sections_per: str | None = None,
         dust_mass: u.Quantity | None = None,
         polarisation: Numbers | None = None,
         polarisation_error: Numbers | None = None,
@@ -130,6 +136,9 @@ class PhaseTable:
         self.wavelength = None if microns is None else microns[rows] * u.um
         self.scattering_cross_section = cross_section(scattering_cross_section, "scattering", rows)
         self.absorption_cross_section = cross_section(absorption_cross_section, "absorption", rows)
+        self.cross_sections_per = cross_section_basis(
+            cross_sections_per, self.scattering_cross_section, self.absorption_cross_section
+        )
         self.dust_mass = None if dust_mass is None else positive(dust_mass, u.g, "dust_mass")
         self.meta = copy.deepcopy(dict(meta or {}))
         self.matrix, self.matrix_error = (
@@ -204,6 +213,10 @@ class PhaseTable:
         order = None if state.pop("_was_sorted", False) else np.arange(len(state["phi"]))
         self.__dict__.update(input_order=order, dust_mass=None, error_sides=None)
         self.__dict__.update({"matrix": {}, "matrix_error": {}} | state)
+        if "cross_sections_per" not in state:
+            self.cross_sections_per = cross_section_basis(
+                None, self.scattering_cross_section, self.absorption_cross_section
+            )
 
     def __len__(self) -> int:
         return len(self.phi)
@@ -270,6 +283,7 @@ class PhaseTable:
             else np.moveaxis(self._between_rows(errors, microns).value, 0, -2),
             scattering_cross_section=self._between_rows(self.scattering_cross_section, microns),
             absorption_cross_section=self._between_rows(self.absorption_cross_section, microns),
+            cross_sections_per=self.cross_sections_per,
             dust_mass=self.dust_mass,
             meta=self.meta,
         )
