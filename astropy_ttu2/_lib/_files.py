@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -50,6 +50,19 @@ def check_writable(path: PathLike, overwrite: bool) -> Path:
     return target.resolve()
 
 
+def _keep_access(old: Path, new: Path) -> None:
+    """Give a file the permissions of the one that it replaces, and its owner where we may."""
+    if not old.exists():
+        return
+    if hasattr(os, "chown"):
+        status = old.stat()
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, owner, group)
+    with suppress(OSError):  # Some file systems have no permissions.
+        shutil.copymode(old, new)
+
+
 def _publish(scratch: Path, target: Path, overwrite: bool) -> None:
     if not overwrite:
         try:
@@ -57,6 +70,7 @@ def _publish(scratch: Path, target: Path, overwrite: bool) -> None:
             return
         except OSError:  # It has appeared, or this file system has no hard links.
             check_writable(target, overwrite)
+    _keep_access(target, scratch)
     os.replace(scratch, target)
 
 
