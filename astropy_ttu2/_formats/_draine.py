@@ -70,6 +70,7 @@ def read(account: Account) -> Contents:
     contents.stated_mean_cos = _header_row(source, "<cos>", microns.size)
     if scattering is not None:
         contents.scattering_cross_section = scattering * u.cm**2
+        contents.cross_sections_per = "H"
     if scattering is not None and extinction is not None:
         contents.absorption_cross_section = (extinction - scattering) * u.cm**2
     account.use("theta(deg)", "scattering angle", "deg")

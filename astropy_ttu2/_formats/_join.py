@@ -44,13 +44,19 @@ def _merged(sources: list[Source], parts: list[Contents]) -> Contents:
             )
     if len({str(part.dust_mass) for part in parts}) > 1:
         raise sources[0].error("the other files are for another mass of dust")
+    if len({part.cross_sections_per for part in parts} - {None}) > 1:
+        raise sources[0].error("its cross sections are not per the same thing as the other files'")
+    if len({part.meta.get("values") for part in parts}) > 1:
+        raise sources[0].error("only some of the files hold total intensity; read them separately")
     for part in parts:
         if part.stated_mean_cos is None:
             part.stated_mean_cos = np.full(len(part.phi), np.nan)
     joined = Contents(first.theta, None, dust_mass=first.dust_mass, meta=first.meta)
+    if all(part.cross_sections_per for part in parts):
+        joined.cross_sections_per = first.cross_sections_per
     if any(LIMITS in part.meta for part in parts):
         joined.meta = first.meta | {LIMITS: [x for part in parts for x in _limits(part)]}
-    for name in vars(first).keys() - {"theta", "meta", "dust_mass", *_PARTS}:
+    for name in vars(first).keys() - {"theta", "meta", "dust_mass", "cross_sections_per", *_PARTS}:
         values = [getattr(part, name) for part in parts]
         if (
             len({(value is None, getattr(value, "unit", None), np.ndim(value)) for value in values})

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._lib import Array
-from .._sheets import MISSING, Account, Column, Sheet, key
+from .._sheets import MISSING, Account, Column, Sheet, is_number, key, number
 from ._points import Points
 
 LIMITS = "upper_limits"
@@ -38,7 +38,7 @@ def read_limits(account: Account, sheets: Sequence[Sheet], points: Points) -> di
     found = np.zeros(microns.size, bool)
     for index, own in enumerate(columns):
         for column in own:
-            marks = [str(cell).lower() for cell in column.cells]
+            marks = [str(number(x) if is_number(x) else x).lower() for x in map(str, column.cells)]
             if usable and set(marks) <= _YES | _NO | MISSING:
                 account.use(column, "upper limits")
                 found[points.block == index] |= np.isin(marks, list(_YES))

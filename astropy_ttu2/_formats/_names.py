@@ -163,6 +163,7 @@ _ROLES = {
     "scattering cross section": Role(r"scatteringcrosssection|kappasca|csca"),
     "absorption cross section": Role(r"absorptioncrosssection|kappaabs|cabs"),
     "cross section": Role(r"(c|q|kappa)(ext|sca|abs)h?|extinctioncrosssection"),
+    "dust mass": Role(r"dustmass"),
     "count": Role(r"n|nd|no|count|index|id|npix|npts|npoints|(number)?ofangles"),
     "error": Role(_is_known_error, lambda unit: _is_brightness(unit) or unit == u.percent),
 }

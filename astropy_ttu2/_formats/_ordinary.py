@@ -175,6 +175,7 @@ def _read_block(
     parts, units = [], []
     for microns, value, errors, others in wide:
         role = value.role if value.role in (*VALUE_ROLES, *POLARISED_VALUES) else "phase function"
+        role = _label(sheet, "values", POLARISED_VALUES) or role
         phi, sigma, unit = measured(account, sheet, value, errors, options.error_kind, role)
         if sigma is None:
             sheet.require(phi, ~(phi < 0), f"without errors, {value} may not be negative")
@@ -240,6 +241,20 @@ def _cross_sections(account: Account, sheet: Sheet, points: Points, contents: Co
             ):
                 account.use(column, f"{kind} cross section", unit)
                 setattr(contents, f"{kind}_cross_section", x[first] * unit)
+    for column in sheet.with_role("dust mass")[:1]:
+        unit, masses = parse_unit(column.unit, like(u.g)), np.unique(sheet.values(column))
+        if unit is not None and masses.size == 1:
+            account.use(column, "dust mass", unit)
+            contents.dust_mass = masses[0] * unit
+    contents.cross_sections_per = _label(sheet, "cross_sections_per", ("H", "grain"))
+
+
+def _label(sheet: Sheet, heading: str, choices: Sequence[str]) -> str | None:
+    """The word that `PhaseTable.to_table` repeats in each row of the column of this heading."""
+    for column in sheet.columns:
+        if column.heading == heading and column.cells[0] in choices:
+            return str(column.cells[0])
+    return None
 
 
 def read_table(

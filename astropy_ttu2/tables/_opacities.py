@@ -58,4 +58,7 @@ def opacity_table(table: Tabular, wavelength: WavelengthLike | None) -> QTable:
         columns["mean_cos"] = (
             table.mean_cos if wavelength is None else _mean_cos(table, waves.value)
         )
-    return QTable({name: column for name, column in columns.items() if column is not None})
+    result = QTable({name: column for name, column in columns.items() if column is not None})
+    if table.cross_sections_per in ("H", "grain"):
+        result.meta["cross_sections_per"] = table.cross_sections_per
+    return result

@@ -8,6 +8,7 @@ import numpy as np
 from astropy import units as u
 from astropy.io.registry import UnifiedReadWriteMethod
 from astropy.table import QTable
+from astropy.utils.masked import Masked
 
 from .._formats import (
     POLARISED_VALUES,
@@ -27,6 +28,7 @@ from .._lib import (
     pure_numbers,
     require_memory,
     sort_axis,
+    split_unit,
     warn,
 )
 from ..kernels import Integrals, integrate
@@ -34,6 +36,7 @@ from ..models import PhaseFunction, Tabulated
 from ..units import as_scattering_angle, as_wavelength
 from ._checks import check_values, cross_section, cross_section_basis
 from ._connect import Read, Write, register_formats
+from ._long import long_table
 from ._many import many_rows
 from ._matrix import between_rows, checked_matrix
 from ._measurements import limits, measurements
@@ -46,8 +49,9 @@ _STATED_TOLERANCE = 0.005
 class PhaseTable:
     """Phase functions on a grid of scattering angles, at one or many wavelengths.
 
-    Both axes are sorted. Each row whose angles span the sphere is scaled, with its errors, to
-    integrate to 1; other rows, and polarised intensity from a file, keep their values and unit.
+    Both axes are sorted. If the angles of every row span the sphere, each row is scaled, with its
+    errors, to integrate to 1. Otherwise all rows keep their values and their unit, so that they
+    stay on one scale. Polarised intensity from a file is never scaled.
 
     Parameters
     ----------
@@ -148,13 +152,17 @@ class PhaseTable:
             )
         )
 
+        # A fit needs these two to bring a covariance matrix onto the scale of the stored values.
+        self._given_unit = given = split_unit(phi)[1]
+        self._scale = np.full(len(values), 1.0 if given is None else given.to(unit))
         integrals = integrate(self._theta_rad, values)
-        divisor = integrals.divisor[:, None]
-        if self.meta.get("values") in POLARISED_VALUES:  # Their integral is not 1.
-            divisor = np.ones_like(divisor)
-        elif np.isfinite(integrals.total).any():
-            unit = PER_SR
-        unit = u.one if unit is None else unit
+        is_total = self.meta.get("values") not in POLARISED_VALUES
+        has_light = np.any(values > 0, axis=1)
+        if is_total and np.isfinite(integrals.total[has_light]).all():
+            divisor, unit = integrals.divisor[:, None], PER_SR
+        else:
+            divisor, unit = np.ones((len(values), 1)), u.one if unit is None else unit
+        self._scale /= divisor[:, 0]
         self.phi = values / divisor << unit
         sides = None if sides is None else sides[:, rows][..., columns] / divisor << unit
         self.error = None if sides is None else sides.mean(axis=0)
@@ -212,6 +220,7 @@ class PhaseTable:
         # The oldest pickles say only whether the wavelengths were given out of order.
         order = None if state.pop("_was_sorted", False) else np.arange(len(state["phi"]))
         self.__dict__.update(input_order=order, dust_mass=None, error_sides=None)
+        self.__dict__.update(_given_unit=None, _scale=np.ones(len(state["phi"])))
         self.__dict__.update({"matrix": {}, "matrix_error": {}} | state)
         if "cross_sections_per" not in state:
             self.cross_sections_per = cross_section_basis(
@@ -276,7 +285,7 @@ class PhaseTable:
         errors = self.error if self.error_sides is None else self.error_sides.swapaxes(0, 1)
         table = type(self)(
             self.theta,
-            np.ma.masked_invalid(phi.value),
+            Masked(phi, np.isnan(phi)),
             microns * u.um,
             None
             if errors is None
@@ -292,9 +301,8 @@ class PhaseTable:
             between_rows(x, cast(u.Quantity, self.wavelength).value, microns)
             for x in (self.matrix, self.matrix_error)
         )
-        for name in ("phi", "error", "error_sides"):
-            if (values := getattr(table, name)) is not None:
-                setattr(table, name, values.value * phi.unit)
+        table._given_unit = self._given_unit
+        table._scale *= self._between_rows(self._scale * u.one, microns).value
         return table
 
     def opacities(self, wavelength: WavelengthLike | None = None) -> QTable:
@@ -329,31 +337,13 @@ class PhaseTable:
         return self.phase_function(None if self.wavelength is None else waves), waves
 
     def to_table(self) -> QTable:
-        """A `~astropy.table.QTable` with one row for each wavelength and angle."""
-        columns = {
-            "wavelength": self.wavelength,
-            "theta": self.theta[None],
-            "phi": self.phi,
-            **(
-                {"error": self.error}
-                if self.error_sides is None
-                else dict(zip(["error_below", "error_above"], self.error_sides, strict=True))
-            ),
-            "scattering_cross_section": self.scattering_cross_section,
-            "absorption_cross_section": self.absorption_cross_section,
-            "polarisation": self.polarisation,
-            "polarisation_error": self.polarisation_error,
-        }
-        for suffix, part in (("", self.matrix), ("_error", self.matrix_error)):
-            columns |= {f"{name}/S11{suffix}": x for name, x in part.items() if name != "S12"}
-        shape = self.phi.shape
-        return QTable(
-            {
-                name: np.broadcast_to(x if x.ndim == 2 else x[:, None], shape, subok=True).ravel()
-                for name, x in columns.items()
-                if x is not None
-            }
-        )
+        """A `~astropy.table.QTable` with one row for each wavelength and angle.
+
+        `read` gives the table back from it, also through CSV or FITS, except for its ``meta``.
+        What holds for the whole table is repeated in each row: ``cross_sections_per``,
+        ``dust_mass``, and ``values``, which says so if ``phi`` is not a total intensity.
+        """
+        return long_table(self)
 
     @classmethod
     def from_model(
