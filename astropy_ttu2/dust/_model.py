@@ -10,7 +10,7 @@ from astropy import units as u
 from astropy.table import QTable
 
 from .._formats import PARAMETER_FORMAT
-from .._lib import Array, Memo, WavelengthLike, bracket
+from .._lib import Array, Memo, WavelengthLike, bracket, warn
 from ..fitting import ParameterTrack, fit_table
 from ..models import (
     TTU2,
@@ -25,7 +25,9 @@ from ..tables import PhaseTable
 from ..units import as_wavelength
 
 _FEW = 64  # wavelengths, which are cheaper to fit one by one than a whole table is
-_PROVENANCE = ("description", "source", "credit", "note", "opacities_from")
+#: The metadata that say what the dust is. Each phase function that is looked up carries them.
+_RECORD = ("name", "description", "materials", "sizes", "source", "credit")
+_PROVENANCE = (*_RECORD, "note", "opacities_from")
 
 
 def _identity(family: Any) -> object:
@@ -41,12 +43,31 @@ def _identity(family: Any) -> object:
     )
 
 
+def _is_plain(model: PhaseFunction) -> bool:
+    """Whether a model asks for nothing but its family: no parameter is fixed, tied or bounded."""
+    if model.has_tied or "Tabulated" in family_name(model):
+        return False
+    usual = as_model(family_name(model))
+    return dict(model.fixed) == dict(usual.fixed) and dict(model.bounds) == dict(usual.bounds)
+
+
+def _read_only(table: PhaseTable) -> PhaseTable:
+    """Protect the arrays of a table that is kept for later calls."""
+    for values in [*vars(table).values(), *table.matrix.values(), *table.matrix_error.values()]:
+        if isinstance(values, np.ndarray):
+            values.flags.writeable = False
+    return table
+
+
 class DustModel:
     """One kind of dust against wavelength. Get one from `dust_model`.
 
     Files are read on first use, a look-up that is repeated is not computed again, and everything
     handed out is a copy.
     """
+
+    #: Whether the name is one that `dust_model` knows, and so is worth recording in files.
+    _is_named = False
 
     def __init__(
         self,
@@ -74,7 +95,15 @@ class DustModel:
 
     @cached_property
     def _table(self) -> PhaseTable | None:
-        return None if self._load_table is None else self._load_table()
+        if self._load_table is None:
+            return None
+        table = self._load_table()
+        table.meta.update(self._name_record)
+        return _read_only(table)
+
+    @property
+    def _name_record(self) -> dict[str, str]:
+        return {"name": self.name} if self._is_named else {}
 
     @cached_property
     def _polarised(self) -> PhaseTable | None:
@@ -83,6 +112,7 @@ class DustModel:
         table = copy.copy(self._table)
         if table is not None and (load := getattr(self, "_load_matrix", None)) is not None:
             table.matrix = load()
+            _read_only(table)
         return table
 
     @property
@@ -114,8 +144,20 @@ class DustModel:
 
     @property
     def dust_mass_per_h(self) -> u.Quantity | None:
-        """The mass of dust for each H nucleon, or None where it is not known."""
-        return None if self._table is None else copy.copy(self._table.dust_mass)
+        """The mass of dust for each H nucleon, or None where it is not known.
+
+        Dust whose cross sections are per grain has none. The mass of its average grain is
+        ``tabulated.dust_mass``.
+        """
+        table = self._table
+        if table is None or table.dust_mass is None or table.cross_sections_per == "grain":
+            return None
+        if table.cross_sections_per != "H":
+            warn(
+                f"{self.name} does not say whether its dust mass is per H or per grain, and it is "
+                "taken as per H; set the table's cross_sections_per to 'H' or 'grain'"
+            )
+        return table.dust_mass.copy()
 
     def opacities(self, wavelength: WavelengthLike | None = None) -> QTable:
         """Extinction, albedo and opacities, at the model's wavelengths or in the order given.
@@ -125,7 +167,8 @@ class DustModel:
         `~astropy.table.QTable`
             ``wavelength``; ``extinction_cross_section``, ``scattering_cross_section`` and
             ``absorption_cross_section`` in cm2 per H; ``albedo``; ``mean_cos``; ``kappa_abs`` and
-            ``kappa_sca`` in cm2 per gram of dust. Your own dust has those that its table can give.
+            ``kappa_sca`` in cm2 per gram of dust. Your own dust has those that its table can give,
+            and ``meta["cross_sections_per"]`` says whether they are per H or per grain.
 
         Examples
         --------
@@ -181,38 +224,48 @@ class DustModel:
 
     @property
     def meta(self) -> dict[str, Any]:
-        """Description, source, credit and, if there is one, a note of caution."""
-        meta = self._overview()[1]
+        """Name, description, source, credit and, if there is one, a note of caution."""
+        meta = self._overview()[1] | self._name_record
         return {key: copy.deepcopy(meta[key]) for key in _PROVENANCE if key in meta}
 
     def _fit(self, template: PhaseFunction, microns: Array | None = None) -> ParameterTrack:
         if self._table is None:
+            kind = family_name(template) if _is_plain(template) else "constrained"
             raise ValueError(
-                f"{self.name} has no {family_name(template)} fit and no tabulated phase function "
+                f"{self.name} has no {kind} fit and no tabulated phase function "
                 f"to make one from; its families are {', '.join(self.families)}"
             )
         table = self._table if microns is None else self._table.at(microns * u.um)
         keep = bool(self._overview()[1].get("keep_mean_cos") and template.param_names)
-        return ParameterTrack(template, fit_table(template, table, keep_mean_cos=keep), self.name)
+        fits = fit_table(template, table, keep_mean_cos=keep)
+        fits.meta = self.meta | fits.meta
+        return ParameterTrack(template.copy(), fits, self.name)
 
     def _track(self, family: FamilyLike, microns: Array | None = None) -> ParameterTrack:
-        """Stored fits; else new ones, of every row or of only the few wavelengths wanted."""
+        """Stored fits; else new ones, of every row or of only the few wavelengths wanted.
+
+        Which of these is used depends on the arguments alone. A track that is kept for later
+        calls is made from the family's name, and never from the caller's model.
+        """
         template = as_model(family)
-        name = family_name(template)
+        name, is_plain = family_name(template), _is_plain(template)
+        is_stored = is_plain and name in self._fits
+        if not is_stored and microns is not None and np.unique(microns).size <= _FEW:
+            return self._fit(template, microns)
+        if not is_plain:
+            return self._fit(template)
         if name not in self._tracks:
-            if name in self._fits:
-                self._tracks[name] = ParameterTrack(template, self._fits[name](), self.name)
-            elif microns is not None and np.unique(microns).size <= _FEW:
-                return self._fit(template, microns)
-            elif isinstance(family, PhaseFunction):  # Its constraints are not part of its name.
-                return self._fit(template)
+            if is_stored:
+                self._tracks[name] = ParameterTrack(as_model(name), self._fits[name](), self.name)
             else:
-                self._tracks[name] = self._fit(template)
+                self._tracks[name] = self._fit(as_model(name))
         return self._tracks[name]
 
     def parameters(self, family: Any = TTU2) -> QTable:
         """One family's fit at every tabulated wavelength, with provenance in ``.meta``."""
-        return self._track(family).table.copy()
+        table = self._track(family).table.copy()
+        table.meta.update(self._name_record)
+        return table
 
     def phase_function(self, wavelength: WavelengthLike, family: Any = TTU2) -> PhaseFunction:
         """The phase function at a wavelength.
@@ -221,8 +274,10 @@ class DustModel:
         ----------
         wavelength : `~astropy.units.Quantity` or band names
             Many wavelengths give a model with array parameters of the same shape.
-        family : class or str
-            Any family, or `Tabulated` for the exact function.
+        family : class, str or `PhaseFunction`
+            Any family, or `Tabulated` for the exact function. A model with fixed, tied or bounded
+            parameters is fitted to the exact function under those constraints. For a shipped
+            model that fit keeps the mean cosine, as the stored fits do.
 
         Raises
         ------
@@ -244,8 +299,12 @@ class DustModel:
         ends = [np.min(microns), np.max(microns)] if np.size(microns) else []
         bracket(self._overview()[0].value, np.array(ends), self.name)
         if (table := self._exact(family)) is not None:
-            return table.phase_function(microns * u.um)
-        return self._track(family, np.ravel(microns))(microns * u.um, map(self._track, self._fits))
+            model = table.phase_function(microns * u.um)
+        else:
+            rivals = map(self._track, self._fits)
+            model = self._track(family, np.ravel(microns))(microns * u.um, rivals)
+        model.meta.update({key: text for key, text in self.meta.items() if key in _RECORD})
+        return model
 
     def lookup(self, wavelength: WavelengthLike, family: FamilyLike = TTU2) -> QTable:
         """`parameters` at any wavelengths, with ``h_rel`` interpolated between the fits."""
@@ -262,5 +321,5 @@ class DustModel:
                 np.log(waves.value), np.log(rows["wavelength"].value), rows["h_rel"]
             )
         table["mean_cos"] = model.mean_cos
-        table.meta.update(copy.deepcopy(rows.meta), format=PARAMETER_FORMAT)
+        table.meta.update(copy.deepcopy(rows.meta), **self._name_record, format=PARAMETER_FORMAT)
         return table

@@ -35,6 +35,7 @@ def _shipped() -> dict[str, DustModel]:
         table = _DATA / f"{name}.tabulated.ecsv.gz"
         exact = partial(PhaseTable.read, table), partial(_matrix, name)
         models[name.lower()] = DustModel(name, fits, *(exact if table.exists() else ()))
+        models[name.lower()]._is_named = True
     return models
 
 
@@ -126,8 +127,10 @@ def register_dust_model(
         raise ValueError(f"{name!r} already names a shipped dust model; choose another name")
     if key in _REGISTERED and not overwrite:
         raise ValueError(f"{name!r} is already registered; overwrite=True replaces it")
-    _REGISTERED[key] = as_dust_model(table_or_path, name.strip(), family)
-    return _REGISTERED[key]
+    dust = as_dust_model(table_or_path, name.strip(), family)
+    dust._is_named = True
+    _REGISTERED[key] = dust
+    return dust
 
 
 def as_dust_model(

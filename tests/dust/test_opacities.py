@@ -86,7 +86,8 @@ def test_own_dust(tmp_path):
         "absorption_cross_section": [4, 1] * u.cm**2,
     }
     phi = HenyeyGreenstein(0.5)(theta) * np.ones((2, 1))
-    PhaseTable(theta, phi, [1, 4] * u.um, **given, dust_mass=500 * u.mg).write(tmp_path / "a.ecsv")
+    mass = {"dust_mass": 500 * u.mg, "cross_sections_per": "H"}
+    PhaseTable(theta, phi, [1, 4] * u.um, **given, **mass).write(tmp_path / "a.ecsv")
     dust = register_dust_model("mine", tmp_path / "a.ecsv")
     assert dust.dust_mass_per_h == 0.5 * u.g
     (row,) = dust.opacities(2 * u.um)
