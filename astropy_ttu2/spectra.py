@@ -40,7 +40,7 @@ DustLike: TypeAlias = str | DustModel | PhaseTable
 Curve: TypeAlias = Spectrum | tuple[WavelengthLike, Numbers] | u.Quantity | str
 
 _UNCERTAINTY_POWERS = {StdDevUncertainty: 1, VarianceUncertainty: 2, InverseVariance: -2}
-_THIN = 0.3  # the scattering depth up to which we call single scattering a fair description
+_THIN = 0.3  # the extinction depth up to which we call single scattering a fair description
 
 
 def _dust(dust: DustLike) -> DustModel:
@@ -121,6 +121,42 @@ def phase_spectrum(
     return Spectrum(flux=_phi(dust, angle, microns.value, family) * PER_SR, spectral_axis=axis)
 
 
+def _scattering_depth(
+    dust: DustModel, cross_section: u.Quantity, column: u.Quantity, is_own: bool
+) -> u.Quantity:
+    """The column times the cross section, which ``is_own`` if it comes from the dust's table."""
+    table = dust._table if is_own else None
+    is_count = getattr(column, "unit", u.one).is_equivalent(u.cm**-2)
+    if table is not None and cross_section.unit.is_equivalent(u.cm**2):
+        if not is_count and table.dust_mass is not None:
+            cross_section = cross_section / table.dust_mass
+        elif is_count and table.cross_sections_per == "grain":
+            warn(
+                f"the cross sections of {dust.name} are per grain, so column_density is taken as "
+                "grains per area, and not as H atoms; a mass of dust per area avoids this warning"
+            )
+    if not (cross_section * column).unit.is_equivalent(u.one):
+        raise u.UnitsError(
+            f"column_density needs a unit of {cross_section.unit**-1}, or one like it"
+        )
+    depth = (cross_section * column).to(u.one)
+    require_all(depth.value, depth.value >= 0, "the column's optical depth may not be negative")
+    return depth
+
+
+def _check_thin(dust: DustModel, microns: Array, scattering_depth: Array) -> None:
+    """Warn where the light is dimmed on its way. Absorption counts too, if the dust has it."""
+    known = dust._known(microns * u.um)
+    albedo = np.asarray(known["albedo"]) if "albedo" in known.colnames else 1.0
+    depth = np.divide(scattering_depth, albedo, out=np.zeros(microns.shape), where=albedo > 0)
+    if depth.max() > _THIN:
+        kind = "extinction" if "albedo" in known.colnames else "scattering"
+        warn(
+            f"the {kind} depth reaches {depth.max():.2g} at {microns[np.argmax(depth)]:.3g} um, so "
+            "light is absorbed or scatters more than once, and this optically thin result is wrong"
+        )
+
+
 def _scaled_uncertainty(source: Spectrum, factor: u.Quantity) -> Any:
     old = source.uncertainty
     if old is None:
@@ -155,15 +191,16 @@ def scattered_spectrum(
     angle : angle
         The scattering angle.
     column_density : `~astropy.units.Quantity`, optional
-        H atoms or dust mass per area. With it the result is a surface
-        brightness, in the flux unit per sr. Without it, it is per H atom, with a further cm2.
+        H atoms or dust mass per area. With it the result is a surface brightness, in the flux unit
+        per sr. Without it the result has the cross section's unit too, and is per H atom, per
+        grain or per gram, as the cross section is. The shipped models are per H atom.
     cross_section : `~specutils.Spectrum`, (wavelengths, values) or one Quantity, optional
         The scattering cross section, if the dust has none or to replace it.
 
     Warns
     -----
     PhaseFunctionWarning
-        If the column's scattering depth is above 0.3, where single scattering fails.
+        If the column's extinction depth is above 0.3, so that the dust is not optically thin.
     """
     if not isinstance(source, Spectrum):
         raise ValueError(f"source must be a specutils Spectrum, got {type(source).__name__}")
@@ -171,23 +208,8 @@ def scattered_spectrum(
     dust, microns = _dust(dust), as_wavelength(source.spectral_axis).value
     phi, factor = _phi(dust, angle, microns, family), _cross_section(dust, cross_section, microns)
     if column_density is not None:
-        mass = dust.dust_mass_per_h
-        if (
-            cross_section is None
-            and mass is not None
-            and (column_density * factor / mass).unit.is_equivalent(u.one)
-        ):
-            factor = factor / mass
-        if not (factor * column_density).unit.is_equivalent(u.one):
-            raise u.UnitsError(f"column_density needs a unit of {factor.unit**-1}, or one like it")
-        factor = (factor * column_density).to(u.one)
-        require_all(
-            factor.value, factor.value >= 0, "the column's optical depth may not be negative"
-        )
-        if factor.max() > _THIN:
-            warn(
-                f"the scattering depth reaches {factor.max():.2g}, so light scatters more than once"
-            )
+        factor = _scattering_depth(dust, factor, column_density, cross_section is None)
+        _check_thin(dust, microns, factor.value)
     shape = [1] * source.flux.ndim
     shape[source.spectral_axis_index] = -1
     factor = (factor * phi * PER_SR).reshape(shape)
