@@ -71,14 +71,25 @@ def files(draw, *roles):
     return draw(st.sampled_from([whole, whole.replace("\n", "\r\n").encode("utf-16")]))
 
 
-def known_or_refused(read, check):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PhaseFunctionWarning)
-        try:
-            result = read()
-        except ValueError:
-            return
-    check(result)
+def right_or_refused(put, strategy, count, read, check, name="data.txt"):
+    """The share of the files that are accepted. Each of those must pass the check."""
+    accepted = []
+
+    @settings(max_examples=count)
+    @given(strategy)
+    def attempt(content):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PhaseFunctionWarning)
+            try:
+                result = read(put(content, name))
+            except ValueError:
+                accepted.append(False)
+                return
+        check(result)
+        accepted.append(True)
+
+    attempt()
+    return np.mean(accepted)
 
 
 WAVES = {
@@ -91,9 +102,8 @@ WAVES = {
 }
 
 
-@settings(max_examples=300)
-@given(
-    files(
+def test_a_phase_function_is_right_or_refused(put):
+    strategy = files(
         {
             "theta": THETA,
             "theta (rad)": np.radians(THETA),
@@ -111,31 +121,39 @@ WAVES = {
             "SNR": PHI / SIGMA,
         },
     )
-)
-def test_a_phase_function_is_right_or_refused(put, content):
-    known_or_refused(lambda: PhaseTable.read(put(content)), assert_known)
+    assert right_or_refused(put, strategy, 300, PhaseTable.read, assert_known) > 0.95
 
 
-@settings(max_examples=150)
-@given(
-    files(
-        WAVES,
-        {"n": PHI, "Re(n)-1": PHI - 1, "n - 1": PHI - 1},
-        {"k": SIGMA, "Im(n)": SIGMA, "m_imag": -SIGMA},
-    )
-)
-def test_optical_constants_are_right_or_refused(put, content):
+def test_optical_constants_are_right_or_refused(put):
     def check(constants):
         assert_allclose(
             [constants.wavelength.value, constants.m], [MICRONS, PHI + 1j * SIGMA], rtol=1e-9
         )
 
-    known_or_refused(lambda: grains.OpticalConstants.read(put(content, "a.lnk")), check)
+    strategy = files(
+        WAVES,
+        {"n": PHI, "Re(n)-1": PHI - 1, "n - 1": PHI - 1},
+        {"k": SIGMA, "Im(n)": SIGMA, "m_imag": -SIGMA},
+    )
+    assert right_or_refused(put, strategy, 150, grains.OpticalConstants.read, check, "a.lnk") > 0.95
 
 
-@settings(max_examples=100)
-@given(
-    files(
+def test_opacities_are_right_or_refused(put):
+    def read(path):
+        out = path.with_name("a.inp")
+        if main(["export", "HG(0)", "--opacities", str(path), "-o", str(out), "--overwrite"]):
+            raise ValueError("refused")
+        return out
+
+    def check(out):
+        table = PhaseTable.read(out).opacities()
+        assert_allclose(
+            [table[name].value for name in ("wavelength", "kappa_abs", "kappa_sca")],
+            [MICRONS, PHI, SIGMA],
+            rtol=1e-9,
+        )
+
+    strategy = files(
         WAVES,
         {"kappa_abs": PHI, "K_abs (m2/kg)": PHI / 10, "kabs[cm^2/g]": PHI},
         {
@@ -144,40 +162,25 @@ def test_optical_constants_are_right_or_refused(put, content):
             "kappa_ext [cm2 g-1]": PHI + SIGMA,
         },
     )
-)
-def test_opacities_are_right_or_refused(put, content):
-    path = put(content)
-    if not main(
-        [
-            "export",
-            "HG(0)",
-            "--opacities",
-            str(path),
-            "-o",
-            str(out := path.with_name("a.inp")),
-            "--overwrite",
-        ]
-    ):
-        table = PhaseTable.read(out).opacities()
-        assert_allclose(
-            [table[name].value for name in ("wavelength", "kappa_abs", "kappa_sca")],
-            [MICRONS, PHI, SIGMA],
-            rtol=1e-9,
-        )
+    assert right_or_refused(put, strategy, 100, read, check) > 0.95
 
 
-@settings(max_examples=100)
-@given(
-    files(
+def test_sizes_are_right_or_refused(put):
+    def check(sizes):
+        assert_allclose(sizes(MICRONS * u.um).value, PHI)
+
+    strategy = files(
         {"a [um]": MICRONS, "radius (nm)": 1e3 * MICRONS, "a_cm": MICRONS / 1e4},
         {"dn/da [1/um]": PHI, "f(a) [cm^-1 H^-1]": 1e4 * PHI, "dn/dlna": PHI * MICRONS},
     )
-)
-def test_sizes_are_right_or_refused(put, content):
-    known_or_refused(
-        lambda: grains.SizeTable.read(put(content)),
-        lambda sizes: assert_allclose(sizes(MICRONS * u.um).value, PHI),
-    )
+    assert right_or_refused(put, strategy, 100, grains.SizeTable.read, check) > 0.95
+
+
+def test_errors_in_magnitudes(put):
+    """To first order: the flux changes by this much when the magnitude changes a little."""
+    magnitudes = 2.5 * np.log10(1 + 1e-7 * SIGMA / PHI) / 1e-7
+    table = PhaseTable.read(put(text({"theta": THETA, "spf": PHI, "err (mag)": magnitudes})))
+    assert_allclose(table.error.value[0], SIGMA, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -269,7 +272,7 @@ def test_a_density_per_angle_without_a_unit_is_asked_for(put):
 def test_a_peak_that_still_rises_at_the_first_angle_warns():
     theta = np.r_[np.geomspace(0.4, 10, 40), np.arange(12, 181, 2)] * u.deg
     with pytest.warns(PhaseFunctionWarning, match="does not resolve"):
-        assert PhaseTable(theta, HenyeyGreenstein(0.995)(theta)).mean_cos > 0.9
+        assert PhaseTable(theta, HenyeyGreenstein(0.995)(theta)).mean_cos > 0.95
 
 
 def test_blocks(put):

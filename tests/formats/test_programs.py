@@ -124,16 +124,46 @@ def test_published_files_with_other_headers(data, tmp_path):
     assert_allclose(PhaseTable.read(out).opacities()["kappa_sca"], ours["kappa_sca"], rtol=0.01)
 
 
-def test_a_formula_of_refractiveindex_info(tmp_path):
-    """Fused silica, whose index at the helium d line is 1.4585 (Malitson 1965)."""
-    (tmp_path / "a.yml").write_text(
-        "DATA:\n  - type: formula 1\n    wavelength_range: 0.21 6.7\n"
-        "    coefficients: 0 0.6961663 0.0684043 0.4079426 0.1162414 0.8974794 9.896161\n"
+def index_from_formula(folder, kind, coefficients, microns):
+    (folder / "a.yml").write_text(
+        f"DATA:\n  - type: formula {kind}\n    wavelength_range: {microns} {1.01 * microns}\n"
+        f"    coefficients: {coefficients}\n"
     )
     with pytest.warns(PhaseFunctionWarning, match="no k"):
-        assert grains.OpticalConstants.read(tmp_path / "a.yml")(587.6 * u.nm) == pytest.approx(
-            1.4585, abs=1e-4
-        )
+        return grains.OpticalConstants.read(folder / "a.yml")(microns * u.um)
+
+
+@pytest.mark.parametrize(
+    ("kind", "coefficients", "expected", "tolerance"),
+    [
+        (1, "0 0.6961663 0.0684043 0.4079426 0.1162414 0.8974794 9.896161", 1.4585, 1e-4),
+        (2, "0 1.03961212 0.00600069867 0.231792344 0.0200179144 1.01046945 103.56", 1.5168, 1e-4),
+        (5, "1.5046 0.0042 -2", 1.5168, 1e-4),
+        (6, "0 0.05792105 238.0185 0.00167917 57.362", 1.0002772, 1e-7),
+    ],
+    ids=["fused silica", "BK7 by Sellmeier", "BK7 by Cauchy", "standard air"],
+)
+def test_known_indices_at_the_helium_d_line(tmp_path, kind, coefficients, expected, tolerance):
+    found = index_from_formula(tmp_path, kind, coefficients, 0.5876)
+    assert found == pytest.approx(expected, abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("kind", "coefficients", "expected"),
+    [
+        (1, "1 2 3 4 0.5", (2 + 2 * 4 / (4 - 9) + 4 * 4 / 3.75) ** 0.5),
+        (2, "1 2 3 4 0.5", (2 + 2 * 4 / 1 + 4 * 4 / 3.5) ** 0.5),
+        (3, "2 3 -2 0.5 3", (2 + 3 / 4 + 4) ** 0.5),
+        (4, "2 3 1 0.5 2 5 3 3 1 0.25 4", (2 + 6 / 3.75 + 40 / 1 + 4) ** 0.5),
+        (5, "2 3 -2 0.5 3", 2 + 3 / 4 + 4),
+        (6, "0.5 3 1 2 5", 1.5 + 3 / 0.75 + 2 / 4.75),
+        (7, "1 2 3 0.4 0.05 0.006", 1 + 2 / 3.972 + 3 / 3.972**2 + 1.6 + 0.8 + 0.384),
+        (8, "0.1 0.15 2 0.05", ((1 + 2 * 0.6) / (1 - 0.6)) ** 0.5),
+        (9, "2 3 1 5 0.5 4", (2 + 3 / 3 + 5 * 1.5 / 6.25) ** 0.5),
+    ],
+)
+def test_every_term_of_each_formula_at_two_microns(tmp_path, kind, coefficients, expected):
+    assert index_from_formula(tmp_path, kind, coefficients, 2) == pytest.approx(expected)
 
 
 def test_from_legendre():
