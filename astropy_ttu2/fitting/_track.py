@@ -10,9 +10,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from astropy import units as u
 from astropy.table import QTable
 
-from .._lib import Array, WavelengthLike, blend, bracket, warn
+from .._lib import Array, WavelengthLike, blend, bracket, pure_numbers, sort_axis, split_unit, warn
 from ..models import FamilyLike, PhaseFunction, as_model
 from ..units import as_wavelength
 from ._data import Options, prepare
@@ -34,6 +35,17 @@ def _between(first: Array, second: Array, position: Array) -> Array:
     return np.clip(mixed, np.minimum(first, second), np.maximum(first, second))  # against rounding
 
 
+def _by_wavelength(table: QTable) -> QTable:
+    """A copy of the table, with its wavelengths in microns and ascending."""
+    values, unit = split_unit(table["wavelength"])
+    if len(table) == 1 and np.isnan(values[0]):  # a fit to data that name no wavelength
+        return QTable(table)
+    microns = as_wavelength(values * (unit or u.um))
+    table = QTable(table)
+    table["wavelength"] = microns
+    return table[sort_axis(microns.value, "wavelength", "um")]
+
+
 class ParameterTrack:
     """One family's phase function at any wavelength within a table of its fits.
 
@@ -42,16 +54,17 @@ class ParameterTrack:
     family : class, `~astropy_ttu2.PhaseFunction` or str
         The family that was fitted.
     table : `~astropy.table.QTable`
-        As from `fit_table`, with ascending wavelengths in microns.
+        As from `fit_table`. Its wavelengths may be in any order and any spectral unit; without a
+        unit they are microns.
     name : str
         Used in messages.
     """
 
     def __init__(self, family: FamilyLike, table: QTable, name: str = "the fits") -> None:
-        self.template = template = as_model(family)
-        self.table, self.name = table, name
-        self.microns = table["wavelength"].value
-        self.params = np.array([table[name] for name in template.param_names], dtype=float).T
+        self.template = template = as_model(family).copy()
+        self.table, self.name = _by_wavelength(table), name
+        self.microns = self.table["wavelength"].value
+        self.params = np.array([pure_numbers(self.table[x], x) for x in template.param_names]).T
         self.params = self.params.reshape(len(table), -1)
         self._refined: dict[int, tuple[Array, Array] | None] = {}
 
