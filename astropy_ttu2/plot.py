@@ -6,6 +6,8 @@ them, or a dict of them by label.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import count
 from types import MappingProxyType
 from typing import Any, TypeAlias
@@ -89,11 +91,28 @@ _SHOWN, _SHOWN_OF_SCALE = (0.05, 99.95), (0.05, 96)  # percentiles; a scale has 
 _ANGLE = "scattering angle [deg]"
 _EXTINCTION = "extinction [cm²/g]"
 _WAVELENGTH = "wavelength [µm]"
+_CORNER_PANEL, _CORNER_MARGIN = 2.1, 1.3  # inches, as the corner package has them
+_OFF_SCREEN = ContextVar("off_screen", default=False)
 
 
-def _new(rows: int = 1, **options: Any) -> Axes:
-    pyplot = require("matplotlib.pyplot", "plot")
-    return pyplot.subplots(rows, sharex=rows > 1, layout="constrained", **options)[1]
+@contextmanager
+def _off_screen() -> Iterator[None]:
+    """Keep this thread's new figures out of pyplot, whose figures and backend are the process's."""
+    token = _OFF_SCREEN.set(True)
+    try:
+        yield
+    finally:
+        _OFF_SCREEN.reset(token)
+
+
+def _figure(**options: Any) -> Any:
+    if _OFF_SCREEN.get():
+        return require("matplotlib.figure", "plot").Figure(**options)
+    return require("matplotlib.pyplot", "plot").figure(**options)
+
+
+def _new(rows: int = 1, figsize: tuple[float, float] | None = None, **options: Any) -> Axes:
+    return _figure(figsize=figsize, layout="constrained").subplots(rows, sharex=rows > 1, **options)
 
 
 def _labelled(given: Any) -> list[tuple[str | None, Any]]:
@@ -435,6 +454,7 @@ def corner(samples: Table, *, axes: Axes = None) -> Axes:
     if "scale" in columns and abs(power := int(np.log10(np.median(columns["scale"])))) > 2:
         columns["scale"] = columns["scale"] / 10.0**power
         labels[labels.index("scale")] = f"scale / $10^{{{power}}}$"
+    size = _CORNER_PANEL * len(columns) + _CORNER_MARGIN
     figure = library.corner(
         np.array(list(columns.values())).T,
         labels=labels,
@@ -448,7 +468,7 @@ def corner(samples: Table, *, axes: Axes = None) -> Axes:
         title_fmt=".3g",
         title_kwargs={"fontsize": 10},
         quiet=True,
-        fig=None if axes is None else np.ravel(axes)[0].figure,
+        fig=_figure(figsize=(size, size)) if axes is None else np.ravel(axes)[0].figure,
     )
     return _plain(np.reshape(figure.axes, (len(columns), -1)))
 

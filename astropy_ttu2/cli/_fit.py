@@ -1,6 +1,5 @@
 """``ttu2 fit`` and ``ttu2 compare``."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
@@ -14,7 +13,7 @@ from astropy.table import QTable
 
 from .. import plot
 from .._formats import read_matrix
-from .._lib import Axes, PhaseFunctionWarning, warn
+from .._lib import Axes, PhaseFunctionWarning, muted, warn
 from .._sheets import number
 from ..fitting import WEIGHTINGS, FitResult, compare, fit, fit_table
 from ..models import FAMILIES, Polarisation, as_fittable, factors, family_name
@@ -132,8 +131,7 @@ def _tables(arguments: Namespace, model: Model) -> tuple[PhaseTable, PhaseTable,
 def _singles(
     table: PhaseTable, models: Sequence[Model], options: dict[str, Any]
 ) -> list[FitResult]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PhaseFunctionWarning)  # The printed flags say the same.
+    with muted(PhaseFunctionWarning):  # The printed flags say the same.
         return [fit(model, table, **options) for model in models]
 
 

@@ -1,7 +1,6 @@
 """What the commands give: a table on the screen, a file, a figure."""
 
 import tempfile
-import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -11,8 +10,9 @@ from astropy import units as u
 from astropy.modeling import Model
 from astropy.table import Table
 
+from .. import plot
 from .._formats import PARAMETER_FORMAT
-from .._lib import Axes, PathLike, atomic, check_writable, require, write_table
+from .._lib import Axes, PathLike, atomic, check_writable, muted, require, write_table
 from ..fitting import FLAGS, write_parameters
 from ..models import as_fittable, shown_parameters
 from ..units import ALL_BANDS
@@ -30,11 +30,10 @@ def add_output(parser: ArgumentParser, plot: bool = False) -> None:
 
 
 def _check_format(path: str, format: str | None) -> None:
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder, muted():
         trial = Path(folder, Path(path).name)
         try:
-            write_table(Table({"x": [1.0]}), trial, format, False)
+            write_table(Table({"x": np.ones(1)}), trial, format, False)
         except ValueError as error:
             raise ValueError(str(error).replace(str(trial), path)) from None
 
@@ -118,12 +117,9 @@ def save_figure(
     """``draw`` returns axes of the figure to save."""
     if not path:
         return
-    require("matplotlib", "plot").use("Agg")
-    figure = np.ravel(draw())[0].figure
-    try:
-        if title:
-            figure.suptitle(title, parse_math=False)
-        with atomic(path, overwrite) as scratch:
-            figure.savefig(scratch, dpi=130)
-    finally:
-        require("matplotlib.pyplot", "plot").close(figure)
+    with plot._off_screen():
+        figure = np.ravel(draw())[0].figure
+    if title:
+        figure.suptitle(title, parse_math=False)
+    with atomic(path, overwrite) as scratch:
+        figure.savefig(scratch, dpi=130)

@@ -1,10 +1,8 @@
 """A density that follows a curved cloud of samples, from which a sampler can propose points."""
 
-import warnings
-
 import numpy as np
 
-from .._lib import Array
+from .._lib import Array, muted
 
 _COUNT = 24  # patches: enough that each is short against a ridge's curvature
 _SAMPLES = 12_000  # that are used, which leaves hundreds to a patch
@@ -20,8 +18,7 @@ class Patches:
 
         samples = rng.permutation(samples)[:_SAMPLES]
         size, spread = samples.shape[1], np.maximum(samples.std(axis=0), 1e-12)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # An empty cluster is dropped.
+        with muted():  # An empty cluster is dropped.
             label = kmeans2(samples / spread, rng.choice(samples, _COUNT) / spread)[1]
         groups = [x for k in range(_COUNT) if len(x := samples[label == k]) > 4 * size] or [samples]
         floor = np.diag(_FLOOR * spread**2)

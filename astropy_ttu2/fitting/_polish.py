@@ -1,21 +1,24 @@
 """Finish one fit with one of astropy's fitters."""
 
 import inspect
-import warnings
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from astropy.modeling import Fittable1DModel, Parameter
 from astropy.modeling.fitting import Fitter, SLSQPLSQFitter, TRFLSQFitter
 
-from .._lib import Array, attach
+from .._lib import Array, attach, muted
 from ._data import Data, Options
 from ._residuals import linearised
 from ._space import Space
 
 # SLSQP's "no downhill direction" and MINPACK's "tolerance too small": each is said at a minimum.
 _AT_MINIMUM = {"exit_mode": (0, 8), "ierr": (1, 2, 3, 4, 6, 7, 8)}
+_IN_USE: WeakValueDictionary[int, Any] = WeakValueDictionary()  # a lock for each running fitter
+_IN_USE_LOCK = threading.Lock()
 
 
 class _Trial(Fittable1DModel):
@@ -66,6 +69,12 @@ def _succeeded(fitter: Fitter) -> bool:
     return bool(info.get("success", True)) and all(codes)
 
 
+def _lock_of(fitter: Fitter) -> Any:
+    """A fitter keeps its verdict in itself, so threads that share one must take turns."""
+    with _IN_USE_LOCK:
+        return _IN_USE.setdefault(id(fitter), threading.RLock())
+
+
 def polish(space: Space, data: Data, start: Array, options: Options) -> tuple[Array, bool]:
     """The fitter's result from the search's minimum, and whether the fitter reports success.
 
@@ -93,13 +102,13 @@ def polish(space: Space, data: Data, start: Array, options: Options) -> tuple[Ar
     trial = _Trial(residuals, start[moving], space.low[moving], space.high[moving])
     if options.keep_mean_cos:
         trial.eqcons.append(missed)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The verdict is read from fit_info.
+    with _lock_of(fitter), muted():  # The verdict is read from fit_info.
         found = fitter(
             trial, data.theta[valid], np.zeros(valid.sum()), **_settings(fitter, options)
         )
+        success = _succeeded(fitter)
     values, result = np.clip(found.parameters, space.low[moving], space.high[moving]), start.copy()
     before, after = (np.sum(residuals(x) ** 2) for x in (start[moving], values))
     if after <= before and not abs(missed(values)) > 1e-9:
         result[moving] = values
-    return result, _succeeded(fitter)
+    return result, success

@@ -105,10 +105,14 @@ class Space:
         """`params`, from the values of the free ones."""
         params = np.tile(self.values, (len(free), 1))
         params[:, self.free] = np.clip(free, *self.bounds[self.free].T)
-        for row in params if self.tied else ():
-            for i in self.tied:
-                self.model.parameters = row
-                value = float(self.model.tied[self.model.param_names[i]](self.model))
+        if not self.tied:
+            return params
+        model = self.model.copy()  # Ties read their values from it, and other threads use ours.
+        for row in params:
+            # A tie may read a later one, so each gets as many turns as there are ties.
+            for i in self.tied * len(self.tied):
+                model.parameters = row
+                value = float(model.tied[model.param_names[i]](model))
                 row[i] = value if self.domain[i, 0] <= value <= self.domain[i, 1] else np.nan
         return params
 

@@ -5,13 +5,15 @@ strength is per area across the beam, and its mu is positive upward. It refuses 
 an albedo of 1, and fails where the beam's direction matches an eigenvalue.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from .._lib import Array, require
+from .._lib import Array, muted, require
 from ._result import Slab
+
+_RESONANCE = ".*resona"  # in its warning that the beam matches an eigenvalue
+_NUDGE = 1e-7  # of the beam's cosine: ten times the distance at which it gives that warning
 
 
 def forward_fraction(sigma: Array, streams: int) -> float:
@@ -50,22 +52,27 @@ def albedo_terms(slab: Slab) -> list[tuple[float, Slab]]:
 def run(sigma: Array, slab: Slab, streams: int, modes: int | None = None) -> tuple[Any, ...]:
     """pydisort's results for a unit flux onto the face: fluxes only, or with azimuthal modes."""
     pydisort = require("PythonicDISORT", "transfer").pydisort
-    for nudge in (1.0, 1 - 1e-7):
-        # Its cautions are about what might go wrong. The caller measures what did, by convergence.
-        with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
-            warnings.simplefilter("always")
-            results = pydisort(
-                slab.depth,
-                slab.albedo,
-                streams,
-                np.append(1.0, np.clip(sigma[1:streams], -1 + 1e-15, 1 - 1e-15)),
-                slab.mu0 * nudge,
-                1 / (slab.mu0 * nudge),
-                0.0,
-                NFourier=modes,
-                only_flux=modes is None,
-                f_arr=forward_fraction(sigma, streams),
-            )
-        if not any("resona" in str(warning.message) for warning in caught):
-            break
-    return tuple(results)
+
+    def solve(mu0: float) -> tuple[Any, ...]:
+        results = pydisort(
+            slab.depth,
+            slab.albedo,
+            streams,
+            np.append(1.0, np.clip(sigma[1:streams], -1 + 1e-15, 1 - 1e-15)),
+            mu0,
+            1 / mu0,
+            0.0,
+            NFourier=modes,
+            only_flux=modes is None,
+            f_arr=forward_fraction(sigma, streams),
+        )
+        return tuple(results)
+
+    # Its other cautions are about what might go wrong. The caller measures what did.
+    with np.errstate(all="ignore"):
+        try:
+            with muted(raising=_RESONANCE):
+                return solve(slab.mu0)
+        except UserWarning:
+            with muted():
+                return solve(slab.mu0 * (1 - _NUDGE))
