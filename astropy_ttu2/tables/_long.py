@@ -1,7 +1,6 @@
 """A PhaseTable as an ordinary table, with one row for each wavelength and angle."""
 
 import numpy as np
-from astropy import units as u
 from astropy.table import QTable
 
 from .._formats import LIMITS, limit_mask
@@ -24,8 +23,8 @@ def long_table(table: Tabular) -> QTable:
     for suffix, part in (("", table.matrix), ("_error", table.matrix_error)):
         columns |= {f"{name}/S11{suffix}": x for name, x in part.items() if name != "S12"}
     if LIMITS in table.meta:
-        microns = [np.nan] * u.um if table.wavelength is None else table.wavelength
-        columns["upper_limit"] = limit_mask(table.meta[LIMITS], microns.value, table.theta.value)
+        microns = np.full(1, np.nan) if table.wavelength is None else table.wavelength.value
+        columns["upper_limit"] = limit_mask(table.meta[LIMITS], microns, table.theta.value)
     columns |= {
         "values": table.meta.get("values"),
         "cross_sections_per": table.cross_sections_per,
