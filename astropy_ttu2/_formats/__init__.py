@@ -4,6 +4,7 @@ from ._contents import Contents, Dust
 from ._describe import describe, other_kind
 from ._detect import READERS, Readable, detect_format, read_contents, writer_name
 from ._distributions import VALUE_KINDS
+from ._dustopac import read_species
 from ._ecsv import write_ecsv
 from ._hyperion import BHDUST_ENDINGS, write_bhdust
 from ._legendre import from_coefficients, write_coefficients
@@ -19,6 +20,8 @@ from ._parameters import (
     read_parameters,
     write_parameters,
 )
+from ._radmc3d import is_our_dustkappa, read_our_dustkappa
 from ._radmc3d_run import write_run_files
+from ._record import record_of
 from ._sampler import write_piecewise
 from ._sizes import read_sizes, read_weingartner_draine

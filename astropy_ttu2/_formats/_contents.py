@@ -40,6 +40,8 @@ class Dust(NamedTuple):
     kappa_abs: Array
     kappa_sca: Array
     matrix: dict[str, Array]
+    #: What dust this is, for the header.
+    record: dict[str, str]
 
     def ratios(self) -> dict[str, Array]:
         """Every element over S11. All are zero without polarisation, and else by default a

@@ -11,10 +11,11 @@ import re
 import numpy as np
 from astropy import units as u
 
-from .._lib import OPACITY, Array, PathLike, all_or_none, check_version, comment_lines, warn
+from .._lib import OPACITY, Array, PathLike, all_or_none, check_version, warn
 from .._sheets import Account, Source, block, data_lines, require_rows
 from ..kernels import FOUR_PI
 from ._contents import Contents, Dust, over_s11
+from ._record import header_lines, read_record
 
 _STAMP = "astropy_ttu2 BHDust set, format version"
 _VERSION = 1
@@ -55,7 +56,8 @@ def write_bhdust(dust: Dust, prefix: PathLike, comment: str | None, overwrite: b
         )
     with all_or_none([f"{os.fspath(prefix)}.{name}" for name in files], overwrite) as scratches:
         for scratch, (name, (values, meaning)) in zip(scratches, files.items(), strict=True):
-            header = "\n".join(comment_lines(f"{_STAMP} {_VERSION}", f"{name}: {meaning}", comment))
+            lines = header_lines(f"{_STAMP} {_VERSION}", dust.record, f"{name}: {meaning}", comment)
+            header = "\n".join(lines)
             digits = "%.17g" if values.ndim == 1 else "%.9g"
             np.savetxt(scratch, values, digits, header=header, comments="", encoding="utf-8")
 
@@ -68,10 +70,13 @@ def identify(source: Source) -> bool:
 
 
 def read(account: Account) -> Contents:
+    meta = {"source": "BHDust"}
+
     def load(ending: str, role: str, unit: str = "", shape: tuple[int, ...] | None = None) -> Array:
         source = Source(account.source.path.with_suffix(f".{ending}"), account.source.max_bytes)
         if stamp := re.match(rf"# {_STAMP} (\S+)", source.lines[0]):
             check_version(stamp[1], _VERSION, str(source.path))
+            meta.update(read_record(source))
         lines = data_lines(source)
         values = block(source, lines, shape[1] if shape and shape[1:] else 1)
         if shape and len(values) != shape[0]:
@@ -83,9 +88,7 @@ def read(account: Account) -> Contents:
 
     microns, mu = load("wav", "wavelength", "um"), load("mu", "cosine of the scattering angle")
     phi = load("f11", "phase function", shape=(microns.size, mu.size))
-    contents = Contents(
-        np.degrees(np.arccos(mu)) * u.deg, phi, microns * u.um, meta={"source": "BHDust"}
-    )
+    contents = Contents(np.degrees(np.arccos(mu)) * u.deg, phi, microns * u.um, meta=meta)
     present = [
         x for x in (*BHDUST_ENDINGS, "g") if account.source.path.with_suffix(f".{x}").exists()
     ]

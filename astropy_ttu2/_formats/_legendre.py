@@ -14,13 +14,13 @@ from .._lib import (
     PathLike,
     atomic,
     check_version,
-    comment_lines,
     require_all,
 )
 from .._sheets import Account, Source, block, data_lines
 from ..kernels import FOUR_PI, continued, legendre_sum
 from ..units import as_scattering_angle
 from ._contents import Contents
+from ._record import header_lines, read_record
 
 _STAMP = "astropy_ttu2 Legendre coefficients"
 _VERSION = 1
@@ -31,6 +31,7 @@ def write_coefficients(
     path: PathLike,
     sigma: Array,
     wavelength: u.Quantity | None,
+    record: dict[str, str],
     comment: str | None,
     overwrite: bool,
 ) -> None:
@@ -40,11 +41,8 @@ def write_coefficients(
         columns = f"wavelength_um {columns}"
         sigma = np.c_[wavelength.value, np.broadcast_to(sigma, (wavelength.size, order + 1))]
     series = "4 pi phi(theta) = sum over l of (2l + 1) sigma_l P_l(cos theta)"
-    header = "\n".join(
-        comment_lines(
-            f"{_STAMP}, format version {_VERSION}", series, comment, f"columns: {columns}"
-        )
-    )
+    stamp = f"{_STAMP}, format version {_VERSION}"
+    header = "\n".join(header_lines(stamp, record, series, comment, f"columns: {columns}"))
     with atomic(path, overwrite) as scratch:
         np.savetxt(scratch, sigma, "%.17g", header=header, comments="", encoding="utf-8")
 
@@ -101,4 +99,5 @@ def read_ours(account: Account) -> Contents:
     account.use(f"sigma_0 ... sigma_{order}", "coefficient without 2l + 1")
     with source.blamed():
         theta, phi = from_coefficients(values[:, int(labelled) :], None, account.doubt)
-    return Contents(theta, phi * PER_SR, values[:, 0] * u.um if labelled else None)
+    wavelength = values[:, 0] * u.um if labelled else None
+    return Contents(theta, phi * PER_SR, wavelength, meta=read_record(source))

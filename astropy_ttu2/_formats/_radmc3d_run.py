@@ -4,56 +4,76 @@ It interpolates the matrix, the opacities and g linearly in frequency, and the m
 cos(theta) onto one grid for all species. It then integrates the matrix again, and stops if
 kappa_sca is off by 10% or g by 0.1. Beyond the rows it extrapolates each in another way, and
 stops too.
+
+Its scattering mode is the highest that any species allows, up to the user's scattering_mode_max:
+2 for a dustkappa file, and 5 for a dustkapscatmat file with more than Z11. From mode 3 on, every
+species needs a matrix. On a 2-D spherical grid, images and spectra need mode 5, or at most 1.
 """
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from .._lib import Array, PathLike, all_or_none, comment_lines, existing, warn
-from .._sheets import Account, Source
+from .._lib import Array, PathLike, all_or_none, existing, warn
+from .._sheets import Account, Source, data_lines
 from ..kernels import trapezoid_integrals
 from . import _radmc3d
 from ._contents import Dust
-from ._radmc3d import RADMC3D_STAMP, RADMC3D_VERSION
+from ._dustopac import Species, arrange_species, dustopac_text, read_species
+from ._radmc3d import KAPPA_STAMP, RADMC3D_STAMP, RADMC3D_VERSION, TOKEN_Z22
+from ._record import header_lines
 
 _MAX_COMMENTS = 299  # It stops at the 300th.
 _USUAL = (0.1, 1e4)  # microns that a thermal run covers
 _STOPS, _MATTERS = 0.1, 0.01
-_KAPPA_STAMP = "astropy_ttu2 dustkappa, format version 1"
-_STYLES = {"dustkappa": 1, "dustkapscatmat": 10}
+_GRID_FILE = "scattering_angular_grid.inp"
+_MATRIX_ADVICE = """\
+Opacities are in cm2 per gram of dust, and the matrix is in cm2/g/sr.
+Use scattering_mode_max = 5. Images on a 2-D spherical grid stop in modes 2 to 4."""
+_UNPOLARISED = f"""\
+The source has no polarisation. Z12, Z33, Z34 and Z44 are zero, and Z22 is {TOKEN_Z22:g} Z11,
+because RADMC-3D does not take mode 5 if only Z11 is filled."""
+_KAPPA_ADVICE = """\
+Opacities are per gram of dust. Use scattering_mode_max = 2 to scatter by Henyey-Greenstein.
+Images on a 2-D spherical grid stop in that mode. There, use a dustkapscatmat file instead,
+or scattering_mode_max = 1 to scatter isotropically."""
+_KAPPA_COLUMNS = "lambda[um] kappa_abs[cm2/g] kappa_sca[cm2/g] g"
+
+#: A species' angles in degrees, and a row of its phase function for each wavelength.
+Scattering = tuple[Array, Array]
 
 
-def _header(*texts: str | None) -> list[str]:
-    if len(header := comment_lines(*texts)) > _MAX_COMMENTS:
+def write_opacity_file(dust: Dust, path: Path, matrix: bool, comment: str | None) -> None:
+    """One species' ``dustkapscatmat`` or ``dustkappa`` file. The caller makes the write atomic."""
+    if matrix and not dust.kappa_sca.all():
+        raise ValueError("kappa_sca must be positive: Z11 is proportional to it")
+    if matrix:
+        stamp, counts = RADMC3D_STAMP, [1, dust.microns.size, dust.degrees.size]
+        notes = _MATRIX_ADVICE, dust.matrix_note() if dust.matrix else _UNPOLARISED
+    else:
+        stamp, counts = KAPPA_STAMP, [3, dust.microns.size]
+        notes = _KAPPA_ADVICE, _KAPPA_COLUMNS
+    header = header_lines(f"{stamp} {RADMC3D_VERSION}", dust.record, *notes, comment)
+    if len(header) > _MAX_COMMENTS:
         raise ValueError(f"RADMC-3D allows {_MAX_COMMENTS} comment lines, not {len(header)}")
-    return header
+    phi, g = dust.normalised()
+    with path.open("w", encoding="utf-8") as stream:
+        stream.write("\n".join([*header, *map(str, counts), "", ""]))
+        np.savetxt(stream, np.c_[dust.microns, dust.kappa_abs, dust.kappa_sca, g], "%.12e")
+        if matrix:
+            stream.write("\n" + "".join(f"{x!r}\n" for x in dust.degrees.tolist()) + "\n")
+            ratios = dust.ratios() | ({} if dust.matrix else {"S22": np.array(TOKEN_Z22)})
+            z11 = phi * dust.kappa_sca[:, None]
+            for rows in np.stack([z11, *(z11 * x + 0.0 for x in ratios.values())], axis=-1):
+                stream.write(("%.12e" + " %.10g" * 5 + "\n") * len(rows) % tuple(rows.ravel()))
 
 
-def _dustopac(species: Sequence[PathLike]) -> str:
-    """Each species is named after its file."""
-    lines = ["2    format number", f"{len(species)}    number of species", "=" * 40]
-    names = set()
-    for path in species:
-        if not (
-            match := re.fullmatch(r"(dustkappa|dustkapscatmat)_([\w.+-]+)\.inp", Path(path).name)
-        ):
-            raise ValueError(
-                f"dustopac.inp cannot name {path}: RADMC-3D reads only dustkapscatmat_NAME.inp "
-                "and dustkappa_NAME.inp"
-            )
-        if match[2] in names:
-            raise ValueError(f"two species have the name {match[2]!r}")
-        names.add(match[2])
-        lines += [
-            f"{_STYLES[match[1]]}    input style",
-            "0    thermal grains",
-            f"{match[2]}    name",
-            "-" * 40,
-        ]
-    return "\n".join(lines) + "\n"
+def angular_grid_text(grids: Sequence[Array]) -> str:
+    """A ``scattering_angular_grid.inp`` with the angles, in degrees, of every species."""
+    degrees = np.unique(np.concatenate(grids))
+    distinct = degrees[np.diff(np.cos(np.radians(degrees)), prepend=2) < 0].tolist()
+    return "".join(f"{x!r}\n" for x in [1, len(distinct), *distinct])
 
 
 def _row_doubts(dust: Dust, matrix: bool) -> Iterator[str]:
@@ -80,21 +100,65 @@ def _row_doubts(dust: Dust, matrix: bool) -> Iterator[str]:
         )
 
 
-def _grid_error(dust: Dust) -> float:
-    """What RADMC-3D loses on the even grid that it makes if it is given none."""
-    (phi, g), even = dust.normalised(), np.linspace(0, np.pi, dust.degrees.size)
-    mapped = [np.interp(-np.cos(even), -np.cos(np.radians(dust.degrees)), row) for row in phi]
-    total, mean_cos = trapezoid_integrals(even, np.array(mapped))
-    return float(max(np.abs(total - 1).max(), np.abs(mean_cos - g).max()))
+def _grid_error(degrees: Array, phi: Array, grid: Array) -> float:
+    """What a species loses, of kappa_sca or of g, when RADMC-3D maps it onto a grid in degrees."""
+    own, theta, phi = np.radians(degrees), np.radians(grid), phi[phi.any(axis=1)]
+    mapped = np.array([np.interp(-np.cos(theta), -np.cos(own), row) for row in phi])
+    true_total, true_g = trapezoid_integrals(own, phi)
+    total, g = trapezoid_integrals(theta, mapped.reshape(len(phi), theta.size))
+    return float(np.max(np.abs([total / true_total - 1, g - true_g]), initial=0))
 
 
-def _shared_grid(degrees: Array, others: Sequence[PathLike]) -> Array:
-    for path in others:
-        if not Path(path).name.startswith("dustkappa_"):
-            theirs = _radmc3d.read(Account(Source(path), "radmc3d")).theta.value
-            degrees = np.r_[degrees, theirs]
-    degrees = np.unique(degrees)
-    return degrees[np.diff(np.cos(np.radians(degrees)), prepend=2) < 0]
+def _grid_doubts(species: Mapping[str, Scattering], folder: Path) -> Iterator[str]:
+    """Narrow peaks in a run for which we write no grid.
+
+    RADMC-3D takes the grid file in its folder. Without one it makes an even grid, with as many
+    angles as the species that has the most.
+    """
+    where, advice = "a grid of its own", "give it the file of"
+    grid = np.linspace(0, 180, max(degrees.size for degrees, _ in species.values()))
+    if (file := folder / _GRID_FILE).is_file():
+        where, advice = f"the existing {file}", "write that file again with"
+        try:
+            grid = np.array([text.split()[0] for _, text in data_lines(Source(file))[2:]], float)
+        except ValueError:
+            grid = np.empty(0)
+        if grid.size < 2:
+            yield f"{file} is not a list of angles: {advice} angular_grid= (--angular-grid)"
+            return
+    errors = {name: _grid_error(*scattering, grid) for name, scattering in species.items()}
+    if narrow := [name for name, error in errors.items() if error > _MATTERS]:
+        worst = max(errors.values())
+        yield (
+            f"on {where} RADMC-3D {'stops' if worst > _STOPS else f'is off by {worst:.0%}'}, "
+            f"because the peak is narrow in {', '.join(narrow)}: {advice} angular_grid= "
+            "(--angular-grid)"
+        )
+
+
+def _list_doubts(species: Sequence[Species], before: Sequence[Species]) -> Iterator[str]:
+    names = [entry.name for entry in species]
+    dropped = [old.name for old in before if old.name not in names]
+    if 0 < len(dropped) < len(before):  # With no species in common, this is a new run.
+        yield (
+            f"dustopac.inp no longer lists {', '.join(dropped)}, so check the order of "
+            "dust_density.inp; to keep a species, name its file in other_species= (--other-species)"
+        )
+
+
+def _mixing_doubts(with_matrix: Sequence[str], without: Sequence[str]) -> Iterator[str]:
+    if with_matrix and without:
+        yield (
+            f"RADMC-3D stops (STOP 8800) on a run that mixes dustkappa files "
+            f"({', '.join(without)}) with dustkapscatmat files ({', '.join(with_matrix)}). Write "
+            "every species as dustkapscatmat, or set scattering_mode_max = 2, which ignores the "
+            "matrices (1 on a 2-D spherical grid)"
+        )
+
+
+def _scattering_in(path: Path) -> Scattering:
+    contents = _radmc3d.read(Account(Source(path), "radmc3d"))
+    return contents.theta.value, contents.phi
 
 
 def write_run_files(
@@ -106,58 +170,58 @@ def write_run_files(
     angular_grid: PathLike | None = None,
     dustopac: PathLike | None,
     other_species: Sequence[PathLike],
+    species_order: Sequence[PathLike] | None,
     overwrite: bool,
 ) -> None:
     """A ``dustkapscatmat`` file or, without ``matrix``, a ``dustkappa`` file; and its
     companions."""
-    if matrix and not dust.kappa_sca.all():
-        raise ValueError("kappa_sca must be positive: Z11 is proportional to it")
-    if Path(path).name.startswith("dustkappa_" if matrix else "dustkapscatmat_") and dustopac:
+    own = Path(path).expanduser()
+    if own.name.startswith("dustkappa_" if matrix else "dustkapscatmat_") and dustopac:
         raise ValueError(f"RADMC-3D would take {path} for its other kind of opacity file")
     others = [existing(other) for other in other_species]
     if others and dustopac is None and angular_grid is None:
         raise ValueError(
             "other species matter only to dustopac.inp and the angular grid; ask for one"
         )
-    (phi, g), count = dust.normalised(), dust.microns.size
+    if species_order is not None and dustopac is None:
+        raise ValueError("the order of the species matters only to dustopac.inp; ask for it")
+    doubts = list(_row_doubts(dust, matrix))
+
+    plain = [other for other in others if other.name.startswith("dustkappa_")]
+    with_matrix = [other for other in others if other not in plain]
+    scattering = {}
+    for other in with_matrix:
+        try:
+            scattering[other.name] = _scattering_in(other)
+        except ValueError as error:
+            if angular_grid is not None:
+                raise
+            doubts.append(f"the peak of another species could not be checked ({error})")
     if matrix:
-        note = f"{dust.matrix_note()} Use scattering_mode_max = {5 if dust.matrix else 3}."
-        head = [
-            *_header(f"{RADMC3D_STAMP} {RADMC3D_VERSION}", note, comment),
-            "1",
-            f"{count}",
-            f"{dust.degrees.size}",
-        ]
-    else:
-        head = [
-            *_header(_KAPPA_STAMP, "lambda[um] kappa_abs[cm2/g] kappa_sca[cm2/g] g", comment),
-            "3",
-            f"{count}",
-        ]
+        scattering[own.name] = dust.degrees, dust.phi
+    (with_matrix if matrix else plain).append(own)
+    doubts += _mixing_doubts([file.name for file in with_matrix], [file.name for file in plain])
+
     texts = []
     if angular_grid is not None:
-        grid = _shared_grid(dust.degrees, others).tolist()
-        texts.append((angular_grid, "".join(f"{x!r}\n" for x in [1, len(grid), *grid])))
+        grids = [degrees for degrees, _ in scattering.values()]
+        texts.append((angular_grid, angular_grid_text(grids)))
+    elif scattering:
+        doubts += _grid_doubts(scattering, Path(dustopac or own).expanduser().parent)
     if dustopac is not None:
-        texts.append((dustopac, _dustopac([path, *others])))
+        before = []
+        if Path(dustopac).expanduser().is_file():
+            try:
+                before = read_species(dustopac)
+            except ValueError as error:
+                doubts.append(f"the earlier order of the species could not be kept ({error})")
+        species = arrange_species([*others, own], before, species_order)
+        doubts += _list_doubts(species, before)
+        texts.append((dustopac, dustopac_text(species)))
+
     with all_or_none([path, *(name for name, _ in texts)], overwrite) as (main, *scratches):
         for scratch, (_, text) in zip(scratches, texts, strict=True):
             scratch.write_text(text, encoding="utf-8")
-        with main.open("w", encoding="utf-8") as stream:
-            stream.write("\n".join([*head, "", ""]))
-            np.savetxt(stream, np.c_[dust.microns, dust.kappa_abs, dust.kappa_sca, g], "%.12e")
-            if matrix:
-                stream.write("\n" + "".join(f"{x!r}\n" for x in dust.degrees.tolist()) + "\n")
-                z11 = phi * dust.kappa_sca[:, None]
-                z = np.stack([z11, *(z11 * x + 0.0 for x in dust.ratios().values())], axis=-1)
-                for rows in z:
-                    stream.write(("%.12e" + " %.10g" * 5 + "\n") * len(rows) % tuple(rows.ravel()))
-    doubts = list(_row_doubts(dust, matrix))
-    if matrix and angular_grid is None and (error := _grid_error(dust)) > _MATTERS:
-        doubts.append(
-            "on a grid of its own RADMC-3D "
-            f"{'stops' if error > _STOPS else f'is off by {error:.0%}'}, because the peak "
-            "is narrow: give it the file of angular_grid= (--angular-grid)"
-        )
+        write_opacity_file(dust, main, matrix, comment)
     if doubts:
         warn(f"{path}: {'; '.join(doubts)}")

@@ -2,6 +2,11 @@
 
 After the comments: the version, the rows and the nodes; the cosines; and for each row its five
 numbers, then the cumulative probability and the density at each node.
+
+Both versions have that layout. In version 1 the fourth of the five numbers is the extinction per
+H. A file with any other cross section there is version 2, so that a program that expects one per H
+refuses it. The entry ``cross_sections_per`` of the header says which it is. A file without that
+entry may hold cross sections per grain, although its header calls them cm2/H.
 """
 
 import textwrap
@@ -9,41 +14,56 @@ import textwrap
 import numpy as np
 from astropy import units as u
 
-from .._lib import OPACITY, PER_SR, Array, PathLike, atomic, check_version, comment_lines
+from .._lib import OPACITY, PER_SR, Array, PathLike, atomic, check_version
 from .._sheets import Account, Source, block, data_lines
 from ._contents import Contents
+from ._record import header_lines, read_record
 
 OPTIONS = ()
 _STAMP = "astropy_ttu2 sampler, format version"
-_VERSION = 1
+_VERSION = 2
 _UNKNOWN = -1.0
+_PER = "cross_sections_per"
+_UNITS = {"H": "cm2/H", "grain": "cm2/grain"}
 _LAYOUT = """\
 version, rows, nodes
 cos(theta) at each node, from 1 to -1
-for each row: wavelength [um], albedo, extinction [cm2/g of dust], extinction [cm2/H], mean cosine
+for each row: wavelength [um], albedo, extinction [cm2/g of dust], extinction [{unit}], mean cosine
   (-1 where one of the first four is not known); then at each node: the probability of a larger
   cosine, and the phase function [1/sr], which is linear in cos(theta) between the nodes"""
 
 
+def _short_lines(comment: str) -> list[str]:
+    """A reader may skip comments through a buffer of 256 bytes."""
+    if len(comment.encode()) <= 200:
+        return [comment]
+    width = 200 if comment.isascii() else 60
+    return textwrap.wrap(comment, width, subsequent_indent="#     ", break_on_hyphens=False)
+
+
 def write_piecewise(
-    path: PathLike, table: Array, heads: Array, comment: str | None, overwrite: bool
+    path: PathLike,
+    table: Array,
+    heads: Array,
+    cross_sections_per: str | None,
+    record: dict[str, str],
+    comment: str | None,
+    overwrite: bool,
 ) -> None:
     """``heads`` has each row's five numbers, with NaN for those not known."""
+    version, unit = 1, "not given"
+    if not np.isnan(heads[:, 3]).all():
+        version = 1 if cross_sections_per == "H" else 2
+        unit = _UNITS.get(cross_sections_per or "", "cm2, for an unstated amount of dust")
+        record = record | {_PER: cross_sections_per or "unknown"}
+    lines = header_lines(f"{_STAMP} {version}", record, _LAYOUT.format(unit=unit), comment)
+    lines = [part for line in lines for part in _short_lines(line)]
     with atomic(path, overwrite) as scratch, scratch.open("w", encoding="utf-8") as stream:
-        lines = comment_lines(f"{_STAMP} {_VERSION}", _LAYOUT, comment)
-        # A reader may skip comments through a buffer of 256 bytes.
-        lines = [
-            part
-            for line in lines
-            for part in textwrap.wrap(
-                line, 60 if not line.isascii() else 200, subsequent_indent="# "
-            )
-            or ["#"]
-        ]
-        stream.write("\n".join([*lines, f"{_VERSION} {table.shape[0]} {table.shape[1]}", ""]))
+        stream.write("\n".join([*lines, f"{version} {table.shape[0]} {table.shape[1]}", ""]))
         np.savetxt(stream, table[0, :, 0], "%.17g")
         for head, row in zip(np.nan_to_num(heads, nan=_UNKNOWN), table, strict=True):
-            np.savetxt(stream, head[None], "%.9g")
+            # The absorption of nearly white grains needs every digit of the albedo.
+            stream.write(" ".join(map(repr, head.tolist())) + "\n")
             stream.write(("%.13g %.10g\n" * len(row)) % tuple(row[:, 1:3].ravel()))
 
 
@@ -61,23 +81,29 @@ def read(account: Account) -> Contents:
             f"the header claims {rows} rows of {nodes} nodes; is the file truncated?"
         )
     mu, rest = block(source, lines[1 : 1 + nodes], 1)[:, 0], lines[1 + nodes :]
-    microns, albedo, per_mass, per_h, stated = block(source, rest[:: 1 + nodes], 5).T
+    microns, albedo, per_mass, area, stated = block(source, rest[:: 1 + nodes], 5).T
     del rest[:: 1 + nodes]
     account.use("density", "phase function", "1/sr")
     phi = block(source, rest, 2)[:, 1].reshape(rows, nodes) * PER_SR
+    record = read_record(source, _PER)
+    per = record.pop(_PER, None)
     contents = Contents(
         np.arccos(mu.clip(-1, 1)) * u.rad,
         phi,
         microns * u.um if microns[0] > 0 else None,
+        meta=record,
         stated_mean_cos=stated,
     )
     if albedo[0] >= 0:
-        extinction = per_h * u.cm**2 if per_h[0] >= 0 else per_mass * OPACITY
+        as_area = area[0] >= 0 and per != "gram"
+        extinction = area * u.cm**2 if as_area else per_mass * OPACITY
+        contents.cross_sections_per = None if per == "unknown" else per
+        if as_area and per is None:
+            account.notes.append("the file does not settle whether its cm2 are per H or per grain")
         contents.scattering_cross_section, contents.absorption_cross_section = (
             albedo * extinction,
             (1 - albedo) * extinction,
         )
-        contents.dust_mass = (
-            per_h[0] / per_mass[0] * u.g if min(per_h[0], per_mass[0]) > 0 else None
-        )
+        if min(area.max(), per_mass.max()) > 0:
+            contents.dust_mass = area.max() / per_mass.max() * u.g
     return contents

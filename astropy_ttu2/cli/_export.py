@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
@@ -9,12 +10,19 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from .._formats import BHDUST_ENDINGS, read_opacities
+from .._formats import (
+    BHDUST_ENDINGS,
+    is_our_dustkappa,
+    read_opacities,
+    read_our_dustkappa,
+    read_species,
+    record_of,
+)
 from .._lib import OPACITY, PathLike, interpolate, warn
 from .._sheets import Account, Source
 from ..dust import DustModel
 from ..fitting import write_parameters
-from ..models import FamilyLike, PhaseFunction, save_model
+from ..models import FamilyLike, PhaseFunction, Tabulated, family_name, save_model
 from ..tables import (
     PhaseTable,
     write_dustkappa,
@@ -46,7 +54,7 @@ _FORMATS = {
 #: The formats that each option applies to.
 _USED_BY = {
     **dict.fromkeys(["kappa_abs", "kappa_sca", "opacities"], (*_TRANSFER, "sampler")),
-    **dict.fromkeys(["dustopac", "other_species"], ("radmc3d", "dustkappa")),
+    **dict.fromkeys(["dustopac", "other_species", "species_order"], ("radmc3d", "dustkappa")),
     "angular_grid": ("radmc3d",),
     "order": ("legendre",),
 }
@@ -99,6 +107,13 @@ def add_options(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="the run's other opacity files, which those two then serve too",
     )
+    group.add_argument(
+        "--species-order",
+        nargs="+",
+        metavar="NAME",
+        help="every species, in the order of dust_density.inp (default: the order of an existing "
+        "dustopac.inp, then any new ones, and this one last)",
+    )
 
 
 def _kind(arguments: Namespace) -> str:
@@ -145,24 +160,50 @@ def _kappas(
     }
 
 
+def _record(source: DustModel | PhaseFunction) -> dict[str, str]:
+    name = {"name": source.name} if isinstance(source, DustModel) else {}
+    return record_of(name | dict(source.meta))
+
+
 def _subject(
     source: DustModel | PhaseFunction, wavelength: u.Quantity, family: FamilyLike
 ) -> tuple[Any, Any]:
     """What to write, and the wavelengths that a model needs beside it."""
-    if isinstance(source, PhaseFunction):
-        return source, wavelength
-    if source._exact(family) is not None:
-        return cast(PhaseTable, source._polarised).at(wavelength), None
-    return source.phase_function(wavelength, family), wavelength
+    subject: Any = source
+    if isinstance(source, DustModel) and source._exact(family) is not None:
+        subject, wavelength = cast(PhaseTable, source._polarised).at(wavelength), None
+    elif isinstance(source, DustModel):
+        subject = source.phase_function(wavelength, family)
+    subject.meta.update(_record(source))
+    return subject, wavelength
+
+
+@dataclass
+class _FittedDust:
+    """A fit with the cross sections of its dust. `write_sampler` takes it for a dust model."""
+
+    model: PhaseFunction
+    _table: PhaseTable | None
+
+    @property
+    def meta(self) -> dict[str, Any]:
+        return dict(self.model.meta)
+
+    def _as_rows(self, wavelength: u.Quantity) -> tuple[PhaseFunction, u.Quantity | None]:
+        return self.model._as_rows(wavelength)
 
 
 def _parameter_table(
     source: DustModel | PhaseFunction, wavelength: u.Quantity, family: FamilyLike
 ) -> QTable:
-    if isinstance(source, DustModel):
-        whole = np.array_equal(wavelength, source.wavelength)
-        return source.parameters(family) if whole else source.lookup(wavelength, family)
-    return _inputs.parameter_table(source, wavelength)
+    if not isinstance(source, DustModel):
+        table = _inputs.parameter_table(source, wavelength)
+    elif np.array_equal(wavelength, source.wavelength):
+        table = source.parameters(family)
+    else:
+        table = source.lookup(wavelength, family)
+    table.meta.update(_record(source))
+    return table
 
 
 def _own_kappas(dust: DustModel, wavelength: u.Quantity, given: Collection[str]) -> dict[str, Any]:
@@ -189,6 +230,8 @@ def check_options(arguments: Namespace) -> None:
     unused(arguments, idle, f"to the {kind} format")
     if "other_species" not in idle and not _companions(arguments):
         unused(arguments, ["other_species"], "without --dustopac or --angular-grid")
+    if "species_order" not in idle and not arguments.dustopac:
+        unused(arguments, ["species_order"], "without --dustopac")
 
 
 def _export(arguments: Namespace) -> None:
@@ -203,7 +246,10 @@ def export(
     opacities = None
     if arguments.opacities:  # Its wavelengths serve any format.
         account = Account(Source(arguments.opacities), "opacities")
-        opacities = read_opacities(account, arguments.wavelength_unit, arguments.decimal)
+        if is_our_dustkappa(account.source):
+            opacities = read_our_dustkappa(account)
+        else:
+            opacities = read_opacities(account, arguments.wavelength_unit, arguments.decimal)
     wavelength = None if asked is None else np.sort(asked)
     family: Any = next(iter(arguments.models), None)
     if wavelength is None and opacities is not None:
@@ -212,54 +258,71 @@ def export(
         wavelength = source.wavelength if wavelength is None else wavelength
         family = family or source._default_family(kind not in ("parameters", "asdf"))
     options = {"comment": arguments.comment, "overwrite": arguments.overwrite}
+    companions = _companions(arguments)
     if kind == "parameters":
         write_parameters(_parameter_table(source, wavelength, family), path, **options)
     elif kind in _TRANSFER:
         options |= _kappas(arguments, opacities, asked, wavelength)
         if isinstance(source, DustModel):
             options |= _own_kappas(source, wavelength, options)
-        if companions := _companions(arguments):
+        if companions:
             options |= companions | {"other_species": arguments.other_species}
+        if "dustopac" in companions:
+            options["species_order"] = arguments.species_order
         subject, labels = _subject(source, wavelength, family)
         _TRANSFER[kind](subject, path, labels, **options)
     elif kind == "sampler":
         given = _kappas(arguments, opacities, asked, wavelength)
-        if isinstance(source, DustModel) and source._exact(family) is None:  # a fit, and its dust's
-            given |= {
-                name: x
-                for name, x in source._known(wavelength).columns.items()
-                if name.startswith("kappa") and name not in given
-            }
         subject, labels = _subject(source, wavelength, family)
+        if isinstance(source, DustModel) and isinstance(subject, PhaseFunction):
+            subject = _FittedDust(subject, source._table)
         write_sampler(subject, path, labels, **options, **given)
     elif kind == "legendre":
         subject, labels = _subject(source, wavelength, family)
         order = 64 if arguments.order is None else arguments.order
         write_legendre(subject, path, wavelength=labels, order=order, **options)
     else:
-        _write_with_metadata(kind, *_subject(source, wavelength, family), arguments)
+        _write_with_metadata(kind, source, *_subject(source, wavelength, family), arguments)
     count = 1 if wavelength is None else wavelength.size
     files = ", ".join(map(str, _destinations(arguments)))
     print(f"Wrote {files}: {kind}, {count} wavelength{'s' * (count > 1)}")
     if kind in ("hyperion", "radmc3d") and not getattr(subject, "matrix", None):
-        print("The source has no polarisation, so the polarised elements are zero.")
+        print("The source has no polarisation, so the scattered light will be unpolarised.")
+    if "dustopac" in companions:
+        species = enumerate(read_species(companions["dustopac"]), 1)
+        order_written = ", ".join(f"{number}. {entry.name}" for number, entry in species)
+        print(f"The species, in the order that dust_density.inp must follow: {order_written}")
+
+
+def _tabulated(model: PhaseFunction, wavelength: u.Quantity, source: object) -> PhaseTable:
+    """A model's values, with the cross sections of the dust that it was fitted to."""
+    table = PhaseTable.from_model(model, wavelength)
+    table.meta.update(record_of(model.meta))
+    if not isinstance(model, Tabulated):
+        table.meta["phase_function"] = family_name(model)
+    if isinstance(source, DustModel) and source._table is not None:
+        exact = source._table.at(wavelength)
+        table.scattering_cross_section = exact.scattering_cross_section
+        table.absorption_cross_section = exact.absorption_cross_section
+        table.cross_sections_per, table.dust_mass = exact.cross_sections_per, exact.dust_mass
+    return table
 
 
 def _write_with_metadata(
-    kind: str, subject: Any, wavelength: u.Quantity, arguments: Namespace
+    kind: str, source: object, subject: Any, wavelength: u.Quantity, arguments: Namespace
 ) -> None:
     comment = {"comment": arguments.comment} if arguments.comment else {}
     if kind == "ecsv":
         table = (
-            subject
-            if isinstance(subject, PhaseTable)
-            else PhaseTable.from_model(subject, wavelength)
+            subject if isinstance(subject, PhaseTable) else _tabulated(subject, wavelength, source)
         )
         table.meta.update(comment)
         table.write(arguments.output, "ecsv", arguments.overwrite)
         return
     if isinstance(subject, PhaseTable):
+        record = record_of(subject.meta)
         subject, wavelength = subject._as_rows(None)
+        subject.meta.update(record)
     if wavelength is not None:
         subject.meta["wavelength_um"] = wavelength.value.tolist()
     subject.meta.update(comment)

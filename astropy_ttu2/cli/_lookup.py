@@ -7,6 +7,7 @@ from astropy import units as u
 from astropy.table import QTable
 
 from .. import plot
+from .._formats import record_of
 from .._lib import Axes
 from ..dust import DustModel, available_dust_models, dust_model
 from ..models import FamilyLike, as_model, family_name
@@ -14,6 +15,8 @@ from . import _inputs
 from ._inputs import Commands
 from ._options import one_family
 from ._results import add_output, save, save_figure, show
+
+_PER = {"H": "per H nucleon", "grain": "per grain"}
 
 
 def add_commands(commands: Commands) -> None:
@@ -81,6 +84,27 @@ def _table(dust: DustModel, wavelength: u.Quantity, family: FamilyLike) -> QTabl
     return table
 
 
+def _unit_notes(table: QTable, per: str | None) -> list[str]:
+    """What the units of the two extinctions leave unsaid."""
+    meanings = {
+        "extinction_cross_section": _PER.get(per or "", "for an unstated amount of dust"),
+        "kappa_ext": "per gram of dust",
+    }
+    return [f"{name} is {text}." for name, text in meanings.items() if name in table.colnames]
+
+
+def _for_a_file(table: QTable, dust: DustModel, per: str | None) -> QTable:
+    """A copy that says what dust it describes, and what its cross section is per."""
+    table = table.copy()
+    table.meta.update(record_of({"name": dust.name} | dust.meta))
+    if "extinction_cross_section" in table.colnames:
+        # CSV keeps only the column, and plain text only the metadata.
+        table["cross_sections_per"] = table.meta["cross_sections_per"] = (
+            per if per in _PER else "unknown"
+        )
+    return table
+
+
 def _lookup(arguments: Namespace) -> None:
     dust = _inputs.source(arguments)
     if not isinstance(dust, DustModel):
@@ -97,7 +121,8 @@ def _lookup(arguments: Namespace) -> None:
         raise ValueError(f"{dust.name} has no polarisation to draw; the -Mie models have it")
     opacities = dust.opacities() if arguments.plot_opacities else None
     names = [family_name(as_model(family)) for family in families]
-    save(tables[0], arguments)
+    per = None if dust._table is None else dust._table.cross_sections_per
+    save(_for_a_file(tables[0], dust, per), arguments)
     where = f" at {wavelength[0]:g}" if wavelength.size == 1 else ""
     title = f"{', '.join(names)} for {dust.name}{where}"
     save_figure(lambda: _figure(dust, tables, families), arguments.plot, arguments.overwrite, title)
@@ -110,5 +135,6 @@ def _lookup(arguments: Namespace) -> None:
         arguments.overwrite,
         dust.name,
     )
+    notes = [*_unit_notes(tables[0], per), dust.meta.get("note", "")]
     for name, table in zip(names, tables, strict=True):
-        show(table, f"{name} for {dust.name}", [dust.meta.get("note", "")] * (table is tables[-1]))
+        show(table, f"{name} for {dust.name}", notes if table is tables[-1] else [])

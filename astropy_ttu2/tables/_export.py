@@ -9,6 +9,7 @@ from astropy import units as u
 from .._formats import (
     Contents,
     Dust,
+    record_of,
     write_bhdust,
     write_coefficients,
     write_ecsv,
@@ -16,7 +17,8 @@ from .._formats import (
     write_run_files,
 )
 from .._lib import OPACITY, Array, PathLike, WavelengthLike, sort_axis, whole_number
-from ..kernels import TabulatedKernel, resolving_grid, trapezoid_integrals
+from ..kernels import TINY, TabulatedKernel, resolving_grid, trapezoid_integrals
+from ..models import PhaseFunction, Tabulated, family_name
 from ..units import as_wavelength
 from ._checks import cross_section
 from ._matrix import on_angles
@@ -71,6 +73,16 @@ def _require_order(table: Exportable, *kappas: u.Quantity | None) -> None:
         )
 
 
+def _record(source: Exportable) -> dict[str, str]:
+    """What dust the source describes, for a file's header."""
+    meta = dict(source.meta)
+    if not isinstance(source, PhaseFunction):
+        meta.setdefault("name", getattr(source, "name", None))  # A dust model has one.
+    elif not isinstance(source, Tabulated):
+        meta["phase_function"] = family_name(source)
+    return record_of(meta)
+
+
 def _dust(
     source: Exportable,
     wavelength: WavelengthLike | None,
@@ -94,7 +106,7 @@ def _dust(
     absorption = _opacity(kappa_abs, table, "kappa_abs", "absorption", order)
     scattering = _opacity(kappa_sca, table, "kappa_sca", "scattering", order)
     matrix = on_angles(table.matrix, table.theta.value, degrees) if table and polarised else {}
-    return Dust(microns[order], degrees, phi, absorption, scattering, matrix)
+    return Dust(microns[order], degrees, phi, absorption, scattering, matrix, _record(source))
 
 
 def write_radmc3d(
@@ -108,9 +120,13 @@ def write_radmc3d(
     angular_grid: PathLike | None = None,
     dustopac: PathLike | None = None,
     other_species: Sequence[PathLike] = (),
+    species_order: Sequence[PathLike] | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a ``dustkapscatmat_*.inp`` file for RADMC-3D. The files appear all or not at all.
+
+    The header records what dust this is, from the source's ``meta``. Run the file with
+    ``scattering_mode_max = 5``, whether or not the source has polarisation.
 
     Parameters
     ----------
@@ -131,15 +147,21 @@ def write_radmc3d(
     dustopac : path, optional
         Also write a ``dustopac.inp`` that names this species.
     other_species : list of paths
-        The existing opacity files of the run's other species. They follow this one in
-        ``dustopac.inp``, and the angular grid resolves them too.
+        The existing opacity files of the run's other species. ``dustopac.inp`` lists them too,
+        and the angular grid resolves them.
+    species_order : list of names or paths, optional
+        Every species, in the order of the densities in ``dust_density.inp``. By default those in
+        an existing ``dustopac.inp`` keep their order, new ``other_species`` follow, and this
+        species comes last if it is new.
     overwrite : bool
         Whether existing files may be replaced.
 
     Warns
     -----
     PhaseFunctionWarning
-        If the wavelengths are too few or too far apart for RADMC-3D, or it needs the angular grid.
+        If the wavelengths are too few or too far apart for RADMC-3D; if any species needs the
+        angular grid; if the run mixes ``dustkappa`` and ``dustkapscatmat`` files; or if
+        ``dustopac.inp`` loses some of its species.
     """
     dust = _dust(source, wavelength, kappa_abs, kappa_sca)
     write_run_files(
@@ -150,6 +172,7 @@ def write_radmc3d(
         angular_grid=angular_grid,
         dustopac=dustopac,
         other_species=other_species,
+        species_order=species_order,
         overwrite=overwrite,
     )
 
@@ -164,11 +187,13 @@ def write_dustkappa(
     comment: str | None = None,
     dustopac: PathLike | None = None,
     other_species: Sequence[PathLike] = (),
+    species_order: Sequence[PathLike] | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a ``dustkappa_*.inp`` file, with the arguments of `write_radmc3d`.
 
-    It holds the opacities and the mean cosine, so RADMC-3D scatters by Henyey-Greenstein.
+    It holds the opacities and the mean cosine, so RADMC-3D scatters by Henyey-Greenstein. On a 2-D
+    spherical grid it cannot make images so: use `write_radmc3d` there.
     """
     dust = _dust(source, wavelength, kappa_abs, kappa_sca, polarised=False)
     write_run_files(
@@ -178,6 +203,7 @@ def write_dustkappa(
         comment=comment,
         dustopac=dustopac,
         other_species=other_species,
+        species_order=species_order,
         overwrite=overwrite,
     )
 
@@ -195,7 +221,8 @@ def write_hyperion(
     """Write the files for ``hyperion.dust.BHDust(prefix)``, with the arguments of `write_radmc3d`.
 
     They end in ``.wav``, ``.mu``, ``.alb``, ``.chi`` (per gram of dust), ``.f11``, ``.f12``,
-    ``.f33`` and ``.f34``, and appear all or not at all. The last three are zero.
+    ``.f33`` and ``.f34``, and appear all or not at all. The last three are zero if the source
+    has no polarisation.
     """
     write_bhdust(_dust(source, wavelength, kappa_abs, kappa_sca), prefix, comment, overwrite)
 
@@ -237,7 +264,7 @@ def write_legendre(
     else:
         wavelength = row_wavelengths(source, wavelength)
         sigma = np.atleast_2d(source.legendre(order))
-    write_coefficients(path, sigma, wavelength, comment, overwrite)
+    write_coefficients(path, sigma, wavelength, _record(source), comment, overwrite)
 
 
 def write_sampler(
@@ -253,7 +280,8 @@ def write_sampler(
     """Write `~astropy_ttu2.fast.scattering_table` as text, with the albedo and extinction.
 
     The arguments are those of `write_radmc3d`, but the rows keep the order of ``wavelength``, and
-    what the source does not know is written as -1. The manual has readers in C and Fortran.
+    what the source does not know is written as -1. The header says whether the cross section is
+    per H or per grain. The manual has readers in C and Fortran.
     """
     if not hasattr(source, "_as_rows"):
         raise ValueError(f"expected a phase function, a PhaseTable or a dust model, got {source!r}")
@@ -279,14 +307,14 @@ def write_sampler(
             name: _opacity(given.get(name, columns.get(name)), None, name, kind, rows) * OPACITY
             for name, kind in (("kappa_abs", "absorption"), ("kappa_sca", "scattering"))
         }
-        columns["albedo"] = (
-            columns["kappa_sca"] / (columns["kappa_abs"] + columns["kappa_sca"])
-        ).value
+        extinction = (columns["kappa_abs"] + columns["kappa_sca"]).value
+        columns["albedo"] = columns["kappa_sca"].value / np.maximum(extinction, TINY)
     if "kappa_abs" in columns:
         heads[:, 2] = (columns["kappa_abs"] + columns["kappa_sca"]).value
     heads[:, 1] = columns.get("albedo", np.nan)
     heads[:, 3] = np.asarray(columns.get("extinction_cross_section", np.nan))
-    write_piecewise(path, table, heads, comment, overwrite)
+    per = own.cross_sections_per if known else None
+    write_piecewise(path, table, heads, per, _record(source), comment, overwrite)
 
 
 def _write_ecsv(table: Tabular, path: PathLike, *, overwrite: bool = False) -> None:

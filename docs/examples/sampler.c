@@ -3,8 +3,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-typedef struct { double wavelength, albedo, per_gram, per_h, mean_cos, *cdf, *pdf; } Row;
-typedef struct { int rows, nodes; double *mu; Row *row; } Dust;
+/* The cross section is per H in version 1. In version 2 the file's header says what it is per. */
+typedef struct { double wavelength, albedo, per_gram, cross_section, mean_cos, *cdf, *pdf; } Row;
+typedef struct { int version, rows, nodes; double *mu; Row *row; } Dust;
 
 static double number(FILE *f) {
     double x;
@@ -19,13 +20,17 @@ static double number(FILE *f) {
 Dust read_dust(const char *path) {
     Dust d;
     FILE *f = fopen(path, "r");
-    if (!f || number(f) != 1) { fputs("no sampler file of version 1\n", stderr); exit(1); }
+    d.version = f ? number(f) : 0;
+    if (d.version != 1 && d.version != 2) {
+        fputs("no sampler file of version 1 or 2\n", stderr);
+        exit(1);
+    }
     d.rows = number(f), d.nodes = number(f);
     d.mu = malloc(d.nodes * sizeof(double)), d.row = malloc(d.rows * sizeof(Row));
     for (int i = 0; i < d.nodes; i++) d.mu[i] = number(f);
     for (Row *r = d.row; r < d.row + d.rows; r++) {
         r->wavelength = number(f), r->albedo = number(f), r->per_gram = number(f);
-        r->per_h = number(f), r->mean_cos = number(f);
+        r->cross_section = number(f), r->mean_cos = number(f);
         r->cdf = malloc(2 * d.nodes * sizeof(double)), r->pdf = r->cdf + d.nodes;
         for (int i = 0; i < d.nodes; i++) r->cdf[i] = number(f), r->pdf[i] = number(f);
     }

@@ -1,20 +1,22 @@
 ! gfortran sampler.f90 -o sampler && echo 1 0.3 | ./sampler dust.sampler
 module dust
   implicit none
-  ! head(:, row) is the wavelength, albedo, extinction per gram and per H, and mean cosine.
+  ! head(:, row) is the wavelength, albedo, extinction per gram, cross section and mean cosine.
+  ! The cross section is per H in version 1. In version 2 the file's header says what it is per.
+  integer :: version
   double precision, allocatable :: mu(:), head(:, :), cdf(:, :), phi(:, :)
 contains
   subroutine read_dust(path)
     character(*), intent(in) :: path
     character(256) :: line
-    integer :: f, version, rows, nodes, i, k
+    integer :: f, rows, nodes, i, k
     open (newunit=f, file=path, status='old', action='read')
     line = '#'
     do while (line(1:1) == '#')
       read (f, '(a)') line
     end do
     read (line, *) version, rows, nodes
-    if (version /= 1) error stop 'no sampler file of version 1'
+    if (version /= 1 .and. version /= 2) error stop 'no sampler file of version 1 or 2'
     allocate (mu(nodes), head(5, rows), cdf(nodes, rows), phi(nodes, rows))
     read (f, *) mu, (head(:, k), (cdf(i, k), phi(i, k), i=1, nodes), k=1, rows)
     close (f)

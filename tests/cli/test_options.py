@@ -49,6 +49,7 @@ def test_where_one_family_fits(ttu2, line):
         ("export MRN-Mie -o dustkappa_a.inp", "--angular-grid"),
         ("export MRN-Mie -o a --format hyperion", "--dustopac"),
         ("export MRN-Mie -o a.inp", "--other-species b.inp"),
+        ("export MRN-Mie -o dustkappa_a.inp", "--species-order a"),
         ("lookup MRN-Mie V", "--column phi"),
         ("lookup MRN-Mie V", "--format csv"),
         ("fit MRN-Mie -w V", "--seed 0"),

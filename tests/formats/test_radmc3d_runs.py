@@ -1,5 +1,8 @@
 """Our files in RADMC-3D itself."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 import radmc3d
@@ -14,6 +17,7 @@ from astropy_ttu2 import (
     write_dustkappa,
     write_radmc3d,
 )
+from astropy_ttu2.cli import main
 
 pytestmark = radmc3d.needed
 OPACITY = u.cm**2 / u.g
@@ -65,6 +69,17 @@ def test_two_species_share_a_grid_that_the_large_grains_need():
     radmc3d.set_up(".")
     with pytest.raises(AssertionError, match="much different"):
         radmc3d.run(".", "mctherm")
+    with pytest.warns(PhaseFunctionWarning, match="stops, .* narrow in dustkapscatmat_large.inp:"):
+        write_radmc3d(
+            dust_model("MRN-Mie"),
+            "dustkapscatmat_small.inp",
+            dustopac="dustopac.inp",
+            other_species=["dustkapscatmat_large.inp"],
+            overwrite=True,
+        )
+    radmc3d.set_up(".", species=2)
+    with pytest.raises(AssertionError, match="much different"):
+        radmc3d.run(".", "mctherm")
     write_radmc3d(
         dust_model("MRN-Mie"),
         "dustkapscatmat_small.inp",
@@ -109,3 +124,82 @@ def test_a_polarised_image(microns, degrees):
         dust.tabulated.at(microns * u.um).polarisation[0, degrees], abs=0.003
     )
     assert np.abs(rest).max() < 0.003 * i
+
+
+def advised_modes(path):
+    return [int(x) for x in re.findall(r"scattering_mode_max = (\d)", Path(path).read_text())]
+
+
+@pytest.mark.parametrize("family", ["TTU2", "tabulated"])
+def test_a_disk_on_a_2d_grid_runs_in_the_advised_mode(family):
+    assert not main(f"export MRN-Mie -m {family} -o dustkapscatmat_a.inp --dustopac".split())
+    (mode,) = advised_modes("dustkapscatmat_a.inp")
+    radmc3d.set_up_disk(".", mode)
+    dust = dust_model("MRN-Mie")
+    phi = dust.phase_function(0.3 * u.um, family)(radmc3d.disk_angles(75)).mean()
+    expected = dust.opacities(0.3 * u.um)["kappa_sca"].value[0] * phi
+    intensity, q, *_ = radmc3d.disk_image(".", 0.3, 75, stokes=True)
+    assert intensity == pytest.approx(expected, rel=0.02)
+    assert (abs(q / intensity) < 1e-20) == (family == "TTU2")
+    radmc3d.set_up_disk(".", mode=3)
+    with pytest.raises(AssertionError, match="2-D spherical"):
+        radmc3d.disk_image(".", 0.3, 75)
+
+
+def test_a_plain_opacity_file_on_a_2d_grid():
+    dust = dust_model("MRN-Mie")
+    write_dustkappa(dust, "dustkappa_a.inp", dustopac="dustopac.inp")
+    usual, for_a_disk = advised_modes("dustkappa_a.inp")
+    for mode in (usual, 5):
+        radmc3d.set_up_disk(".", mode)
+        with pytest.raises(AssertionError, match="2-D spherical"):
+            radmc3d.disk_image(".", 0.3, 75)
+    radmc3d.set_up_disk(".", for_a_disk)
+    isotropic = dust.opacities(0.3 * u.um)["kappa_sca"].value[0] / (4 * np.pi)
+    assert radmc3d.disk_image(".", 0.3, 75) == pytest.approx(isotropic, rel=0.02)
+
+
+def test_species_written_in_turn_get_their_own_densities():
+    def write(number, count):
+        others = [f"dustkapscatmat_s{k}.inp" for k in range(count) if k != number]
+        line = f"export HG(0) 0.1um 1cm -o dustkapscatmat_s{number}.inp --dustopac --overwrite"
+        line += f" --kappa-abs 1 --kappa-sca {10**number}"
+        assert not main([*line.split(), *(["--other-species", *others] if others else [])])
+
+    for number, count in [(0, 1), (1, 2), (2, 3), (1, 3)]:
+        write(number, count)
+    radmc3d.set_up_disk(".", shares=[0.9, 0.09, 0.01])
+    expected = (0.9 * 1 + 0.09 * 10 + 0.01 * 100) / (4 * np.pi)
+    assert radmc3d.disk_image(".", 1, 60) == pytest.approx(expected, rel=0.02)
+
+
+def test_a_mixed_list_runs_only_up_to_mode_2():
+    dust = dust_model("MRN-Mie")
+    write_dustkappa(dust, "dustkappa_a.inp")
+    with pytest.warns(PhaseFunctionWarning, match="STOP 8800.*scattering_mode_max = 2"):
+        write_radmc3d(
+            dust, "dustkapscatmat_b.inp", dustopac="dustopac.inp", other_species=["dustkappa_a.inp"]
+        )
+    radmc3d.set_up(".", species=2, mode=3)
+    with pytest.raises(AssertionError, match="STOP 8800"):
+        radmc3d.run(".", "mctherm")
+    radmc3d.set_up(".", species=2, mode=2)
+    radmc3d.run(".", "mctherm")
+
+
+def test_an_earlier_angular_grid_is_used_and_checked():
+    waves, kappas = [0.1, 1e4] * u.um, dict.fromkeys(["kappa_abs", "kappa_sca"], 1 * OPACITY)
+    write_radmc3d(
+        HenyeyGreenstein(0.1), "a", waves, angular_grid="scattering_angular_grid.inp", **kappas
+    )
+    with pytest.warns(PhaseFunctionWarning, match="existing scattering_angular_grid.inp .* stops"):
+        write_radmc3d(
+            HenyeyGreenstein(0.995),
+            "dustkapscatmat_b.inp",
+            waves,
+            dustopac="dustopac.inp",
+            **kappas,
+        )
+    radmc3d.set_up(".")
+    with pytest.raises(AssertionError, match="much different"):
+        radmc3d.run(".", "mctherm")

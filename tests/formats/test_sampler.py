@@ -10,6 +10,7 @@ from astropy import units as u
 from numpy.testing import assert_allclose
 
 from astropy_ttu2 import HenyeyGreenstein, PhaseTable, dust_model, write_sampler
+from astropy_ttu2.cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 WAVES = [0.1, 0.55, 20] * u.um
@@ -55,6 +56,50 @@ def test_programs_agree_with_the_numba_functions(program, tmp_path):
         mu, pdf, _ = program(path, row, deviates)
         assert_allclose(mu, [fast.table_cos(x, table, row) for x in deviates], atol=1e-9)
         assert_allclose(pdf, [fast.table_pdf(x, table, row) for x in mu], rtol=1e-8)
+
+
+def table_per(per, mass):
+    """Nearly white in its second row, where the albedo needs many digits."""
+    unit = u.cm**2 / u.g if per == "gram" else u.cm**2
+    theta = np.arange(0, 181, 2) * u.deg
+    return PhaseTable(
+        theta,
+        HenyeyGreenstein([0.4, 0.1])(theta[:, None]).T,
+        WAVES[:2],
+        scattering_cross_section=[7e-13, 5e-13] * unit,
+        absorption_cross_section=[3e-13, 1.234e-22] * unit,
+        cross_sections_per=per,
+        dust_mass=mass,
+    )
+
+
+@pytest.mark.parametrize("route", ["python", "", "-m HG"], ids=["python", "exact", "fit"])
+@pytest.mark.parametrize("mass", [None, 2e-17 * u.g], ids=["no mass", "mass"])
+@pytest.mark.parametrize("per", ["H", "grain", "gram", None])
+def test_cross_sections_keep_their_label_and_values(tmp_path, monkeypatch, per, mass, route):
+    monkeypatch.chdir(tmp_path)
+    table = table_per(per, mass)
+    if route == "python":
+        write_sampler(table, "a")
+    else:
+        table.write("a.ecsv")
+        assert not main(f"export a.ecsv --format sampler -o a {route}".split())
+    text, back = Path("a").read_text(), PhaseTable.read("a")
+    assert ("cm2/H" in text, "cm2/grain" in text) == (per == "H", per == "grain")
+    assert back.cross_sections_per == per
+    assert_allclose(back.scattering_cross_section, table.scattering_cross_section, rtol=1e-12)
+    assert_allclose(back.absorption_cross_section, table.absorption_cross_section, rtol=1e-6)
+    assert back.dust_mass is None if mass is None else u.allclose(back.dust_mass, mass, 1e-12)
+    # A program that was written for version 1 takes the fourth number to be per H.
+    counts = next(line for line in text.splitlines() if line[0] != "#")
+    assert (counts[0] == "1") == (per == "H" or (per == "gram" and mass is None))
+
+
+def test_programs_read_version_2(program, tmp_path):
+    write_sampler(table_per("grain", None), path := tmp_path / "grains.sampler")
+    mu, _, albedo = program(path, 0, [0.2, 0.7])
+    assert_allclose(HenyeyGreenstein(0.4).cdf(np.arccos(mu)), [0.2, 0.7], atol=1e-3)
+    assert_allclose(albedo, 0.7)
 
 
 def test_it_reads_back(tmp_path):

@@ -64,6 +64,28 @@ def test_complete_dust(name):
         assert_allclose(table.error_sides, np.stack([0.01 * table.phi, 0.02 * table.phi]))
 
 
+@pytest.mark.parametrize(
+    ("name", "per"),
+    [
+        ("1/grains_labelled_per_h.sampler", None),
+        ("1/per_h.sampler", "H"),
+        ("2/grains.sampler", "grain"),
+    ],
+)
+def test_what_a_sampler_s_cross_sections_are_per(name, per):
+    table = PhaseTable.read(VERSION_1.parent / name)
+    assert table.cross_sections_per == per
+    assert_allclose(table.scattering_cross_section, [7e-13, 5e-13] * u.cm**2, rtol=1e-7)
+    assert_allclose(table.opacities()["kappa_abs"], [30, 10] * u.cm**2 / u.g, rtol=1e-7)
+    assert table.meta.get("name") == (per and "a test")
+
+
+def test_a_token_z22_is_no_polarisation():
+    table = PhaseTable.read(VERSION_1 / "unpolarised.inp")
+    assert_allclose(table.mean_cos, [0.3, 0.1], atol=1e-3)
+    assert (table.matrix, table.meta["credit"]) == ({}, "nobody")
+
+
 def test_dustkappa(tmp_path):
     path, opacities = tmp_path / "a.inp", str(VERSION_1 / "dustkappa_a.inp")
     assert not main(["export", "HG(0.3)", "--opacities", opacities, "-o", str(path)])
