@@ -160,22 +160,21 @@ def _kappas(
     }
 
 
-def _record(source: DustModel | PhaseFunction) -> dict[str, str]:
-    name = {"name": source.name} if isinstance(source, DustModel) else {}
-    return record_of(name | dict(source.meta))
-
-
 def _subject(
     source: DustModel | PhaseFunction, wavelength: u.Quantity, family: FamilyLike
 ) -> tuple[Any, Any]:
     """What to write, and the wavelengths that a model needs beside it."""
-    subject: Any = source
-    if isinstance(source, DustModel) and source._exact(family) is not None:
-        subject, wavelength = cast(PhaseTable, source._polarised).at(wavelength), None
-    elif isinstance(source, DustModel):
-        subject = source.phase_function(wavelength, family)
-    subject.meta.update(_record(source))
-    return subject, wavelength
+    if isinstance(source, PhaseFunction):
+        return source, wavelength
+    if source._exact(family) is not None:
+        return cast(PhaseTable, source._polarised).at(wavelength), None
+    return source.phase_function(wavelength, family), wavelength
+
+
+def _model_record(model: PhaseFunction) -> dict[str, str]:
+    """What a table of the model's values should say about their origin."""
+    formula = {} if isinstance(model, Tabulated) else {"phase_function": family_name(model)}
+    return record_of(dict(model.meta) | formula)
 
 
 @dataclass
@@ -186,8 +185,8 @@ class _FittedDust:
     _table: PhaseTable | None
 
     @property
-    def meta(self) -> dict[str, Any]:
-        return dict(self.model.meta)
+    def meta(self) -> dict[str, str]:
+        return _model_record(self.model)
 
     def _as_rows(self, wavelength: u.Quantity) -> tuple[PhaseFunction, u.Quantity | None]:
         return self.model._as_rows(wavelength)
@@ -196,13 +195,11 @@ class _FittedDust:
 def _parameter_table(
     source: DustModel | PhaseFunction, wavelength: u.Quantity, family: FamilyLike
 ) -> QTable:
-    if not isinstance(source, DustModel):
-        table = _inputs.parameter_table(source, wavelength)
-    elif np.array_equal(wavelength, source.wavelength):
-        table = source.parameters(family)
-    else:
-        table = source.lookup(wavelength, family)
-    table.meta.update(_record(source))
+    if isinstance(source, DustModel):
+        whole = np.array_equal(wavelength, source.wavelength)
+        return source.parameters(family) if whole else source.lookup(wavelength, family)
+    table = _inputs.parameter_table(source, wavelength)
+    table.meta.update(record_of(source.meta))
     return table
 
 
@@ -297,9 +294,7 @@ def export(
 def _tabulated(model: PhaseFunction, wavelength: u.Quantity, source: object) -> PhaseTable:
     """A model's values, with the cross sections of the dust that it was fitted to."""
     table = PhaseTable.from_model(model, wavelength)
-    table.meta.update(record_of(model.meta))
-    if not isinstance(model, Tabulated):
-        table.meta["phase_function"] = family_name(model)
+    table.meta.update(_model_record(model))
     if isinstance(source, DustModel) and source._table is not None:
         exact = source._table.at(wavelength)
         table.scattering_cross_section = exact.scattering_cross_section

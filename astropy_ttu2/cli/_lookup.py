@@ -7,7 +7,6 @@ from astropy import units as u
 from astropy.table import QTable
 
 from .. import plot
-from .._formats import record_of
 from .._lib import Axes
 from ..dust import DustModel, available_dust_models, dust_model
 from ..models import FamilyLike, as_model, family_name
@@ -93,10 +92,9 @@ def _unit_notes(table: QTable, per: str | None) -> list[str]:
     return [f"{name} is {text}." for name, text in meanings.items() if name in table.colnames]
 
 
-def _for_a_file(table: QTable, dust: DustModel, per: str | None) -> QTable:
-    """A copy that says what dust it describes, and what its cross section is per."""
+def _for_a_file(table: QTable, per: str | None) -> QTable:
+    """A copy that says what its cross section is per."""
     table = table.copy()
-    table.meta.update(record_of({"name": dust.name} | dust.meta))
     if "extinction_cross_section" in table.colnames:
         # CSV keeps only the column, and plain text only the metadata.
         table["cross_sections_per"] = table.meta["cross_sections_per"] = (
@@ -122,7 +120,7 @@ def _lookup(arguments: Namespace) -> None:
     opacities = dust.opacities() if arguments.plot_opacities else None
     names = [family_name(as_model(family)) for family in families]
     per = None if dust._table is None else dust._table.cross_sections_per
-    save(_for_a_file(tables[0], dust, per), arguments)
+    save(_for_a_file(tables[0], per), arguments)
     where = f" at {wavelength[0]:g}" if wavelength.size == 1 else ""
     title = f"{', '.join(names)} for {dust.name}{where}"
     save_figure(lambda: _figure(dust, tables, families), arguments.plot, arguments.overwrite, title)

@@ -76,9 +76,7 @@ def _require_order(table: Exportable, *kappas: u.Quantity | None) -> None:
 def _record(source: Exportable) -> dict[str, str]:
     """What dust the source describes, for a file's header."""
     meta = dict(source.meta)
-    if not isinstance(source, PhaseFunction):
-        meta.setdefault("name", getattr(source, "name", None))  # A dust model has one.
-    elif not isinstance(source, Tabulated):
+    if isinstance(source, PhaseFunction) and not isinstance(source, Tabulated):
         meta["phase_function"] = family_name(source)
     return record_of(meta)
 

@@ -121,6 +121,13 @@ def test_the_command_records_the_dust(output, family):
         assert meta.get("phase_function") == (None if family == "tabulated" else family)
 
 
+@pytest.mark.parametrize("family", ["tabulated", "HG"])
+def test_the_record_survives_a_conversion(family):
+    write_radmc3d(table(RECORD), "a.inp")
+    assert not main(["export", "a.inp", "-m", family, "--format", "sampler", "-o", "b"])
+    assert RECORD.items() <= PhaseTable.read("b").meta.items()
+
+
 @pytest.mark.parametrize("command", ["export", "export --format parameters", "lookup"])
 def test_the_record_of_parameters(command):
     path = "a.fits" if command == "export" else "a.ecsv"
