@@ -1,6 +1,5 @@
 """Units and validation, once for every function of the scattering angle."""
 
-import copy
 from collections.abc import Callable
 from functools import update_wrapper
 from types import MethodType
@@ -14,7 +13,7 @@ from .._lib import AngleLike, Array, elementwise, is_distribution, split_unit
 from ..kernels import Values, evaluated
 from ..units import as_radians
 from ._parameters import has_gaps
-from ._starts import check_the_compound, check_the_end, move_off_bounds
+from ._starts import check_the_end, on_bounds, start_inside_bounds
 
 
 class _Hybrid:
@@ -46,6 +45,8 @@ class AngularModel(Fittable1DModel):
     _kernel: Any
     _unit: u.UnitBase
     _input_units_allow_dimensionless = True
+    #: Whether a fit began on a bound, and whether the fitter has yet to set any values.
+    _began_on_bound = _awaits_values = False
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         for value in [*args, *kwargs.values()]:
@@ -65,16 +66,22 @@ class AngularModel(Fittable1DModel):
     @sync_constraints.setter
     def sync_constraints(self, value: bool) -> None:
         Fittable1DModel.sync_constraints.fset(self, value)
-        if value:
-            check_the_end(self, self.__dict__.pop("_moved", ()))
-        else:
-            self._moved = move_off_bounds(self)
+        if value and self._began_on_bound and not self._awaits_values:
+            check_the_end(self)
+        self._began_on_bound = self._awaits_values = not value and bool(on_bounds(self))
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        check_the_compound(self, memo)
-        twin = memo[id(self)] = object.__new__(type(self))
-        twin.__dict__.update(copy.deepcopy(self.__dict__, memo))
-        return twin
+    @property
+    def parameters(self) -> Array:
+        """All parameter values in one array. A fitter that reads its start here is given one
+        inside the bounds."""
+        if self._awaits_values:
+            return start_inside_bounds(self)
+        return np.asarray(Fittable1DModel.parameters.fget(self))
+
+    @parameters.setter
+    def parameters(self, values: Array) -> None:
+        Fittable1DModel.parameters.fset(self, values)
+        self._awaits_values = False
 
     @property
     def input_units(self) -> dict[str, u.UnitBase]:

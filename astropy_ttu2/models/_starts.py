@@ -1,24 +1,25 @@
 """Starts on a bound, in fits by astropy's own fitters.
 
 There a lobe of weight zero has no gradient, and LevMarLSQFitter and LMLSQFitter, which clip, may
-never come back. A fitter tells a single model when it starts and ends, so that one moves its start
-inside. It tells the parts of a compound model nothing but to copy themselves, so they only warn.
+never come back. A fitter turns a model's ``sync_constraints`` off, reads its start from
+``parameters``, writes the result there, and turns ``sync_constraints`` on again. Between the first
+step and the first writing, ``parameters`` therefore offers a start inside the bounds. The model's
+own values do not change, so anyone else who turns ``sync_constraints`` off gets the same function.
+
+A fitter tells the parts of a compound model nothing, so these start where they are.
 """
 
-import inspect
-from collections.abc import Collection
-from typing import Any
-
 import numpy as np
-from astropy.modeling import CompoundModel, Model
+from astropy.modeling import Model, Parameter
 
-from .._lib import warn
+from .._lib import Array, warn
 
 _ON = 1e-7  # a value this near a bound is on it
 _INSIDE = 0.3  # of the range: where a start goes whose default is no better
 
 
-def _on_bounds(model: Model) -> list[str]:
+def on_bounds(model: Model) -> list[str]:
+    """The names of the free parameters that lie on a bound."""
     parameters = {name: getattr(model, name) for name in model.param_names}
     return [
         name
@@ -28,45 +29,28 @@ def _on_bounds(model: Model) -> list[str]:
     ]
 
 
-def _in_a_fitter() -> bool:
-    frame = inspect.currentframe()
-    while frame := frame and frame.f_back:
-        if frame.f_code.co_name == "__call__" and hasattr(
-            frame.f_locals.get("self"), "supported_constraints"
-        ):
-            return True
-    return False
+def _inside(parameter: Parameter) -> float:
+    """The parameter's default if that is within its bounds, and otherwise a step inwards."""
+    low, high = np.array(parameter.bounds, dtype=float)
+    low, high = np.fmax(low, parameter._validator.low), np.fmin(high, parameter._validator.high)
+    if low + _ON < parameter.default < high - _ON:
+        return float(parameter.default)
+    inward = _INSIDE * min(high - low, 1.0) * np.sign((low + high) / 2 - parameter.value)
+    return float(parameter.value + inward)
 
 
-def move_off_bounds(model: Model) -> list[str]:
-    """Start such parameters at their defaults, or else within their bounds. Returns their names."""
-    if not (names := _on_bounds(model)) or not _in_a_fitter():
-        return []
-    for parameter in (getattr(model, name) for name in names):
-        low, high = np.array(parameter.bounds, dtype=float)
-        low, high = np.fmax(low, parameter._validator.low), np.fmin(high, parameter._validator.high)
-        inward = _INSIDE * min(high - low, 1.0) * np.sign((low + high) / 2 - parameter.value)
-        usable = low + _ON < parameter.default < high - _ON
-        parameter.value = parameter.default if usable else parameter.value + inward
-    return names
+def start_inside_bounds(model: Model) -> Array:
+    """The model's ``parameters``, with other values for those that lie on a bound."""
+    stuck = on_bounds(model)
+    parameters = (getattr(model, name) for name in model.param_names)
+    return np.concatenate(
+        [np.ravel(_inside(p) if p.name in stuck else p.value) for p in parameters]
+    )
 
 
-def check_the_end(model: Model, moved: Collection[str]) -> None:
-    if moved and (names := _on_bounds(model)):
+def check_the_end(model: Model) -> None:
+    if names := on_bounds(model):
         warn(
             f"the fit started on a bound and ends with {', '.join(names)} on one, where astropy's "
             "fitters can stick; astropy_ttu2.fit finds the lowest minimum"
-        )
-
-
-def check_the_compound(model: Model, memo: dict[int, Any]) -> None:
-    """``memo`` is that of the deep copy which has come to this model."""
-    if (
-        any(isinstance(x, CompoundModel) for x in memo.values())
-        and (names := _on_bounds(model))
-        and _in_a_fitter()
-    ):
-        warn(
-            f"{', '.join(names)} of {type(model).__name__} starts on a bound, where astropy's "
-            "fitters can stick; start within the bounds, or use astropy_ttu2.fit"
         )

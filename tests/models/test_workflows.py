@@ -91,13 +91,30 @@ def test_a_start_on_a_bound(name, start, truth):
 
 def test_what_cannot_be_cured_warns():
     phi = TTU2(0.6, -0.4, 0.3)(RADIANS)
-    with pytest.warns(PhaseFunctionWarning, match="gamma of TTU2 starts on a bound"):
-        direct("SLSQPLSQFitter", TTU2(gamma=1) * Const1D(1), phi)
     with pytest.warns(PhaseFunctionWarning, match="ends with g on one"):
         direct("LevMarLSQFitter", U2(0, bounds={"g": (0, 0.2)}), U2(0.6)(RADIANS))
     held = TTU2(gamma=1, fixed={"gamma": True})
     assert direct("TRFLSQFitter", held * Const1D(1), phi).gamma_0 == 1
     assert (TTU2(gamma=1) * Const1D(1)).copy().gamma_0 == 1
+
+
+def test_only_a_fit_moves_a_model_off_its_bound():
+    model = TTU2(0.6, -0.4, 1)
+    model.sync_constraints = False
+    assert model.parameters[2] < 1  # what a fitter would start from
+    assert model.gamma == 1
+    assert_allclose(model(RADIANS), U2(0.6)(RADIANS), rtol=1e-14)
+    model.sync_constraints = True
+    assert_array_equal(model.parameters, [0.6, -0.4, 1])
+
+
+def test_a_start_on_a_bound_with_units_ties_and_in_place():
+    theta, truth = DEGREES * u.deg, TTU2(0.6, -0.6, 0.3)
+    model = TTU2(0.5, -0.5, 1, tied={"g2": lambda m: -m.g1})
+    found = fitting.LevMarLSQFitter()(model, theta, truth(theta))
+    assert_allclose(found.parameters, truth.parameters, atol=1e-6)
+    fitting.LevMarLSQFitter()(model, RADIANS, truth(RADIANS), inplace=True)
+    assert_allclose(model.parameters, truth.parameters, atol=1e-6)
 
 
 def test_the_advice_for_an_offset_works():
