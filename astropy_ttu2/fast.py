@@ -23,7 +23,7 @@ from .kernels import (
     density_reynolds_mccormick,
     density_tabulated,
     density_u2,
-    large_runner,
+    numba_loops,
     piecewise_cos,
     piecewise_pdf,
     sample_draine,
@@ -70,7 +70,7 @@ __all__ = [
 ]
 
 _jit = require("numba", "fast").njit(error_model="numpy")
-large_runner()  # teaches numba the kernels
+numba_loops()  # teaches numba the kernels
 
 
 @_jit

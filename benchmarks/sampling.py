@@ -3,6 +3,7 @@
 from measuring import best_times, peak_megabytes, report  # isort: skip
 
 import math
+import time
 from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
@@ -16,7 +17,7 @@ from scipy.stats.sampling import NumericalInversePolynomial
 
 import astropy_ttu2 as ttu2
 from astropy_ttu2 import fast
-from astropy_ttu2.kernels import _sampling
+from astropy_ttu2.kernels import _compiling
 
 SIZE = 10**7
 RNG = np.random.default_rng(1)
@@ -32,8 +33,9 @@ MODELS = {
 }
 
 
-def without_numba(job: Callable[[], object]) -> None:
-    with mock.patch.object(_sampling, "large_runner", lambda: _sampling.run_numpy):
+def compiled(job: Callable[[], object]) -> None:
+    """As in a long run. See processes.py for what compiling costs."""
+    with mock.patch.object(_compiling, "COMPILE_AFTER", 0):
         job()
 
 
@@ -55,19 +57,25 @@ def draws() -> None:
         np.exp(RNG.uniform(np.log(0.1), np.log(10), SIZE)) * u.um, "tabulated"
     )
     jobs = {name: partial(model.sample_cos, SIZE, RNG) for name, model in MODELS.items()}
-    jobs |= {f"{name}, without numba": partial(without_numba, job) for name, job in jobs.items()}
+    directions, cosines = RNG.normal(size=(SIZE, 3)), np.empty(SIZE)
     jobs |= {
-        "a table, a random wavelength for each photon": partial(each.sample_cos, SIZE, RNG),
-        "scatter, by a table": partial(table.scatter, RNG.normal(size=(SIZE, 3)), RNG),
+        "a table, with out": partial(table.sample_cos, SIZE, RNG, out=cosines),
+        "a wavelength for each photon": partial(each.sample_cos, SIZE, RNG),
+        "scatter, by a table": partial(table.scatter, directions, RNG),
+        "scatter, in place": partial(table.scatter, directions, RNG, out=directions),
+    }
+    jobs |= {f"{name}, compiled": partial(compiled, job) for name, job in jobs.items()}
+    jobs |= {
         "fast.table_cos in a numba loop": partial(own_loop, fast.scattering_table(table), RNG),
         "scipy NumericalInversePolynomial, a table": partial(inverse.rvs, SIZE),
         "Generator.random alone": partial(RNG.random, SIZE),
     }
-    report("1e7 draws", best_times(jobs, rounds=7), "Generator.random alone")
+    with mock.patch.object(_compiling, "COMPILE_AFTER", math.inf):
+        times = best_times(jobs, rounds=7, clock=time.process_time)
+    report("1e7 draws", times, "Generator.random alone")
     for name in (
         "a table",
-        "a table, without numba",
-        "a table, a random wavelength for each photon",
+        "a wavelength for each photon",
     ):
         print(
             f"  memory beyond the output, {name}: {peak_megabytes(jobs[name]) - 8e-6 * SIZE:.1f} MB"
@@ -80,12 +88,14 @@ def values() -> None:
     jobs["numpy Henyey-Greenstein"] = lambda: (
         (1 - g * g) / (4 * np.pi) / (1 + g * g - 2 * g * np.cos(theta)) ** 1.5
     )
-    report("Values at 1e6 angles", best_times(jobs, rounds=15), "numpy Henyey-Greenstein")
+    report(
+        "Values at 1e6 angles", best_times(jobs, 15, time.process_time), "numpy Henyey-Greenstein"
+    )
     models = {name: MODELS[name] for name in ("TTU2", "TTRM", "a table")} | {
         "Gaussian1D": Gaussian1D()
     }
     jobs = {name: partial(lambda m: [m(1.0) for _ in range(1000)], m) for name, m in models.items()}
-    report("1000 calls on one angle", best_times(jobs, rounds=7), "Gaussian1D")
+    report("1000 calls on one angle", best_times(jobs, 7, time.process_time), "Gaussian1D")
 
 
 def look_ups() -> None:

@@ -1,12 +1,14 @@
 """The compiled samplers give the draws of the numpy ones."""
 
+from collections import defaultdict
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from reference import RADIANS
 
 import astropy_ttu2 as ttu2
-from astropy_ttu2.kernels import _sampling
+from astropy_ttu2.kernels import _compiling
 
 numba = pytest.importorskip("numba")
 fast = pytest.importorskip("astropy_ttu2.fast")
@@ -58,19 +60,51 @@ def test_a_mixture_with_a_table_inside_a_users_loop():
         fast.u2_cos(0.5, 1.0)
 
 
-def test_large_calls_match_small_ones(model):
-    large = model.sample_cos(_sampling.COMPILE_FROM, rng=1)
-    assert _sampling.large_runner() is not _sampling.run_numpy
-    small = model.sample_cos(20_000, rng=1)
+def assert_same_bits_when_compiled(call, monkeypatch):
+    monkeypatch.setattr(_compiling, "COMPILE_AFTER", np.inf)
+    plain = call()
+    monkeypatch.setattr(_compiling, "COMPILE_AFTER", 0)
+    assert_array_equal(call(), plain)
+
+
+def test_large_calls_match_small_ones(model, monkeypatch):
+    assert_same_bits_when_compiled(lambda: model.sample_cos(200_000, rng=1), monkeypatch)
+    large, small = (model.sample_cos(size, rng=1) for size in (200_000, 20_000))
     if model._kernel.is_cheap:
-        assert_allclose(large[:20_000], small, atol=1e-12)
+        assert_array_equal(large[:20_000], small)
     assert_allclose(model.cdf(np.arccos(large[:20_000])), model.cdf(np.arccos(small)), atol=1e-7)
 
 
-def test_large_calls_with_array_parameters():
-    g = np.linspace(0, 0.99, _sampling.COMPILE_FROM)
-    small = ttu2.TTU2(g[:9000]).sample_cos(9000, rng=1)
-    assert_allclose(ttu2.TTU2(g).sample_cos(g.size, rng=1)[:9000], small, atol=1e-12)
+@pytest.mark.parametrize("family", [ttu2.HenyeyGreenstein, ttu2.U2, ttu2.TTHG, ttu2.TTU2])
+def test_compiling_changes_no_bit_for_any_parameters(family, monkeypatch):
+    g = np.random.default_rng(1).uniform(0, 0.999, 20_000)
+    # Python's power and a product differ in the last bit for about one g in a thousand.
+    odd = [x for x in g.tolist() if any(y**2 != y * y for y in (1 - x, 1 + x, (1 + x) / (1 - x)))]
+    models = [family(x) for x in [g, 0.5, *odd[:20]]]
+    assert_same_bits_when_compiled(lambda: [m.sample_cos(g.size, 1) for m in models], monkeypatch)
+
+
+def test_compiled_rows_are_numpy_s(monkeypatch):
+    phi = ttu2.HenyeyGreenstein([0.8, 0.801, -0.5])(RADIANS[:, None]).T
+    between = np.random.default_rng(1).uniform(0, 2, 60_000)
+    models = [ttu2.Tabulated(RADIANS, phi, row) for row in (between, between.round(), [[0.5], [2]])]
+    assert_same_bits_when_compiled(
+        lambda: [model.sample_cos((2, 60_000), 1) for model in models], monkeypatch
+    )
+
+
+def test_a_loop_is_compiled_only_once_that_is_repaid(monkeypatch):
+    calls = []
+    monkeypatch.setattr(_compiling, "_work", defaultdict(float))
+    monkeypatch.setattr(_compiling, "numba_loops", lambda: calls.append("asked"))
+    monkeypatch.setattr(_compiling, "COMPILE_AFTER", _compiling.COMPILE_AFTER / 1e5)
+    for model in (ttu2.TTU2(), ttu2.TTHG(), ttu2.HenyeyGreenstein(), ttu2.U2()):
+        model.sample_cos(1000)  # stands for 1e8
+        model.scatter(np.ones((1000, 3)))
+    assert not calls
+    for _ in range(30):
+        ttu2.TTU2().sample_cos(1000)
+    assert 0 < len(calls) < 30
 
 
 @pytest.mark.parametrize(
@@ -97,8 +131,6 @@ def test_a_scattering_table_s_sampler_and_pdf_agree(source, waves):
 def test_compiled_scattering_is_numpy_s(monkeypatch):
     vectors = np.random.default_rng(1).normal(size=(1000, 3))
     vectors[[3, 700]] *= [[1e200], [1e-200]]
-    plain = ttu2.TTU2().scatter(vectors, 2)
-    monkeypatch.setattr(_sampling, "COMPILE_FROM", 10)
-    assert_allclose(ttu2.TTU2().scatter(vectors, 2), plain, atol=1e-12)
+    assert_same_bits_when_compiled(lambda: ttu2.TTU2().scatter(vectors, 2), monkeypatch)
     with pytest.raises(ValueError, match="length of a direction"):
         ttu2.TTU2().scatter(vectors * (np.arange(1000) != 999)[:, None])

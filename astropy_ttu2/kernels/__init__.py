@@ -1,9 +1,10 @@
 """The mathematics on plain arrays. Internal: nothing here is public, validates or knows units."""
 
+from ._compiling import numba_loops
 from ._draine import DRAINE
 from ._draine import density as density_draine
 from ._draine import sample as sample_draine
-from ._elementary import FOUR_PI, G_LIMIT, TINY, Values, half_angle, turn
+from ._elementary import FOUR_PI, G_LIMIT, TINY, Values, half_angle, read_only, turn
 from ._fixed import ISOTROPIC, RAYLEIGH, sample_isotropic, sample_rayleigh
 from ._grid import (
     Integrals,
@@ -35,7 +36,7 @@ from ._reynolds_mccormick import sample as sample_reynolds_mccormick
 from ._rows import RowsKernel
 from ._sampling import angles as draw_angles
 from ._sampling import cosines as draw_cosines
-from ._sampling import evaluated, large_runner, scattered
+from ._sampling import evaluated, require_usable_lengths, scattered
 from ._series import continued, legendre_sum
 from ._tabulated import TabulatedKernel
 from ._tabulated import density as density_tabulated

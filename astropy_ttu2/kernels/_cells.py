@@ -10,14 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._elementary import Array
+from ._elementary import Array, read_only
 
 _CELLS = 4096  # 128 kB of coefficients, which stay in the second-level cache
 _FINER = 16  # parts of a missed cell: a smooth function's error falls 65000 times
 _MOST_MISSED = 512  # cells, beyond which the function is too rough for a finer table to help
 _TOLERANCE = 2.5e-8  # in probability at the checks; between them it may be twice that
 # A density in cos(theta) below this counts as this, which bounds the cosine's own error.
-_THINNEST = 0.02
+THINNEST = 0.02
 _NODES = np.array([0, 0.25, 0.75, 1])  # Chebyshev's, which make the largest error the least
 _CHECKS = np.array([0.1, 0.5, 0.9])  # where that error peaks
 MISSED = 2.0
@@ -60,14 +60,14 @@ class Cells:
         cubics = (nodes - nodes[:, :1]) @ np.linalg.inv(np.vander(_NODES, increasing=True)).T
         cubics[:, 0] = nodes[:, 0]
         error = np.abs(cubics @ np.vander(_CHECKS, 4, increasing=True).T - checks).max(axis=1)
-        steepest = np.maximum(density(nodes).max(axis=1), _THINNEST)
+        steepest = np.maximum(density(nodes).max(axis=1), THINNEST)
         # Next to a pole the error or rounding could take a cosine past it.
         good = (error * steepest < _TOLERANCE) & (1 - np.abs(nodes).max(axis=1) > 4 * error + 1e-14)
-        self._missed = np.flatnonzero(~good)
+        self._missed = read_only(np.flatnonzero(~good))
         cubics[~good] = 0
         cubics[~good, 0] = MISSED + np.arange(self._missed.size) / max(self._missed.size, 1)
         cubics[~good, 1] = 1 / max(self._missed.size, 1)
-        self.cubics = np.r_[cubics, [[cubics[-1].sum(), 0, 0, 0]]]
+        self.cubics = read_only(np.r_[cubics, [[cubics[-1].sum(), 0, 0, 0]]])
         self._finer = None
         if not is_last and 0 < self._missed.size <= _MOST_MISSED:
             self._finer = Cells(self._in_missed, density, _FINER * self._missed.size, True)

@@ -1,4 +1,7 @@
-"""The portable functions under numba. Importing this module needs numba but compiles nothing."""
+"""The portable functions under numba. Importing this module needs numba but compiles nothing.
+
+Each loop must give the same bits as its numpy form (see `_compiling`), so none may use fastmath.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -8,11 +11,11 @@ import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 
-from . import _fixed, _piecewise, _reynolds_mccormick, _rows, _tabulated, _two_term  # noqa: F401  (fill PORTABLE)
+from . import _fixed, _piecewise, _reynolds_mccormick, _tabulated, _two_term  # noqa: F401  (fill PORTABLE)
+from ._cells import MISSED
 from ._elementary import PORTABLE, Array, Values, can_be_squared, every, select, turn
 from ._kernel import Sampler
 
-_GROUPS = 32  # few enough for the processor to follow each as a stream
 _BATCH = 256  # photons whose temporaries stay in the first-level cache
 
 # Python's error model checks each division for zero, which keeps a loop from being vectorised.
@@ -51,7 +54,7 @@ def _ufunc(sampler: Sampler) -> Callable[..., Array]:
     return numba.vectorize(sampler)
 
 
-@numba.njit(error_model="numpy", nogil=True, fastmath={"contract"})
+@numba.njit(error_model="numpy", nogil=True)
 def look_up(u: Array, cubics: Array) -> Array:
     count, flat = len(cubics) - 1, cubics.reshape(-1)
     for i in range(u.size):
@@ -64,7 +67,31 @@ def look_up(u: Array, cubics: Array) -> Array:
     return u
 
 
-@numba.njit(error_model="numpy", nogil=True, fastmath={"contract"})
+@numba.njit(error_model="numpy", nogil=True)
+def look_up_rows(u: Array, row: Array, cells: Array) -> Array:
+    """`_row_cells.look_up_rows`. A first loop only fetches, so that many loads are under way."""
+    count, flat = cells.shape[1], cells.reshape(-1)
+    places, last_terms, constants = (
+        np.empty(_BATCH, np.uint32),
+        np.empty(_BATCH, np.float32),
+        np.empty(_BATCH),
+    )
+    for start in range(0, u.size, _BATCH):
+        q, own = u[start : start + _BATCH], row[start : start + _BATCH]
+        for j in range(q.size):
+            places[j] = np.int32(own[j]) * count + np.int32(q[j] * count)
+        for j in range(q.size):
+            constants[j], last_terms[j] = flat[places[j]].constant, flat[places[j]].terms[9]
+        for j in range(q.size):
+            c, place = flat[places[j]].terms, q[j] * count
+            t, w = np.float32(place - np.floor(place)), np.float32(own[j] - np.floor(own[j]))
+            by_w = (last_terms[j] * w + (c[7] + c[8] * t)) * w + (c[4] + (c[6] * t + c[5]) * t)
+            mu = constants[j] + (by_w * w + (((c[3] * t + c[2]) * t + c[1]) * t + c[0]) * t)
+            q[j] = MISSED + q[j] if abs(mu) > 1 else mu
+    return u
+
+
+@numba.njit(error_model="numpy", nogil=True)
 def turn_each(vectors: Array, mu: Array, tangent: Array, result: Array) -> bool:
     """`_sampling._turn_each`. The arithmetic is vectorised only on contiguous components."""
     x, y, z, usable = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH), True
@@ -81,90 +108,7 @@ def turn_each(vectors: Array, mu: Array, tangent: Array, result: Array) -> bool:
     return usable
 
 
-@register_jitable(forceinline=True)
-def _mixed(flat: Array, index: int, stride: int, weight: float) -> float:
-    """Between two rows of a flattened table. An unsigned index spares a test of its sign."""
-    first = flat[np.uint64(index)]
-    return float(first + weight * (flat[np.uint64(index + stride)] - first))
-
-
-@numba.njit(error_model="numpy", nogil=True, fastmath={"contract"})
-def _between_rows(u: Array, row: Array, table: Array, geometry: Array, guide: Array) -> None:
-    """`_rows.sample`, with its bisection replaced by a guess that is nearly always right.
-
-    Each step is a loop of its own, so that the loads of many photons are under way at once.
-    """
-    slots, last, stride = guide.shape[1] - 1, table.shape[1] - 2, 2 * table.shape[1]
-    flat, guesses, s, width = table.reshape(-1), guide.reshape(-1), geometry[0], geometry[2]
-    cells, bases, w = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.int64), np.empty(_BATCH)
-    low, high, first, second = (
-        np.empty(_BATCH),
-        np.empty(_BATCH),
-        np.empty(_BATCH),
-        np.empty(_BATCH),
-    )
-    for start in range(0, u.size, _BATCH):
-        q, own = u[start : start + _BATCH], row[start : start + _BATCH]
-        for j in range(q.size):
-            a, x = min(int(own[j]), len(table) - 2), q[j] * slots
-            w[j], bases[j], k = own[j] - a, a * stride, a * (slots + 1) + int(x)
-            left, right = (
-                _mixed(guesses, k, slots + 1, w[j]),
-                _mixed(guesses, k + 1, slots + 1, w[j]),
-            )
-            cells[j] = min(int(left + (x - int(x)) * (right - left)), last)
-        for j in range(q.size):
-            k = np.uint64(bases[j] + 2 * cells[j])
-            low[j], high[j] = flat[k], flat[k + np.uint64(stride)]
-        for j in range(q.size):
-            i, k = cells[j], bases[j] + 2 * cells[j]
-            left, right = low[j] + w[j] * (high[j] - low[j]), _mixed(flat, k + 2, stride, w[j])
-            while i > 0 and left > q[j]:
-                i, k = i - 1, k - 2
-                left, right = _mixed(flat, k, stride, w[j]), left
-            while i < last and right <= q[j]:
-                i, k = i + 1, k + 2
-                left, right = right, _mixed(flat, k + 2, stride, w[j])
-            cells[j], low[j], high[j] = i, left, right
-            first[j] = _mixed(flat, k + 1, stride, w[j])
-            second[j] = _mixed(flat, k + 3, stride, w[j])
-        for j in range(q.size):
-            low[j] = _tabulated.within_cell(q[j], low[j], high[j], first[j], second[j])
-        for j in range(q.size):
-            cell = np.uint64(cells[j])
-            q[j] = max(1 - 2 * (s[cell] + low[j] * width[cell]), -1.0)
-
-
-@numba.njit(error_model="numpy", nogil=True)
-def _in_groups(
-    u: Array, row: Array, scratch: Array, table: Array, geometry: Array, guide: Array
-) -> None:
-    """`_between_rows` for photons sorted into groups of neighbouring rows, which fit the cache."""
-    scale, ends = _GROUPS / len(table), np.zeros(_GROUPS + 1, np.uint32)
-    for j in range(u.size):
-        ends[np.uint32(row[j] * scale) + 1] += 1
-    ends = np.cumsum(ends).astype(np.uint32)
-    q, own, starts = scratch[0], scratch[1], ends.copy()
-    for j in range(u.size):
-        k = np.uint32(row[j] * scale)
-        q[ends[k]], own[ends[k]], u[j] = u[j], row[j], ends[k]
-        ends[k] += 1
-    for group in range(_GROUPS):
-        part = slice(starts[group], ends[group])
-        if ends[group] > starts[group]:
-            # Reading the rows in order fetches them many times faster than the photons would.
-            rows = slice(int(group / scale), int((group + 1) / scale) + 2)
-            scratch[2, 0] = table[rows].reshape(-1)[::8].sum() + guide[rows].reshape(-1)[::16].sum()
-            _between_rows(q[part], own[part], table, geometry, guide)
-    for j in range(u.size):
-        u[j] = q[np.uint32(u[j])]
-
-
 def run_compiled(sampler: Sampler, u: Array, params: Sequence[Values]) -> Array:
-    if sampler is _rows.sample:
-        row, kernel = np.ascontiguousarray(np.broadcast_to(params[0], u.shape), float), params[1]
-        _in_groups(u, row, np.empty((3, u.size)), kernel.table, kernel.geometry, kernel.guide)
-        return u
     if any(np.ndim(p) == 1 for p in params):  # a value for each draw
         with np.errstate(all="ignore"):  # The compiler evaluates branches that it then discards.
             return _ufunc(sampler)(u, *params)

@@ -28,6 +28,18 @@ def portable(function: _Function) -> _Function:
     return function
 
 
+def read_only(values: Array) -> Array:
+    """Protect an array that is kept between calls, or that copies of a model share."""
+    values.flags.writeable = False
+    return values
+
+
+@portable
+def squared(x: Values) -> Values:
+    """For samplers: Python's ``x**2`` calls pow, whose last bit may differ from numba's product."""
+    return x * x
+
+
 def select(condition: Values, yes: Values, no: Values) -> Values:
     """`numpy.where` for portable functions; numba gets a conditional expression instead."""
     return np.where(condition, yes, no)
@@ -59,7 +71,7 @@ def angle(s: Values, c: Values) -> Values:
 @portable
 def denominator(s: Values, c: Values, g: Values) -> Values:
     """1 + g^2 - 2 g cos(theta), as a sum of positive terms."""
-    return (1 - g) ** 2 * c + (1 + g) ** 2 * s
+    return squared(1 - g) * c + squared(1 + g) * s
 
 
 def denominator_slope(s: Values, c: Values, g: Values) -> Values:

@@ -22,7 +22,6 @@ def sample_rayleigh(u: Values) -> Values:
 class FixedKernel(Kernel):
     def __init__(self, family: Kernel, values: tuple[float, ...], sampler: Sampler) -> None:
         self.family, self.values, self.sampler = family, values, sampler
-        self.gains_from_numba = sampler is not sample_rayleigh
 
     def density(self, s: Values, c: Values, /, *params: Values) -> Values:
         return self.family.density(s, c, *self.values)

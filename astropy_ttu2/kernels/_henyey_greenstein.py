@@ -13,6 +13,7 @@ from ._elementary import (
     half_angle,
     one_minus_square,
     portable,
+    squared,
 )
 from ._kernel import Kernel, Peak, Runner
 
@@ -21,7 +22,7 @@ from ._kernel import Kernel, Peak, Runner
 def inverse(q: Values, g: Values) -> tuple[Values, Values]:
     """A multiple of the half-angle pair at quantile q. Nothing is divided by g."""
     w = q * (1 - g) + (1 - q) * (1 + g)
-    return (1 - g) ** 2 * q * (1 + g + w), (1 + g) ** 2 * (1 - q) * (1 - g + w)
+    return squared(1 - g) * q * (1 + g + w), squared(1 + g) * (1 - q) * (1 - g + w)
 
 
 @portable
@@ -43,6 +44,7 @@ def density(s: Values, c: Values, g: Values) -> Values:
 class HenyeyGreensteinKernel(Kernel):
     size = 1
     is_cheap = True
+    numpy_time = 6.0
 
     def density(self, s: Values, c: Values, /, *params: Values) -> Values:
         return density(s, c, *params)

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from ._elementary import Array, Values, half_angle
+from ._elementary import Array, Values, half_angle, read_only
 
 Sampler: TypeAlias = Callable[..., Values]
 #: Applies a portable sampler to deviates and parameters: with numpy, or compiled.
@@ -28,14 +29,25 @@ class Kernel(ABC):
     size: int = 0
     #: Whether the sampler is a few products and quotients. If not, large calls use `_cells`.
     is_cheap: bool = False
-    #: Compiled blocks of draws that are taken together.
-    blocks = 1
-    #: Whether numba speeds up the sampler. It does not where the time goes to exp and log, which
-    #: numpy vectorises and numba does not.
-    gains_from_numba: bool = True
+    #: Roughly the nanoseconds that a draw takes with numpy, which tells when compiling pays. Zero
+    #: if the sampler is never compiled. Only a cheap one gains from numba, and one that uses
+    #: exp or log would be rounded differently.
+    numpy_time: float = 0.0
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # A kernel never changes.
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves out what earlier calls have cached."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = read_only(value) if isinstance(value, np.ndarray) else value
 
     @abstractmethod
     def density(self, s: Values, c: Values, /, *params: Values) -> Values:

@@ -39,7 +39,6 @@ class MixtureKernel(Kernel):
         self.lobes = tuple(lobes)
         self.starts = [0, *accumulate(lobe.size for lobe in lobes)]
         self.size = self.starts[-1] + len(lobes) - 1
-        self.gains_from_numba = all(lobe.gains_from_numba for lobe in lobes)
 
     def split(self, params: Sequence[Values]) -> tuple[list[Sequence[Values]], Sequence[Values]]:
         """Each lobe's parameters, and the fractions."""

@@ -125,7 +125,6 @@ def density(s: Values, c: Values, g: Values, alpha: Values) -> Values:
 
 class ReynoldsMcCormickKernel(Kernel):
     size = 2
-    gains_from_numba = False
 
     def density(self, s: Values, c: Values, /, *params: Values) -> Values:
         return density(s, c, *params)

@@ -4,59 +4,61 @@ A whole number is a row, and a fraction the weighted mean of two. So a wavelengt
 costs one number, however many angles there are.
 """
 
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
 
-from ._elementary import FOUR_PI, Array, Values, angle, cosine, half_angle
+from ._elementary import FOUR_PI, Array, Values, angle, cosine, half_angle, read_only
 from ._grid import band, given_angles
 from ._kernel import Kernel, Runner
+from ._row_cells import row_cells
 from ._tabulated import distribution, expansion, within_cell
 
-_GUIDE = 1024  # deviates at which each row's cell is stored, as a start for the search
 
-
-def _blended(table: Array, row: Values, weight: Values, node: Values, field: int) -> Values:
+def _blended(table: Array, index: Values, weight: Values, node: Values, field: int) -> Values:
     """The cdf (field 0) or the density (1) between a row and the next."""
-    return (1 - weight) * table[row, node, field] + weight * table[row + 1, node, field]
-
-
-def sample(u: Array, row: Values, kernel: "RowsKernel") -> Array:
-    return np.asarray(cosine(*kernel.inverse(u, row)))
+    place, flat = index * table[0].size + 2 * node, table.reshape(-1)[field:]
+    return (1 - weight) * flat.take(place) + weight * flat[table[0].size :].take(place)
 
 
 class RowsKernel(Kernel):
     size = 1
-    blocks = 16  # so that a row serves many photons once it is in the cache
 
     def __init__(self, theta: Array, values: Array) -> None:
         self.theta, cdf, phi, self._mean_cos = distribution(theta, np.r_[values, values[-1:]])
-        self.table = np.ascontiguousarray(np.stack([cdf, phi], axis=-1))
+        self.table = read_only(np.ascontiguousarray(np.stack([cdf, phi], axis=-1)))
         width = np.append(band(self.theta[:-1], self.theta[1:]), 0)
-        self.geometry = np.array([*half_angle(self.theta), width])
+        self.geometry = read_only(np.array([*half_angle(self.theta), width]))
+
+    @property
+    def rows(self) -> int:
+        return len(self.table) - 1  # The last is stored twice, so that every row has a next one.
 
     @cached_property
-    def guide(self) -> Array:
-        q, nodes = np.linspace(0, 1, _GUIDE + 1), np.arange(self.theta.size)
-        return np.array([np.interp(q, cdf, nodes) for cdf in self.table[..., 0]], np.float32)
+    def cells_of_whole_rows(self) -> Array:
+        return row_cells(self.cosines, self.rows, whole_rows=True)
 
-    def _between(self, row: Values) -> Callable[[Values, int], Values]:
-        index = np.clip(np.asarray(row).astype(np.intp), 0, len(self.table) - 2)
-        return partial(_blended, self.table, index, row - index)
+    @cached_property
+    def cells_between_rows(self) -> Array:
+        return row_cells(self.cosines, self.rows, whole_rows=False)
+
+    def _split(self, row: Values) -> tuple[Values, Values]:
+        """The index of the row below, and the weight of the one above."""
+        index = np.clip(np.asarray(row).astype(np.intp), 0, self.rows - 1)
+        return index, row - index
 
     def _locate(self, theta: Values, row: Values) -> tuple[Values, Values]:
         """The cdf and the density."""
-        at = self._between(row)
+        at = partial(_blended, self.table, *self._split(row))
         i = np.clip(np.searchsorted(self.theta, theta, side="right") - 1, 0, self.theta.size - 2)
         inside, first = band(self.theta[i], theta), at(i, 1)
         t = np.minimum(inside / self.geometry[2, i], 1.0)
         value = (1 - t) * first + t * at(i + 1, 1)
         return at(i, 0) + FOUR_PI * inside * (first + value) / 2, value
 
-    def inverse(self, q: Values, row: Values) -> tuple[Values, Values]:
-        at, last = self._between(row), self.theta.size - 2
-        i = np.zeros(np.broadcast_shapes(np.shape(q), np.shape(row)), np.intp)
+    def _inverse(self, q: Values, index: Values, weight: Values) -> tuple[Values, Values]:
+        at, last = partial(_blended, self.table, index, weight), self.theta.size - 2
+        i = np.zeros(np.broadcast_shapes(np.shape(q), np.shape(weight)), np.intp)
         for power in reversed(range(last.bit_length())):
             further = np.minimum(i + 2**power, last)
             i = np.where(at(further, 0) <= q, further, i)
@@ -75,10 +77,13 @@ class RowsKernel(Kernel):
         return self._locate(theta, *params)[0]
 
     def ppf(self, q: Values, /, *params: Values) -> Values:
-        return angle(*self.inverse(q, *params))
+        return angle(*self._inverse(q, *self._split(*params)))
+
+    def cosines(self, q: Array, index: Values, weight: Values) -> Array:
+        return np.asarray(cosine(*self._inverse(q, index, weight)))
 
     def draw_cos(self, run: Runner, u: Array, /, *params: Values) -> Array:
-        return run(sample, u, (params[0], self))
+        return self.cosines(u, *self._split(*params))
 
     def mean_cos(self, *params: Values) -> Values:
         return np.interp(params[0], np.arange(len(self.table)), self._mean_cos)

@@ -1,63 +1,68 @@
 """Fill an array with draws or values, a cache-sized block at a time."""
 
-import math
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from .._lib import require_all
 from ._cells import MISSED, Cells, look_up
+from ._compiling import loops_if_repaid
 from ._elementary import Array, Values, can_be_squared, turn
-from ._kernel import Kernel, Runner, Sampler
+from ._kernel import Kernel, Sampler
+from ._row_cells import COST_PER_ROW, look_up_rows
+from ._rows import RowsKernel
 
-#: Calls for fewer draws stay with numpy, so they never wait for numba to load or compile.
-#: The choice depends on the size alone, so a seed always gives the same bits.
-COMPILE_FROM = 1_000_000
-#: From here on `Cells` repay the few milliseconds that they take to set up.
+#: From here on `Cells` repay the few milliseconds that they take to set up. The choice of method
+#: depends on the call's arguments alone, so a seed always gives the same bits.
 CELLS_FROM = 100_000
 _MENDED = 2**21  # draws whose missed cells are mended together, since each mending has an overhead
 # numpy's temporaries must stay in the cache too; a compiled loop has none.
 _BLOCK, _COMPILED_BLOCK = 8192, 65536
+# Roughly the nanoseconds that numpy takes to draw from each kind of cell, and to turn a direction.
+_CELLS_TIME, _ROWS_TIME, _TURN_TIME = 7.0, 20.0, 20.0
 
 
 def run_numpy(sampler: Sampler, u: Array, params: Sequence[Values]) -> Array:
     return sampler(u, *params)
 
 
-@cache
-def large_runner() -> Runner:
-    try:
-        from ._compiled import run_compiled
-    except ImportError:
-        return run_numpy
-    return run_compiled
+def _flattened(values: Array, shape: tuple[int, ...]) -> Callable[[slice | Array], Values]:
+    """A function that gives a parameter's values for some of the draws, by their flat index."""
+    if values.size == 1:
+        single = values.item()
+        return lambda _: single
+    each = np.broadcast_to(values, shape)
+    flat = each.reshape(-1) if each.flags.c_contiguous else each.flat
+    return lambda which: flat[which]
 
 
 def _fill(
     draw: Callable[..., Array],
-    shape: tuple[int, ...],
+    result: Array,
     params: Sequence[Array],
-    rng: Values,
+    rng: np.random.Generator,
     step: int = _BLOCK,
-) -> Array:
-    result = np.empty(shape)
-    flat = result.reshape(-1)
-    values: list[Values] = [p.item() if p.size == 1 else np.broadcast_to(p, shape) for p in params]
-    varying = [i for i, p in enumerate(params) if p.size != 1]
-    views = [
-        values[i].reshape(-1) if values[i].flags.c_contiguous else values[i].flat for i in varying
-    ]
-    for start in range(0, flat.size, step):
-        block = slice(start, start + step)
-        for i, view in zip(varying, views, strict=True):
-            values[i] = view[block]
-        u = rng.random(out=flat[block])
-        drawn = draw(u, *values)
-        if drawn is not u:
-            u[:] = drawn
-    return result
+    mend: Callable[..., Array] | None = None,
+) -> None:
+    """``mend`` finishes the draws that ``draw`` marks as `MISSED`."""
+    flat, parameters = result.reshape(-1), [_flattened(p, result.shape) for p in params]
+    for first in range(0, flat.size, _MENDED):
+        missed = []
+        for start in range(first, min(first + _MENDED, flat.size), step):
+            block = slice(start, start + step)
+            u = rng.random(out=flat[block])
+            drawn = draw(u, *(p(block) for p in parameters))
+            if drawn is not u:
+                u[:] = drawn
+            if mend:
+                missed.append(start + np.flatnonzero(drawn >= MISSED))
+        if mend:
+            index = np.concatenate(missed)
+            for start in range(0, index.size, _BLOCK):
+                some = index[start : start + _BLOCK]
+                flat[some] = mend(flat[some], *(p(some) for p in parameters))
 
 
 @lru_cache(16)
@@ -68,43 +73,40 @@ def _cells(kernel: Kernel, params: tuple[float, ...]) -> Cells:
     return Cells(lambda u: kernel.draw_cos(run_numpy, u, *params), density)
 
 
-def _from_cells(
-    cells: Cells, shape: tuple[int, ...], rng: np.random.Generator, run: Runner
-) -> Array:
-    result = np.empty(shape)
-    step, look = (_BLOCK, look_up) if run is run_numpy else (_COMPILED_BLOCK, _module().look_up)
-    for first in range(0, result.size, _MENDED):
-        part, missed = result.reshape(-1)[first : first + _MENDED], []
-        for start in range(0, part.size, step):
-            mu = look(rng.random(out=part[start : start + step]), cells.cubics)
-            missed.append(start + np.flatnonzero(mu >= MISSED))
-        index = np.concatenate(missed)
-        for start in range(0, index.size, 2 * _BLOCK):
-            some = index[start : start + 2 * _BLOCK]
-            part[some] = cells.mended(part[some])
-    return result
+def _from_cells(cells: Cells, result: Array, rng: np.random.Generator) -> None:
+    loops = loops_if_repaid("cells", _CELLS_TIME * result.size)
+    look, step = (loops.look_up, _COMPILED_BLOCK) if loops else (look_up, _BLOCK)
+    _fill(lambda u: look(u, cells.cubics), result, (), rng, step, cells.mended)
 
 
-def _module() -> Any:
-    from . import _compiled
+def _from_rows(kernel: RowsKernel, result: Array, row: Array, rng: np.random.Generator) -> None:
+    def exact(marked: Array, row: Array) -> Array:
+        return kernel.draw_cos(run_numpy, marked - MISSED, row)
 
-    return _compiled
+    flat = row.reshape(-1)
+    blocks = (flat[start : start + _BLOCK] for start in range(0, flat.size, _BLOCK))
+    is_whole = all((block == np.floor(block)).all() for block in blocks)
+    cells = kernel.cells_of_whole_rows if is_whole else kernel.cells_between_rows
+    loops = loops_if_repaid("rows", _ROWS_TIME * result.size)
+    look = loops.look_up_rows if loops else look_up_rows
+    _fill(lambda u, row: look(u, row, cells), result, [row], rng, mend=exact)
 
 
 def cosines(
-    kernel: Kernel, shape: tuple[int, ...], params: Sequence[Array], rng: np.random.Generator
-) -> Array:
-    size = math.prod(shape)
-    in_cells = not kernel.is_cheap and size >= CELLS_FROM and all(p.size == 1 for p in params)
-    run = (
-        large_runner()
-        if (in_cells or kernel.gains_from_numba) and size >= COMPILE_FROM
-        else run_numpy
-    )
-    if in_cells:
-        return _from_cells(_cells(kernel, tuple(p.item() for p in params)), shape, rng, run)
-    step = _BLOCK if run is run_numpy else _COMPILED_BLOCK * kernel.blocks
-    return _fill(partial(kernel.draw_cos, run), shape, params, rng, step)
+    kernel: Kernel, result: Array, params: Sequence[Array], rng: np.random.Generator
+) -> None:
+    """Fill the result, which must be contiguous, with draws."""
+    is_single = tuple(p.size == 1 for p in params)
+    if not kernel.is_cheap and all(is_single) and result.size >= CELLS_FROM:
+        # Adding zero turns -0.0 into 0.0, from which the cache cannot tell it.
+        _from_cells(_cells(kernel, tuple(p.item() + 0.0 for p in params)), result, rng)
+    elif isinstance(kernel, RowsKernel) and result.size >= COST_PER_ROW * kernel.rows + CELLS_FROM:
+        _from_rows(kernel, result, params[0], rng)
+    else:
+        loop = getattr(kernel, "sampler", type(kernel)), is_single
+        loops = loops_if_repaid(loop, kernel.numpy_time * result.size)
+        run, step = (loops.run_compiled, _COMPILED_BLOCK) if loops else (run_numpy, _BLOCK)
+        _fill(partial(kernel.draw_cos, run), result, params, rng, step)
 
 
 def _turn_each(vectors: Array, mu: Array, tangent: Array, result: Array) -> bool:
@@ -115,20 +117,35 @@ def _turn_each(vectors: Array, mu: Array, tangent: Array, result: Array) -> bool
         return bool(can_be_squared(x, y, z).all())
 
 
-def scattered(vectors: Array, mu: Array, rng: np.random.Generator) -> Array:
-    """Rows of directions, each turned by its cosine and by an azimuth that is drawn now."""
-    result = np.empty(vectors.shape)
-    compiled = len(vectors) >= COMPILE_FROM and large_runner() is not run_numpy
-    turn_each = _module().turn_each if compiled else _turn_each
+def _lengths(rows: Array) -> Array:
+    with np.errstate(over="ignore"):
+        length = np.hypot(np.hypot(rows[:, 0], rows[:, 1]), rows[:, 2])
+    usable = np.isfinite(length) & (length > 0)
+    require_all(length, usable, "the length of a direction must be finite and not zero")
+    return np.asarray(length)
+
+
+def require_usable_lengths(vectors: Array) -> None:
+    """Raise the error that `scattered` would raise part of the way through."""
+    for start in range(0, len(vectors), _BLOCK):
+        rows = vectors[start : start + _BLOCK]
+        with np.errstate(all="ignore"):
+            if not can_be_squared(*rows.T).all():
+                _lengths(rows)
+
+
+def scattered(vectors: Array, mu: Array, result: Array, rng: np.random.Generator) -> None:
+    """Fill the result with rows of directions, each turned by its cosine and by an azimuth that is
+    drawn now. The result may be ``vectors`` itself."""
+    loops = loops_if_repaid("turn", _TURN_TIME * len(vectors))
+    turn_each = loops.turn_each if loops else _turn_each
+    in_place = np.may_share_memory(vectors, result)
     for start in range(0, len(vectors), _BLOCK):
         block = slice(start, start + _BLOCK)
-        rows, tangent = vectors[block], np.tan(np.pi * rng.random(mu[block].size))
+        rows = vectors[block].copy() if in_place else np.ascontiguousarray(vectors[block])
+        tangent = np.tan(np.pi * rng.random(len(rows)))
         if not turn_each(rows, mu[block], tangent, result[block]):
-            length = np.hypot(np.hypot(rows[:, 0], rows[:, 1]), rows[:, 2])
-            usable = np.isfinite(length) & (length > 0)
-            require_all(length, usable, "the length of a direction must be finite and not zero")
-            turn_each(rows / length[:, None], mu[block], tangent, result[block])
-    return result
+            turn_each(rows / _lengths(rows)[:, None], mu[block], tangent, result[block])
 
 
 def evaluated(kernel: Any, theta: Array, params: Sequence[Values]) -> Values:
@@ -146,4 +163,6 @@ def evaluated(kernel: Any, theta: Array, params: Sequence[Values]) -> Values:
 def angles(
     kernel: Kernel, shape: tuple[int, ...], params: Sequence[Array], rng: np.random.Generator
 ) -> Array:
-    return _fill(kernel.draw_angle, shape, params, rng)
+    result = np.empty(shape)
+    _fill(kernel.draw_angle, result, params, rng)
+    return result

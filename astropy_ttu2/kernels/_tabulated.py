@@ -8,7 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ._elementary import FOUR_PI, TINY, Array, Values, angle, cosine, half_angle, portable
+from ._elementary import (
+    FOUR_PI,
+    TINY,
+    Array,
+    Values,
+    angle,
+    cosine,
+    half_angle,
+    portable,
+    read_only,
+)
 from ._grid import band, given_angles, linear_integrals, refine, trapezoid_cells
 from ._kernel import Kernel, Runner
 
@@ -50,7 +60,7 @@ def distribution(theta: Array, values: Array) -> tuple[Array, Array, Array, Arra
     theta, phi = refine(theta, values)
     total, mean_cos = linear_integrals(theta, phi)
     cdf = np.pad(np.cumsum(trapezoid_cells(theta, phi)[0], axis=1), [(0, 0), (1, 0)])
-    return theta, cdf / cdf[:, -1:], phi / total[:, None], mean_cos
+    return read_only(theta), cdf / cdf[:, -1:], phi / total[:, None], read_only(mean_cos)
 
 
 def expansion(order: int, theta: Array, rows: Array) -> Array:
@@ -92,7 +102,7 @@ class TabulatedKernel(Kernel):
     def __init__(self, theta: Array, values: Array) -> None:
         self.theta, (cdf,), (phi,), (self._mean_cos,) = distribution(theta, values[None])
         width = np.append(band(self.theta[:-1], self.theta[1:]), 0)
-        self.table = np.array([cdf, phi, *half_angle(self.theta), width])
+        self.table = read_only(np.array([cdf, phi, *half_angle(self.theta), width]))
 
     def _locate(self, theta: Values) -> tuple[Values, Values, Values]:
         """The cell, the fraction of the sphere from its start, and the value."""
@@ -119,12 +129,13 @@ class TabulatedKernel(Kernel):
         slope = np.append(np.where(width[:-1] > 1e-9 * s[1:], slope, np.nan), 0)
         crowded = self.theta[np.minimum(cell[:-1] + 2, s.size - 1)] < edges[1:] - 1e-13
         cell = cell[:-1]
-        return np.c_[
+        lines = np.c_[
             s[cell + 1],
             phi[cell + 1],
             slope[cell + 1] - slope[cell],
             np.where(crowded, np.nan, slope[cell]),
         ]
+        return read_only(lines)
 
     def pdf(self, theta: Values, /, *params: Values) -> Values:
         if np.size(theta) < _MANY or not (np.min(theta) >= 0 and np.max(theta) <= np.pi):

@@ -46,6 +46,10 @@ class TwoTermKernel(MixtureKernel):
     def is_cheap(self) -> bool:  # type: ignore[override]
         return self.lobes[0].is_cheap
 
+    @property
+    def numpy_time(self) -> float:  # type: ignore[override]
+        return 1.5 * self.lobes[0].numpy_time
+
     def draw_cos(self, run: Runner, u: Array, /, *params: Values) -> Array:
         return run(self.sampler, u, params)
 

@@ -13,6 +13,7 @@ from ._elementary import (
     half_angle,
     one_minus_square,
     portable,
+    squared,
 )
 from ._kernel import Kernel, Peak, Runner
 from ._reynolds_mccormick import REYNOLDS_MCCORMICK
@@ -21,7 +22,7 @@ from ._reynolds_mccormick import REYNOLDS_MCCORMICK
 @portable
 def odds(g: Values) -> Values:
     """Forward against backward hemisphere. At quantile q the pair is (q, (1 - q) odds)."""
-    return ((1 + g) / (1 - g)) ** 2
+    return squared((1 + g) / (1 - g))
 
 
 @portable
@@ -48,6 +49,7 @@ def gegenbauer(order: int, g: Values) -> Array:
 class U2Kernel(Kernel):
     size = 1
     is_cheap = True
+    numpy_time = 4.0
 
     def density(self, s: Values, c: Values, /, *params: Values) -> Values:
         return density(s, c, *params)

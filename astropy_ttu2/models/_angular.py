@@ -71,12 +71,12 @@ class AngularModel(Fittable1DModel):
         self._began_on_bound = self._awaits_values = not value and bool(on_bounds(self))
 
     @property
-    def parameters(self) -> Array:
+    def parameters(self) -> Any:
         """All parameter values in one array. A fitter that reads its start here is given one
         inside the bounds."""
         if self._awaits_values:
             return start_inside_bounds(self)
-        return np.asarray(Fittable1DModel.parameters.fget(self))
+        return Fittable1DModel.parameters.fget(self)
 
     @parameters.setter
     def parameters(self, values: Array) -> None:

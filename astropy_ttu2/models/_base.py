@@ -28,10 +28,12 @@ from ..kernels import (
     draw_angles,
     draw_cosines,
     piecewise_table,
+    require_usable_lengths,
     scattered,
 )
 from ..units import as_radians, as_scattering_angle, as_wavelength
 from ._angular import AngularModel
+from ._out import filling, is_same_array
 
 #: The shape of an array of draws. None is that of the parameters.
 Size: TypeAlias = float | Sequence[int] | None
@@ -142,16 +144,30 @@ class PhaseFunction(AngularModel):
         shape, values = self._for_draws(size)
         return draw_angles(self._kernel, shape, values, np.random.default_rng(rng)) << u.rad
 
-    def sample_cos(self, size: Size, rng: Seed = None) -> Array:
-        """Draw cosines of the scattering angle: the fast form of `sample`, with its arguments.
+    def _by_name(self, values: Sequence[Array]) -> dict[str, Array]:
+        return {f"the parameter {n}": x for n, x in zip(self.param_names, values, strict=True)}
 
-        A seed gives the same cosines at any size, to 1e-7 in probability. From a million draws on
-        it uses numba, if that is installed; the first such call compiles.
+    def sample_cos(self, size: Size, rng: Seed = None, *, out: Array | None = None) -> Array:
+        """Draw cosines of the scattering angle: the fast form of `sample`.
+
+        A seed gives the same cosines at any size, to 1e-7 in probability.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The shape of the result. Array parameters must broadcast to it. None stands for the
+            shape of ``out`` if that is given, and otherwise for the shape of the parameters.
+        rng : int or `numpy.random.Generator`, optional
+            A seed or a generator. Each draw takes one uniform deviate.
+        out : array, optional
+            A writable float64 array of that shape, which is filled and returned.
         """
-        shape, values = self._for_draws(size)
-        return draw_cosines(self._kernel, shape, values, np.random.default_rng(rng))
+        shape, values = self._for_draws(getattr(out, "shape", None) if size is None else size)
+        with filling(out, shape, self._by_name(values)) as result:
+            draw_cosines(self._kernel, result, values, np.random.default_rng(rng))
+        return result if out is None else out
 
-    def scatter(self, directions: Numbers, rng: Seed = None) -> Array:
+    def scatter(self, directions: Numbers, rng: Seed = None, *, out: Array | None = None) -> Array:
         """Scatter each direction once, with a uniform azimuth.
 
         Parameters
@@ -160,6 +176,9 @@ class PhaseFunction(AngularModel):
             Directions of travel. Their lengths are ignored, but may not be zero.
         rng : int or `numpy.random.Generator`, optional
             A seed or a generator.
+        out : array, shape (n, 3), optional
+            A writable float64 array, which is filled and returned. It may be ``directions``
+            itself, but may not overlap it in any other way.
 
         Returns
         -------
@@ -169,9 +188,16 @@ class PhaseFunction(AngularModel):
         vectors = split_unit(directions)[0]
         if vectors.shape[-1:] != (3,):
             raise ValueError(f"directions must have shape (n, 3), got {vectors.shape}")
-        generator = np.random.default_rng(rng)
-        mu = self.sample_cos(vectors.shape[:-1], generator)
-        return scattered(vectors.reshape(-1, 3), mu.ravel(), generator).reshape(vectors.shape)
+        rows, generator = vectors.reshape(-1, 3), np.random.default_rng(rng)
+        inputs = self._by_name(self._for_draws(vectors.shape[:-1])[1])
+        if not is_same_array(out, vectors):
+            inputs["directions"] = vectors
+        with filling(out, vectors.shape, inputs) as result:
+            if out is not None:  # An error must not leave the caller's array half written.
+                require_usable_lengths(rows)
+            mu = self.sample_cos(vectors.shape[:-1], generator)
+            scattered(rows, mu.ravel(), result.reshape(-1, 3), generator)
+        return result if out is None else out
 
     def _order(self, order: int) -> int:
         order = whole_number(order, "order")

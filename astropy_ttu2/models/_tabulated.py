@@ -16,7 +16,7 @@ from .._lib import (
     require_memory,
     warn,
 )
-from ..kernels import RowsKernel, TabulatedKernel, integrate, spans_sphere
+from ..kernels import RowsKernel, TabulatedKernel, integrate, read_only, spans_sphere
 from ..units import as_scattering_angle
 from ._base import PhaseFunction
 from ._parameters import Domain, declare
@@ -82,7 +82,7 @@ class Tabulated(PhaseFunction):
         rows = values.reshape(-1, radians.size)
         if integrate(radians, rows).unresolved.any():
             warn("the angle grid does not resolve the peak, so the normalisation is uncertain")
-        self._theta, self._phi = radians, values if values.ndim == 1 else rows
+        self._theta, self._phi = read_only(radians), read_only(values if values.ndim == 1 else rows)
         if values.ndim == 1:
             if row is not None:
                 raise ValueError("row chooses among several rows of phi, but there is one")

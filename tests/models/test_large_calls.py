@@ -25,7 +25,7 @@ from astropy_ttu2 import (
     load_model,
     save_model,
 )
-from astropy_ttu2.kernels import _sampling
+from astropy_ttu2.kernels._row_cells import look_up_rows
 
 DUST = dust_model("WD01-MW-Mie")
 THETA = np.linspace(0, np.pi, 181)
@@ -42,7 +42,6 @@ def assert_same_draws(model, size):
     assert np.max(apart * 2 * np.pi * model(np.arccos(exact))) < 1e-7
 
 
-@pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize(
     "model",
     [
@@ -55,10 +54,7 @@ def assert_same_draws(model, size):
     ],
     ids=lambda model: type(model).__name__,
 )
-def test_a_seed_gives_the_same_draws_at_any_size(model, compiled, monkeypatch):
-    if compiled:
-        pytest.importorskip("numba")
-        monkeypatch.setattr(_sampling, "COMPILE_FROM", 100_000)
+def test_a_seed_gives_the_same_draws_at_any_size(model):
     assert_same_draws(model, 300_000)
 
 
@@ -82,14 +78,45 @@ def test_many_wavelengths_are_the_single_ones(count):
 
 
 def test_a_wavelength_for_each_photon_takes_little_memory():
-    waves = np.exp(np.random.default_rng(1).uniform(np.log(0.1), np.log(10), 10**6)) * u.um
+    waves = np.exp(np.random.default_rng(1).uniform(np.log(0.1), np.log(10), 1_500_000)) * u.um
     tracemalloc.start()
     model = DUST.phase_function(waves, Tabulated)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 200e6  # The values at every angle would take 1450 MB.
+    assert peak < 200e6  # The values at every angle would take 2170 MB.
     mu, q = model.sample_cos(waves.size, 3), np.random.default_rng(3).random(waves.size)
-    assert_allclose(model.cdf(np.arccos(mu)), q, atol=1e-9)
+    assert_allclose(model.cdf(np.arccos(mu)), q, atol=1e-7, rtol=0)  # from cells
+    few = model._with_values([model.row.value[:50_000]])  # by the exact inversion
+    assert_allclose(few.cdf(np.arccos(few.sample_cos(50_000, 3))), q[:50_000], atol=1e-9)
+
+
+def assert_draws_invert_the_cdf(model, shape):
+    """The cdf is found without any inversion, so it checks the cells independently."""
+    mu, q = model.sample_cos(shape, 3), np.random.default_rng(3).random(shape)
+    assert np.abs(mu).max() <= 1
+    assert_allclose(model.cdf(np.arccos(mu)), q, atol=1e-7, rtol=0)
+
+
+@pytest.mark.parametrize("row", [[0, 1, 2, 3], [0.5, 1.999, 2.2, 3], [[0.25], [3]], 1.5])
+def test_cells_of_unlike_rows_with_gaps_and_peaks(row):
+    gaps = np.clip(np.cos(2 * THETA), 0, None)
+    phi = [gaps, *HenyeyGreenstein([0.9, 0.901, -0.9])(THETA[:, None]).T]
+    shape = (2, 60_000) if np.ndim(row) == 2 else (30_000, 4)
+    assert_draws_invert_the_cdf(Tabulated(THETA, phi, row), shape)
+
+
+@settings(max_examples=8)
+@given(st.floats(-0.85, 0.85), st.floats(0, 0.02), st.floats(0.05, 1))
+def test_cells_follow_any_pair_of_rows(g, step, gamma):
+    phi = TTU2([g, g + step], -0.4, gamma)(THETA[:, None]).T
+    assert_draws_invert_the_cdf(Tabulated(THETA, phi, np.linspace(0, 1, 110_000)), 110_000)
+
+
+def test_few_draws_miss_the_cells_of_real_dust():
+    """Each that does costs ten times as much."""
+    model = DUST.phase_function(np.geomspace(0.3, 1, 20_000) * u.um, Tabulated)
+    q = np.random.default_rng(1).random(20_000)
+    assert np.mean(look_up_rows(q, model.row.value, model._kernel.cells_between_rows) > 1) < 0.02
 
 
 def test_rows_are_stored(tmp_path):
