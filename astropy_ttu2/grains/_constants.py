@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -20,10 +21,27 @@ from .._lib import (
     sort_axis,
     warn,
 )
-from .._sheets import Account, Source
+from .._sheets import Account, Source, container
 from ..units import as_wavelength
 
 _DENSEST = 23 * u.g / u.cm**3  # osmium
+_UNNAMED = "the optical constants"
+#: Where a file cites its source, the most readable first: a line with a label, or the indented
+#: block below such a label; a link to the paper; the title of one of Draine's files.
+_CITATIONS = (
+    r"(?im)^\W*(?:references?|citation|credit) *[:=](.*(?:\n +[^\W\d].*)*)",
+    r"(?im)^\W*(?:ADS-link|doi) *[:=](.*)",
+    r"(?m)^ *ICOMP= *\d+:(.*)",
+)
+
+
+def _reference(source: Source) -> str | None:
+    """The reference that a text file gives for its optical constants."""
+    for pattern in _CITATIONS if container(source) is None else ():
+        found = [re.sub(r"</?\w[^>]*>", " ", text) for text in re.findall(pattern, source.head)]
+        if cited := list(filter(None, (" ".join(text.split()).strip("|>-\"' ") for text in found))):
+            return "; ".join(cited)
+    return None
 
 
 class OpticalConstants:
@@ -41,9 +59,14 @@ class OpticalConstants:
         Used in messages.
     density : `~astropy.units.Quantity`, optional
         Of the solid. With it, tables have opacities per gram.
+    reference : str, optional
+        Who measured or computed the index. Tables pass it on in ``meta["credit"]``.
     """
 
     density: u.Quantity | None = None
+    reference: str | None = None
+    #: How the index was made from others, in words, if it was mixed or extrapolated.
+    _recipe: str | None = None
 
     def __init__(
         self,
@@ -51,6 +74,8 @@ class OpticalConstants:
         wavelength: WavelengthLike | None = None,
         name: str | None = None,
         density: u.Quantity | None = None,
+        *,
+        reference: str | None = None,
     ) -> None:
         index = np.atleast_1d(np.asarray(m, dtype=complex))
         microns = (
@@ -63,7 +88,7 @@ class OpticalConstants:
         order = sort_axis(microns, "wavelength", "um")
         self.m = (index.real + 1j * np.abs(index.imag))[order]
         self.wavelength = None if wavelength is None else microns[order] * u.um
-        self.name = name or "the optical constants"
+        self.name, self.reference = name or _UNNAMED, reference
         self.density = None if density is None else positive(density, u.g / u.cm**3, "density")
         if self.density is not None and self.density > _DENSEST:
             warn(f"no solid is as dense as {self.density:g}; is that number in kg/m3?")
@@ -78,16 +103,18 @@ class OpticalConstants:
         """Read a ``.lnk`` file, one of Draine, POLARIS or refractiveindex.info, or any table.
 
         ``wavelength_unit`` is for a file that states none. ``density`` replaces the file's.
+        A header line such as ``# Reference: Draine 2003`` becomes the ``reference``.
         """
         source = Source(path)
         (microns, n, k), stated = read_optical_constants(Account(source, "table"), wavelength_unit)
-        name = f"the optical constants in {source.path.name}"
+        name = f"{_UNNAMED} in {source.path.name}"
         with source.blamed():
             return cls(
                 n + 1j * k,
                 microns * u.um,
                 name,
                 stated if density is None else density,
+                reference=_reference(source),
             )
 
     def extended(self, wavelength: WavelengthLike) -> Self:
@@ -107,7 +134,28 @@ class OpticalConstants:
             position = np.log(np.max(wanted) / grid[-2]) / np.log(grid[-1] / grid[-2])
             n, k = (blend(part[-2], part[-1], position) for part in (m.real, m.imag))
             grid, m = np.r_[grid, np.max(wanted)], np.r_[m, n + 1j * np.maximum(k, 0)]
-        return type(self)(m, grid * u.um, self.name, self.density)
+        result = type(self)(m, grid * u.um, self.name, self.density)
+        result.reference, result._recipe = self.reference, self._recipe
+        if grid.size > self.m.size:
+            first, last = self.wavelength.value[[0, -1]]
+            result._recipe = f"{self._label()} extrapolated beyond {first:g} to {last:g} um"
+        return result
+
+    def _label(self) -> str:
+        """What the material is, in words."""
+        if self._recipe is not None:
+            return self._recipe
+        name = self.name.removeprefix(f"{_UNNAMED} in ")
+        if self.wavelength is not None:
+            return "a table of optical constants" if name == _UNNAMED else name
+        index = f"m = {self.m[0].real:g}+{self.m[0].imag:g}j"
+        is_number = re.fullmatch(r"[\d.eE+-]+[ij]?", name)
+        return index if name == _UNNAMED or is_number else f"{name} with {index}"
+
+    def _description(self) -> str:
+        """The `_label` and the density."""
+        density = "" if self.density is None else f", density {self.density.value:.4g} g/cm3"
+        return self._label() + density
 
     def __call__(self, wavelength: WavelengthLike) -> Any:
         microns = as_wavelength(wavelength).value
@@ -119,6 +167,12 @@ class OpticalConstants:
 
 
 Material: TypeAlias = OpticalConstants | complex | PathLike
+
+
+def references(materials: list[OpticalConstants]) -> str | None:
+    """The references that some materials carry, each one once."""
+    cited = [x for material in materials for x in (material.reference or "").split("; ") if x]
+    return "; ".join(dict.fromkeys(cited)) or None
 
 
 def as_constants(material: Material) -> OpticalConstants:

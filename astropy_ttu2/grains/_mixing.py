@@ -1,29 +1,71 @@
 """Effective media: one refractive index for a grain of several materials."""
 
+import functools
+import inspect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress
+from typing import ParamSpec
 
 import numpy as np
 from astropy import units as u
 
-from .._lib import Array, Numbers, pure_numbers, require_all
-from ._constants import Material, OpticalConstants, as_constants
+from .._lib import Array, Numbers, pure_numbers, require_all, warn
+from ._constants import Material, OpticalConstants, as_constants, references
 
 _STEP = 0.005  # in ln(wavelength): a mixture is no power law between its materials' rows
 _SUM = 1e-3  # fractions printed with four digits miss 1 by less
+_Arguments = ParamSpec("_Arguments")
+
+
+def _warns_of_unnamed_fractions(
+    rule: Callable[_Arguments, OpticalConstants],
+) -> Callable[_Arguments, OpticalConstants]:
+    """Fractions given by position are by volume, although most recipes give them by mass."""
+    position = list(inspect.signature(rule).parameters).index("volume_fractions")
+
+    @functools.wraps(rule)
+    def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> OpticalConstants:
+        mixture = rule(*args, **kwargs)
+        if len(args) > position and args[position] is not None:
+            warn(
+                f"{rule.__name__} takes fractions without a keyword as shares of the volume; "
+                "write volume_fractions= if you mean that, or mass_fractions= for shares of "
+                "the mass"
+            )
+        return mixture
+
+    return checked
 
 
 def _materials(given: Material | Sequence[Material]) -> list[OpticalConstants]:
     return [as_constants(item) for item in (given if isinstance(given, list | tuple) else [given])]  # type: ignore[arg-type]
 
 
-def _fractions(given: Numbers, count: int, name: str) -> Array:
+def _fractions(by_volume: Numbers | None, by_mass: Numbers | None, count: int) -> tuple[Array, str]:
+    """The fractions that were given, and whether they are by "volume" or by "mass"."""
+    if (by_volume is None) == (by_mass is None):
+        raise ValueError("give either volume_fractions or mass_fractions")
+    given, kind = (by_mass, "mass") if by_volume is None else (by_volume, "volume")
+    name = f"{kind}_fractions"
     fractions = np.atleast_1d(pure_numbers(given, name))
     if fractions.shape != (count,):
         raise ValueError(f"{count} materials need {count} {name}, got {fractions.size}")
     require_all(fractions, (fractions >= 0) & (fractions <= 1), f"{name} must be from 0 to 1")
-    return fractions
+    return fractions, kind
+
+
+def _volumes(materials: list[OpticalConstants], fractions: Array, kind: str) -> Array:
+    """Each material's share of the volume."""
+    if kind == "mass":
+        for number, material in enumerate(materials, 1):
+            if material.density is None:
+                raise ValueError(
+                    f"mass_fractions need the density of material {number}, {material.name}; give "
+                    "density="
+                )
+        fractions = fractions / u.Quantity([material.density for material in materials]).value
+    return np.asarray(fractions / fractions.sum())
 
 
 def _permittivities(materials: list[OpticalConstants]) -> tuple[u.Quantity | None, Array]:
@@ -42,15 +84,50 @@ def _permittivities(materials: list[OpticalConstants]) -> tuple[u.Quantity | Non
     return microns, np.array([material(microns) ** 2 for material in materials]).T
 
 
+def _is_vacuum(material: OpticalConstants) -> bool:
+    return bool(np.all(material.m == 1))
+
+
 def _mixture(
-    materials: list[OpticalConstants], volumes: Array, wavelength: u.Quantity | None, epsilon: Array
+    materials: list[OpticalConstants], fractions: Array, kind: str, porosity: float, rule: str
 ) -> OpticalConstants:
-    densities = [material.density for material in materials]
-    known = all(density is not None for density in densities)
-    density = np.sum(u.Quantity(densities) * volumes) if known else None
-    return OpticalConstants(
-        np.sqrt(epsilon), wavelength, "the mixture's optical constants", density
+    """Materials with fractions by "volume" or "mass" that sum to 1, and pores, mixed by a rule."""
+    volumes = _volumes(materials, fractions, kind) * (1 - porosity)
+    wavelength, epsilon = _permittivities(materials)
+    epsilon, shares = np.c_[epsilon, np.ones(len(epsilon))], np.r_[volumes, porosity]
+    if rule == "bruggeman":
+        mixed = _bruggeman_root(epsilon[:, shares > 0], shares[shares > 0])
+        method = "Bruggeman's rule"
+    else:
+        mixed = _maxwell_garnett_permittivity(epsilon, shares)
+        method = "Maxwell Garnett's rule, with the first material as the host"
+
+    solid = [not _is_vacuum(material) for material in materials]
+    densities = [material.density for material in compress(materials, solid)]
+    known = densities and all(density is not None for density in densities)
+    mixture = OpticalConstants(
+        np.sqrt(mixed),
+        wavelength,
+        "the mixture's optical constants",
+        np.sum(u.Quantity(densities) * volumes[solid]) if known else None,
+        reference=references(materials),
     )
+    parts = " + ".join(
+        f"{100 * share:.4g}% {'vacuum' if _is_vacuum(x) else f'({x._description()})'}"
+        for x, share in zip(materials, fractions, strict=True)
+    )
+    pores = f", porosity {100 * porosity:.4g}%" if porosity else ""
+    mixture._recipe = f"{parts} by {kind}{pores}, mixed by {method}"
+    return mixture
+
+
+def _maxwell_garnett_permittivity(epsilon: Array, volumes: Array) -> Array:
+    """The first column of ``epsilon`` is the host's."""
+    if not volumes[0] > 0:
+        raise ValueError("the first material has no share of the grain, which leaves no matrix")
+    host, guests = epsilon[:, :1], epsilon[:, 1:]
+    polarisability = (guests - host) / (guests + 2 * host) @ volumes[1:]
+    return np.asarray(host[:, 0] * (1 + 2 * polarisability) / (1 - polarisability))
 
 
 def _bruggeman_root(epsilon: Array, volumes: Array) -> Array:
@@ -69,8 +146,13 @@ def _bruggeman_root(epsilon: Array, volumes: Array) -> Array:
     return x[:, 0]
 
 
+@_warns_of_unnamed_fractions
 def maxwell_garnett(
-    matrix: Material, inclusions: Material | Sequence[Material], volume_fractions: Numbers
+    matrix: Material,
+    inclusions: Material | Sequence[Material],
+    volume_fractions: Numbers | None = None,
+    *,
+    mass_fractions: Numbers | None = None,
 ) -> OpticalConstants:
     """Mix small, separate spheres into a host material by Maxwell Garnett's rule.
 
@@ -80,25 +162,21 @@ def maxwell_garnett(
         The host, which fills the rest of the volume.
     inclusions : a material, or a list of them
         The number 1 is vacuum, which needs no density.
-    volume_fractions : float or array
-        Each inclusion's share of the whole volume. Their sum must be below 1.
+    volume_fractions, mass_fractions : float or array
+        Give one of them by its keyword: each inclusion's share of the whole volume or mass. Their
+        sum must be below 1. Fractions without a keyword are taken by volume, with a warning.
     """
     materials = [as_constants(matrix), *_materials(inclusions)]
-    volumes = _fractions(volume_fractions, len(materials) - 1, "volume_fractions")
-    if volumes.sum() >= 1:
+    fractions, kind = _fractions(volume_fractions, mass_fractions, len(materials) - 1)
+    if fractions.sum() >= 1:
         raise ValueError(
-            f"the volume_fractions of the inclusions sum to {volumes.sum():g}, which leaves no "
+            f"the {kind}_fractions of the inclusions sum to {fractions.sum():g}, which leaves no "
             "matrix"
         )
-    wavelength, epsilon = _permittivities(materials)
-    host, guests = epsilon[:, :1], epsilon[:, 1:]
-    polarisability = (guests - host) / (guests + 2 * host) @ volumes
-    mixed = host[:, 0] * (1 + 2 * polarisability) / (1 - polarisability)
-    solid = np.array([np.any(material.m != 1) for material in materials])
-    volumes = np.r_[1 - volumes.sum(), volumes][solid]
-    return _mixture(list(compress(materials, solid)), volumes, wavelength, mixed)
+    return _mixture(materials, np.r_[1 - fractions.sum(), fractions], kind, 0, "maxwell-garnett")
 
 
+@_warns_of_unnamed_fractions
 def bruggeman(
     materials: Sequence[Material],
     volume_fractions: Numbers | None = None,
@@ -112,19 +190,26 @@ def bruggeman(
     materials : list of `OpticalConstants`, complex or path
         The result covers the wavelengths that all do, and has a density if all do.
     volume_fractions, mass_fractions : array
-        One of them, for the solids, with sum 1. Mass fractions need densities.
+        Give one of them by its keyword: each solid's share, with sum 1. Mass fractions need
+        densities. A list without a keyword is taken by volume, with a warning.
     porosity : float
         The share of the grain's volume that is vacuum. It lowers the density.
 
     Examples
     --------
     >>> from astropy_ttu2.grains import bruggeman
-    >>> print(f"{bruggeman([1.7, 1.3], [0.5, 0.5], porosity=0.2)('r'):.3f}")
+    >>> print(f"{bruggeman([1.7, 1.3], volume_fractions=[0.5, 0.5], porosity=0.2)('r'):.3f}")
     1.392+0.000j
     """
-    return mix(materials, volume_fractions, mass_fractions, porosity)
+    return mix(
+        materials,
+        volume_fractions=volume_fractions,
+        mass_fractions=mass_fractions,
+        porosity=porosity,
+    )
 
 
+@_warns_of_unnamed_fractions
 def mix(
     materials: Sequence[Material],
     volume_fractions: Numbers | None = None,
@@ -141,29 +226,11 @@ def mix(
     solids = _materials(materials)
     if volume_fractions is None and mass_fractions is None and len(solids) == 1:
         volume_fractions = [1.0]
-    if (volume_fractions is None) == (mass_fractions is None):
-        raise ValueError("give either volume_fractions or mass_fractions")
-    name = "mass_fractions" if volume_fractions is None else "volume_fractions"
-    volumes = _fractions(
-        mass_fractions if volume_fractions is None else volume_fractions, len(solids), name
-    )
-    if abs(volumes.sum() - 1) > _SUM:
-        raise ValueError(f"the {name} must sum to 1, but their sum is {volumes.sum():g}")
+    fractions, kind = _fractions(volume_fractions, mass_fractions, len(solids))
+    if abs(fractions.sum() - 1) > _SUM:
+        raise ValueError(
+            f"the {kind}_fractions must sum to 1, but their sum is {fractions.sum():g}"
+        )
     if not 0 <= (pores := float(pure_numbers(porosity, "porosity"))) < 1:
         raise ValueError(f"porosity must be from 0 to below 1, got {porosity}")
-    if mass_fractions is not None:
-        for number, solid in enumerate(solids, 1):
-            if solid.density is None:
-                raise ValueError(
-                    f"mass_fractions need the density of material {number}, {solid.name}; give "
-                    "density="
-                )
-        volumes = volumes / u.Quantity([solid.density for solid in solids]).value
-    volumes = volumes / volumes.sum() * (1 - pores)
-    if rule != "bruggeman":
-        return maxwell_garnett(solids[0], [*solids[1:], 1.0], np.r_[volumes[1:], pores])
-    wavelength, epsilon = _permittivities(solids)
-    epsilon, shares = np.c_[epsilon, np.ones(len(epsilon))], np.r_[volumes, pores]
-    return _mixture(
-        solids, volumes, wavelength, _bruggeman_root(epsilon[:, shares > 0], shares[shares > 0])
-    )
+    return _mixture(solids, fractions, kind, pores, rule)

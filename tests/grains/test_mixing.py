@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from astropy_ttu2 import grains, write_radmc3d
+from astropy_ttu2 import PhaseFunctionWarning, grains, write_radmc3d
 
 DENSITY = u.g / u.cm**3
 INDEX = st.builds(complex, st.floats(0.2, 300), st.floats(1e-9, 300))
@@ -23,14 +23,14 @@ def test_two_materials_against_the_closed_form(first, second, share):
             ((h + sign * mpmath.sqrt(h * h + 8 * a * b)) / 4 for sign in (1, -1)), key=mpmath.im
         )
         expected = complex(mpmath.sqrt(root))
-    found = grains.bruggeman([first, second], [share, 1 - share])("r")
+    found = grains.bruggeman([first, second], volume_fractions=[share, 1 - share])("r")
     assert_allclose([found.real, found.imag], [expected.real, expected.imag], rtol=1e-6)
 
 
 @given(st.lists(INDEX, min_size=1, max_size=5), st.floats(0, 0.95))
 def test_bruggeman_satisfies_its_equation(indices, porosity):
     shares = np.full(len(indices), 1 / len(indices))
-    x = grains.bruggeman(indices, shares, porosity=porosity)("r") ** 2
+    x = grains.bruggeman(indices, volume_fractions=shares, porosity=porosity)("r") ** 2
     epsilon, volumes = np.r_[indices, 1] ** 2, np.r_[shares * (1 - porosity), porosity]
     assert abs(volumes @ ((epsilon - x) / (epsilon + 2 * x))) < 1e-7
 
@@ -42,14 +42,42 @@ def test_maxwell_garnett():
         * (2 * 0.2 * (guest - host) + guest + 2 * host)
         / (2 * host + guest - 0.2 * (guest - host))
     )
-    assert grains.maxwell_garnett(1.31, 2 + 1j, 0.2)("r") ** 2 == pytest.approx(expected)
+    assert grains.maxwell_garnett(1.31, 2 + 1j, volume_fractions=0.2)("r") ** 2 == pytest.approx(
+        expected
+    )
     ice = grains.OpticalConstants(1.31, density=0.92 * DENSITY)
-    assert_allclose(grains.maxwell_garnett(ice, [1], [0.25]).density, 0.69 * DENSITY)
+    assert_allclose(
+        grains.maxwell_garnett(ice, [1], volume_fractions=[0.25]).density, 0.69 * DENSITY
+    )
     dilute = [
-        grains.mix([1.31, 2 + 1j], [0.9999, 1e-4], rule=rule)("r")
+        grains.mix([1.31, 2 + 1j], volume_fractions=[0.9999, 1e-4], rule=rule)("r")
         for rule in ("bruggeman", "maxwell-garnett")
     ]
     assert dilute[0].imag == pytest.approx(dilute[1].imag, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rule", "arguments", "fractions"),
+    [
+        (grains.bruggeman, [[1.7, 1.3]], [0.2, 0.8]),
+        (grains.mix, [[1.7, 1.3]], [0.2, 0.8]),
+        (grains.maxwell_garnett, [1.3, [1.7, 2]], [0.2, 0.1]),
+        (grains.maxwell_garnett, [1.3, 1.7], 0.2),
+    ],
+)
+def test_fractions_without_a_keyword_are_by_volume_and_warn(rule, arguments, fractions):
+    with pytest.warns(PhaseFunctionWarning, match="volume_fractions=.*mass_fractions=") as heard:
+        mixture = rule(*arguments, fractions)
+    assert [warning.filename for warning in heard] == [__file__]
+    assert mixture("r") == rule(*arguments, volume_fractions=fractions)("r")
+
+
+def test_maxwell_garnett_by_mass():
+    ice = grains.OpticalConstants(1.3, density=1 * DENSITY)
+    rock = grains.OpticalConstants(1.7 + 0.1j, density=3 * DENSITY)
+    by_mass = grains.maxwell_garnett(ice, rock, mass_fractions=0.5)
+    assert_allclose(by_mass("r"), grains.maxwell_garnett(ice, rock, volume_fractions=0.25)("r"))
+    assert_allclose(by_mass.density, 1.5 * DENSITY)
 
 
 def test_the_dsharp_mixture(data):
