@@ -19,6 +19,11 @@ from astropy_ttu2 import PhaseTable
 
 TTU2 = [sys.executable, "-m", "astropy_ttu2"]
 SMALL = "grains 1.7+0.03j -a 5nm 0.25um -w u r J -o small.ecsv --overwrite"
+IMPOSSIBLE = {
+    "too many wavelengths": "-a 1um -l 0.1um 1cm 10000000",
+    "too many sizes": "-a 0.1um 1um --sizes 1000000000",
+    "too long a run": "-a 0.1um 3mm -l 0.1um 1um 100000",
+}
 LOOP = """
 import miepython, numpy as np
 for wavelength in (0.356, 0.618, 1.239):
@@ -40,6 +45,12 @@ def main() -> None:
         }
         report("MRN sizes at 3 wavelengths, the first time", best_times(jobs, 1), "ttu2 list")
         report("The same, the best of three", best_times(jobs, 3), "ttu2 list")
+
+        jobs = {"ttu2 list": jobs["ttu2 list"]}
+        for name, options in IMPOSSIBLE.items():
+            command = [*TTU2, "grains", "1.7+0.03j", "-o", "never.ecsv", *options.split()]
+            jobs[name] = partial(run, command, check=False, timeout=60)
+        report("Refusing an impossible job", best_times(jobs, 3), "ttu2 list")
 
         material = ["1.6+0.1j", "--density", "2"]
         if optool:

@@ -89,6 +89,8 @@ def sums(dust: Recipe, microns: np.ndarray, theta: u.Quantity) -> tuple[np.ndarr
         for x in (dust.spheres, dust.replaced)
         if x
     ]
+    if any(part.cross_sections_per != "H" for part in parts):
+        raise ValueError("a recipe must count its grains per H")
     shares = np.array([part.scattering_cross_section.value for part in parts])
     phi = np.einsum("ij,ijk->jk", shares / shares.sum(axis=0), [part.phi.value for part in parts])
     absorption = parts[0].absorption_cross_section.value
@@ -179,6 +181,7 @@ def build_from_mie(name: str, data: Path) -> None:
         microns * u.um,
         scattering_cross_section=values[:, -2] * u.cm**2,
         absorption_cross_section=values[:, -1] * u.cm**2,
+        cross_sections_per="H",
         dust_mass=rounded(mass.value, 5) * mass.unit,
         meta=dust.meta | {"method": "grains.phase_table, with the size integral converged to 3e-4"},
     )

@@ -240,7 +240,7 @@ def astrodust(data: Path) -> Recipe:
             "by up to 4% below 90 degrees and 21% at 180, and its polarisation by up to 0.18."
         ),
     }
-    spheres = [grains.Population(material, spread(counts))]
+    spheres = [grains.Population(material, spread(counts), per="H")]
     return Recipe(spheres, meta, pah=(microns, np.asarray(total)), pah_mass=mass(a, pahs, 2.0))
 
 

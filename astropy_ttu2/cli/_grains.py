@@ -85,7 +85,7 @@ def add_commands(commands: Commands) -> None:
     group.add_argument(
         "--progress", action="store_true", default=None, help="report progress even off a terminal"
     )
-    add_families(parser, "export a fit, not the exact function")
+    add_families(parser, "export a fit with the same mean cosine, not the exact function")
     _export.add_options(parser)
 
 
@@ -128,6 +128,7 @@ def _wavelengths(materials: list[grains.OpticalConstants], arguments: Namespace)
     if arguments.wavelength_range:
         *ends, count = arguments.wavelength_range
         count = whole_number(number(count) or count, "the number of wavelengths", least=2)
+        grains._require_room(count, written=True)
         first, last = as_wavelength(ends).value
         return np.geomspace(first, last, count) * u.um
     known = [
@@ -180,6 +181,7 @@ def _grains(arguments: Namespace) -> None:
         chop=None if arguments.chop is None else arguments.chop * u.deg,
         progress=arguments.progress,
     )
+    table.meta["keep_mean_cos"] = True  # A fit that is exported keeps the g of Mie's series.
     _export.export(as_dust_model(table, "these grains"), None, arguments)
     density = "" if mixed.density is None else f", density {mixed.density.value:.4g} g/cm3"
     print(f"From {wavelength.min():g} to {wavelength.max():g}, {table.theta.size} angles{density}")

@@ -24,18 +24,27 @@ _BARGAIN = 8  # panels this much below the best value go in the same round, whic
 _AFFORDABLE, _TIMES_FIRST = 2e7, 8
 
 
+def first_panels(population: Population, sizes: int | None) -> int:
+    """The panels, of four intervals each, that the integral starts from. One radius has none."""
+    smallest, largest = population._limits
+    if smallest == largest:
+        return 0
+    if sizes is not None:
+        return -(-sizes // 4)
+    return max(math.ceil(np.log(largest / smallest) / _PANEL), _FEWEST)
+
+
 class SizeIntegral:
     """Sums of `Spheres.total` over one population."""
 
     def __init__(self, population: Population, sizes: int | None) -> None:
         self.population, self.fixed = population, sizes is not None
         self._grids: dict[int, tuple[Array, Array]] = {}
+        self.panels = first_panels(population, sizes)
         if not isinstance(given := population.sizes, SizeDistribution):
-            self.panels, self.radii = 0, np.array([given.value])
+            self.radii = np.array([given.value])
             return
         self.sizes = given
-        span = np.log(given.a_max.value / given.a_min.value)
-        self.panels = max(math.ceil(span / _PANEL), _FEWEST) if sizes is None else -(-sizes // 4)
         # Two coarse grids could both miss a narrow feature, and agree. Its moments show it.
         exact = self._moments(2 * _MOST)
         while (
@@ -51,6 +60,7 @@ class SizeIntegral:
         if intervals not in self._grids:
             radii = np.geomspace(self.sizes.a_min.value, self.sizes.a_max.value, intervals + 1)
             counts = self.sizes._density(radii) * radii * np.log(radii[-1] / radii[0]) / intervals
+            radii.flags.writeable = counts.flags.writeable = False
             self._grids[intervals] = radii, counts
         return self._grids[intervals]
 

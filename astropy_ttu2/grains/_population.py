@@ -18,11 +18,25 @@ class Population:
         The distribution of radii, or one radius.
     abundance : float
         Multiplies the number of grains.
+    per : {"H", "grain", "gram"}, optional
+        What the table's cross sections are to be per. ``"H"`` states that ``sizes`` times
+        ``abundance`` counts grains per hydrogen atom. ``"grain"`` and ``"gram"`` scale the whole
+        mixture to one average grain, or to one gram of dust, which needs every density. By default
+        nothing is scaled, and the table says per H or per grain only if that is known to be true.
     """
 
+    per: str | None = None
+
     def __init__(
-        self, constants: Material, sizes: SizeDistribution | u.Quantity, abundance: float = 1.0
+        self,
+        constants: Material,
+        sizes: SizeDistribution | u.Quantity,
+        abundance: float = 1.0,
+        *,
+        per: str | None = None,
     ) -> None:
+        if per not in (None, "H", "grain", "gram"):
+            raise ValueError(f"per must be 'H', 'grain' or 'gram', got {per!r}")
         if not 0 <= abundance < np.inf:
             raise ValueError(f"abundance must be finite and not negative, got {abundance}")
         if not isinstance(sizes, SizeDistribution):
@@ -33,7 +47,14 @@ class Population:
                 )
             sizes = radius(sizes, "the radius") * u.um
         self.constants = as_constants(constants)
-        self.sizes, self.abundance = sizes, abundance
+        self.sizes, self.abundance, self.per = sizes, abundance, per
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        """The smallest and the largest radius, in microns."""
+        if isinstance(self.sizes, SizeDistribution):
+            return self.sizes.a_min.value, self.sizes.a_max.value
+        return self.sizes.value, self.sizes.value
 
 
 def graphite(
@@ -41,6 +62,8 @@ def graphite(
     perpendicular: Material,
     sizes: SizeDistribution | u.Quantity,
     abundance: float = 1.0,
+    *,
+    per: str | None = None,
 ) -> list[Population]:
     """Randomly oriented graphite by the 1/3-2/3 rule, which adds cross sections, not indices.
 
@@ -48,6 +71,6 @@ def graphite(
     across the c axis. The other arguments are those of `Population`.
     """
     return [
-        Population(parallel, sizes, abundance / 3),
-        Population(perpendicular, sizes, 2 * abundance / 3),
+        Population(parallel, sizes, abundance / 3, per=per),
+        Population(perpendicular, sizes, 2 * abundance / 3, per=per),
     ]

@@ -1,5 +1,6 @@
 """Distributions of grain radius."""
 
+import re
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -8,7 +9,11 @@ from astropy import units as u
 
 from .._formats import read_sizes
 from .._lib import Array, PathLike, UnitLike, interpolate, require_all, sort_axis, split_unit
-from .._sheets import Account, Source
+from .._sheets import Account, Source, container
+
+#: How a heading or a unit says "per hydrogen atom": H^-1, /H, 1/n_H, n_H^-1 or per H.
+_PER_H = re.compile(r"(?i)(/\s*|\bper )(n_?)?H\b|\b(n_?)?H\s*(\^|\*\*)?(-1|⁻¹)")
+_MOST_PER_H = 1e-3  # grains; there are not that many heavy atoms to make them of
 
 
 def radius(value: u.Quantity, name: str) -> Any:
@@ -30,10 +35,19 @@ def _per_micron(value: u.Quantity) -> Array:
     return np.asarray(unit.to(1 / u.um, numbers))
 
 
+def _says_per_h(account: Account, dn_da_unit: UnitLike | None) -> bool:
+    """Whether the column of dn/da that was read, or the unit given for it, says "per H"."""
+    heading = next(x["column"] for x in account.used if x["role"].startswith("dn/"))
+    texts = [heading, str(dn_da_unit or "")]
+    if dn_da_unit is None and "[" not in heading and container(account.source) is None:
+        texts += re.findall(r"\[(.*?)\]", account.source.head)  # Its unit stands in a note.
+    return any(_PER_H.search(re.sub(r"[${}]|\\(math)?rm ?", "", text)) for text in texts)
+
+
 class SizeDistribution:
     """The number of grains per unit radius, dn/da, from any function. Call it with radii.
 
-    Cross sections come out per whatever dn/da counts per: per H atom, or per grain.
+    If your dn/da counts grains per hydrogen atom, say so with ``per="H"`` in `Population`.
 
     Parameters
     ----------
@@ -51,13 +65,31 @@ class SizeDistribution:
         if not self.a_min < self.a_max:
             raise ValueError(f"a_min ({a_min}) must be less than a_max ({a_max})")
         self._function, self._factor = function, 1.0
-        a = np.geomspace(self.a_min.value, self.a_max.value, 2**16 + 1)
-        unit = getattr(function(a[:2] * u.um), "unit", u.one)
+        unit = getattr(function(u.Quantity([self.a_min, self.a_max])), "unit", u.one)
         self._is_shape = not unit.is_equivalent(1 / u.um)
-        total = np.trapezoid(self._density(a) * a, np.log(a))
-        if not total > 0:
+        if not (total := self._number()) > 0:
             raise ValueError("the size distribution is zero everywhere from a_min to a_max")
         self._factor = 1 / total if self._is_shape else 1.0
+
+    def _number(self) -> float:
+        """The number of grains: the integral of dn/da."""
+        a = np.geomspace(self.a_min.value, self.a_max.value, 2**16 + 1)
+        return float(np.trapezoid(self._density(a) * a, np.log(a)))
+
+    @property
+    def _per_h(self) -> bool:
+        """Whether dn/da is known to count grains per hydrogen atom."""
+        return isinstance(self._function, SizeDistribution) and self._function._per_h
+
+    def _form(self) -> str:
+        """The form of dn/da, in words."""
+        if isinstance(self._function, SizeDistribution):
+            return self._function._form()
+        name = getattr(self._function, "__name__", "")
+        return f"dn/da from {f'the function {name}' if name.isidentifier() else 'a function'}"
+
+    def _description(self) -> str:
+        return f"radii from {self.a_min.value:.6g} to {self.a_max.value:.6g} um, {self._form()}"
 
     def _density(self, microns: Array) -> Array:
         """dn/da per micron, within the limits."""
@@ -81,7 +113,8 @@ class PowerLaw(SizeDistribution):
     index : float
         The exponent, with its sign. The default is that of Mathis, Rumpl & Nordsieck.
     amplitude : `~astropy.units.Quantity`, optional
-        In length**(-1 - index), such as cm**2.5 per H. The default makes one grain in all.
+        Per hydrogen atom, in length**(-1 - index), such as cm**2.5. The default makes one grain
+        in all.
     """
 
     def __init__(
@@ -102,6 +135,13 @@ class PowerLaw(SizeDistribution):
     def _formula(self, a: u.Quantity) -> Any:
         shape = a.value**self.index
         return shape if self._amplitude is None else self._amplitude * shape / u.um
+
+    @property
+    def _per_h(self) -> bool:
+        return self._amplitude is not None and self._number() < _MOST_PER_H
+
+    def _form(self) -> str:
+        return f"power law with dn/da proportional to a^{self.index:g}"
 
 
 def log_normal(microns: Array, median: float, sigma: float) -> Array:
@@ -144,6 +184,9 @@ class LogNormal(SizeDistribution):
     def _formula(self, a: u.Quantity) -> u.Quantity:
         return self.number * log_normal(a.value, self.median.value, self.sigma) / u.um
 
+    def _form(self) -> str:
+        return f"log-normal with median {self.median.value:g} um and sigma {self.sigma:g} in ln(a)"
+
 
 class SizeTable(SizeDistribution):
     """dn/da from a table, with a power law between its rows.
@@ -156,6 +199,8 @@ class SizeTable(SizeDistribution):
         In 1/length.
     """
 
+    _origin, _file_says_per_h = "a table", False
+
     def __init__(self, a: u.Quantity, dn_da: u.Quantity) -> None:
         microns, values = np.asarray(radius(a, "a")), _per_micron(dn_da)
         if microns.ndim != 1 or microns.size < 2 or values.shape != microns.shape:
@@ -166,6 +211,13 @@ class SizeTable(SizeDistribution):
 
     def _formula(self, a: u.Quantity) -> u.Quantity:
         return interpolate(self._microns, self._values, a.value, "the size table") / u.um
+
+    @property
+    def _per_h(self) -> bool:
+        return self._file_says_per_h
+
+    def _form(self) -> str:
+        return f"dn/da from {self._origin} with {self._microns.size} rows"
 
     @classmethod
     def read(
@@ -178,9 +230,13 @@ class SizeTable(SizeDistribution):
         """Read a table of the radius or diameter, and of dn/da, dn/dlna or dn/dlog10a.
 
         The units come from a heading such as ``a [um]  f(a) [cm^-1 H^-1]``, or from the arguments.
-        ``column`` chooses among several distributions.
+        ``column`` chooses among several distributions. If the heading or the unit says "per H",
+        as that one does, cross sections are labelled as per hydrogen atom.
         """
         source = Source(path)
-        columns = read_sizes(Account(source, "table"), a_unit, dn_da_unit, column)
+        account = Account(source, "table")
+        columns = read_sizes(account, a_unit, dn_da_unit, column)
         with source.blamed():
-            return cls(*columns)
+            table = cls(*columns)
+        table._origin, table._file_says_per_h = source.path.name, _says_per_h(account, dn_da_unit)
+        return table

@@ -64,6 +64,16 @@ class WeingartnerDraine(SizeDistribution):
             )
         return density / u.um
 
+    @property
+    def _per_h(self) -> bool:
+        return True
+
+    def _form(self) -> str:
+        return (
+            f"dn/da of Weingartner & Draine (2001) with C = {self.c:g}, alpha = {self.alpha:g}, "
+            f"beta = {self.beta:g}, a_t = {self.a_t:g}, a_c = {self.a_c:g} and b_C = {self.b_c:g}"
+        )
+
     @classmethod
     def read(cls, path: PathLike, r_v: float | None, b_c: float) -> tuple[Self, Self]:
         """The carbon and the silicate distribution for one row of their Table 1 or 3.

@@ -68,6 +68,14 @@ def _past_turning_point(z: Array) -> Array:
     return z + 8 * np.cbrt(z) + 8
 
 
+def first_order(m: complex | Array, x: Array) -> Array:
+    """The order at which the downward recurrence for psi_n(mx) starts."""
+    terms, z = series_length(x), m * x.astype(complex)
+    # Absorption makes psi_n(mx) fall at every order, so the start may lie far below |mx|.
+    absorbed = terms + 8 + _FORGOTTEN / np.maximum(np.abs(np.arccos(terms / z).imag), 1e-12)
+    return np.minimum(np.maximum(_past_turning_point(np.abs(z)), _past_turning_point(x)), absorbed)
+
+
 def coefficients(m: complex, x: Array) -> tuple[Array, Array]:
     """a_n and b_n from n = 1, in a row for each sphere, with zeros beyond its series."""
     terms, z = series_length(x), m * x.astype(complex)
@@ -75,10 +83,7 @@ def coefficients(m: complex, x: Array) -> tuple[Array, Array]:
     n = np.arange(1.0, count + 1)
     inside = n <= terms[:, None]
 
-    # Absorption makes psi_n(mx) fall at every order, so the start may lie far below |mx|.
-    absorbed = terms + 8 + _FORGOTTEN / np.maximum(np.abs(np.arccos(terms / z).imag), 1e-12)
-    top = np.minimum(np.maximum(_past_turning_point(np.abs(z)), _past_turning_point(x)), absorbed)
-    inner, damping = _downward(z, top.astype(int), count, damped=True)
+    inner, damping = _downward(z, first_order(m, x).astype(int), count, damped=True)
     psi = _downward(x, _past_turning_point(x).astype(int), count, damped=False)[0]
 
     chi, near = np.zeros((2, x.size, count + 1))
@@ -109,6 +114,21 @@ def _runs(terms: Array, most: int, padded: bool) -> Iterator[slice]:
         else:
             size = np.searchsorted(np.cumsum(terms[first:]), most)
         yield slice(first, first := first + max(int(size), 1))
+
+
+def _cross_sections(a: Array, b: Array) -> Array:
+    """k^2 times each sphere's transport, scattering and extinction cross section, in columns.
+
+    The transport cross section is that of scattering times 1 - g, where g is the mean cosine.
+    """
+    n = np.arange(1.0, a.shape[1] + 1)
+    extinction = (a.real + b.real) @ (2 * n + 1)
+    # With real and imaginary parts side by side, Re(a b*) is a plain product.
+    a, b, n = a.view(float), b.view(float), np.repeat(n, 2)
+    scattering = (a * a + b * b) @ (2 * n + 1)
+    neighbours = a[:, :-2] * a[:, 2:] + b[:, :-2] * b[:, 2:]
+    forward = neighbours @ (n * (n + 2) / (n + 1))[:-2] + (a * b) @ ((2 * n + 1) / (n * (n + 1)))
+    return 2 * np.pi * np.stack([scattering - 2 * forward, scattering, extinction], axis=1)
 
 
 def _weights(a: Array, b: Array) -> Array:
@@ -152,6 +172,7 @@ class Spheres:
                 near[:, 0] = 0
                 pi = _recur(near, (n + 2) / np.maximum(n + 1, 1), start)[:, 2:]
                 block = np.ascontiguousarray(pi.reshape(len(pi), -1, 2).T)
+                block.flags.writeable = False
                 if (index + 1) * block.size <= _KEPT or not index:
                     self._kept[index : index + 1] = [block]
             last = block[:, -1]
@@ -179,18 +200,16 @@ class Spheres:
         """Sums over spheres of ascending size parameter, of which there are ``counts``.
 
         ``owner`` numbers the sum that each belongs to, from 0 upward. A sum holds S12, S33, S34
-        and S11, each at every angle, then k^2 times the scattering and the extinction cross
-        section.
+        and S11, each at every angle, then k^2 times the transport, the scattering and the
+        extinction cross section.
         """
         x, counts, owner = x[::-1], counts[::-1], owner[::-1]
-        terms, result = series_length(x), np.zeros((owner[0] + 1, 4 * self._mu.size + 2))
+        terms, result = series_length(x), np.zeros((owner[0] + 1, 4 * self._mu.size + 3))
         for batch in _runs(terms + 4 * self._mu.size, _BATCH, padded=False):
             groups, sections = [], []
             for group in _runs(terms[batch], _GROUP, padded=True):
                 a, b = coefficients(m, x[batch][group])
-                factor = 2 * np.pi * (2 * np.arange(a.shape[1]) + 3)
-                scattered = a.real**2 + a.imag**2 + b.real**2 + b.imag**2
-                sections.append(np.c_[scattered @ factor, (a.real + b.real) @ factor])
+                sections.append(_cross_sections(a, b))
                 groups.append(_weights(a, b))
             (r1, i1), (r2, i2) = self._amplitudes(groups) * np.sqrt(counts[batch, None])
             first, second = (r1**2 + i1**2) / 2, (r2**2 + i2**2) / 2

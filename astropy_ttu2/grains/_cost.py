@@ -1,0 +1,91 @@
+"""The time and memory that a job needs, estimated before any of it is done.
+
+The constants were measured on one core. The time is a low estimate: transparent grains need many
+more sizes than it allows for.
+"""
+
+import numpy as np
+
+from .._lib import Array, require_memory
+from ..kernels import first_order, series_length
+from ._integral import first_panels
+from ._population import Population
+
+_MOST_SIZE_PARAMETER = 1e6  # One sphere then takes a second, and some hundred MB.
+_HOPELESS = 12  # hours
+_FEWEST_ANGLES = 181  # of a default grid
+# Seconds for a population at one wavelength, for one term of a series, for one term at one angle,
+# and for one sphere at one angle.
+_PER_CALL, _PER_TERM, _PER_PRODUCT, _PER_AMPLITUDE = 7e-4, 9e-8, 4e-10, 1e-7
+# Bytes at the peak for each angle at one wavelength, at one size, and in one order of a block of
+# the angular functions; and for one order of a downward recurrence.
+_TABLE_BYTES, _SIZE_BYTES, _BLOCK_BYTES, _ORDER_BYTES = 200, 80, 32, 130
+_MOST_REFINED = 1e7  # wavelengths or sizes, times angles: 2 GB
+_WRITTEN_BYTES = 700  # for each angle at one wavelength, while a table is written as text
+_ADDED = 3  # times the first grid of sizes, which an integral that converges readily ends with
+_BLOCK = 2048  # orders
+
+
+def require_room(wavelengths: int, angles: int | None = None, written: bool = False) -> None:
+    """Refuse a table that would not fit into memory. It needs only the counts."""
+    angles = _FEWEST_ANGLES if angles is None else angles
+    require_memory(
+        float(_WRITTEN_BYTES if written else _TABLE_BYTES) * wavelengths * angles,
+        f"a table of {wavelengths} wavelengths by {angles} angles",
+    )
+
+
+class Cost:
+    """The cost of some populations, with their refractive ``indices`` at ascending wavelengths."""
+
+    def __init__(
+        self, populations: list[Population], indices: Array, microns: Array, sizes: int | None
+    ) -> None:
+        self._calls, self._spheres, self._most_sizes, self._orders = len(populations), 0, 0, 0.0
+        self._terms = np.zeros(microns.size)
+        self.largest = max(population._limits[1] for population in populations)
+        self.size_parameters = 2 * np.pi * self.largest / microns
+        if self.size_parameters[0] > _MOST_SIZE_PARAMETER:
+            raise ValueError(
+                f"grains of {self.largest:g} um at {microns[0]:g} um have a size parameter above "
+                f"the limit of {_MOST_SIZE_PARAMETER:g}; use smaller grains or longer wavelengths"
+            )
+        for population, m in zip(populations, indices, strict=True):
+            count = 4 * first_panels(population, sizes) + 1
+            radii = np.geomspace(*population._limits, min(count, 1000))
+            orders = first_order(m, 2 * np.pi * radii[-1] / microns)
+            count *= _ADDED if sizes is None and count > 1 else 1
+            x = 2 * np.pi * radii.mean() / microns
+            # The recurrence inside a sphere is a quarter of the work, if it is as long as the rest.
+            self._terms += float(count) * (
+                0.75 * series_length(x) + 0.25 * orders * radii.mean() / radii[-1]
+            )
+            self._spheres += count
+            self._most_sizes = max(self._most_sizes, count)
+            self._orders = max(self._orders, orders.max())
+
+    def seconds(self, angles: int) -> Array:
+        """For each wavelength."""
+        series = self._terms * (_PER_TERM + _PER_PRODUCT * angles)
+        return series + _PER_CALL * self._calls + _PER_AMPLITUDE * self._spheres * angles
+
+    def can_refine_to(self, angles: int) -> bool:
+        """Whether a job that has started may go on to so many angles."""
+        values = max(self._terms.size, self._most_sizes) * angles
+        return values <= _MOST_REFINED and self.seconds(angles).sum() <= 3600 * _HOPELESS
+
+    def check(self, angles: int) -> None:
+        """Refuse a job that cannot be done with so many angles."""
+        require_room(self._terms.size, angles)
+        block = min(_BLOCK, 2 * self.size_parameters[0] + 70)
+        require_memory(
+            float(_SIZE_BYTES * self._most_sizes + _BLOCK_BYTES * block) * angles,
+            f"a sum over {self._most_sizes} sizes at {angles} angles",
+        )
+        require_memory(_ORDER_BYTES * self._orders, "one sphere of this size and refractive index")
+        if (hours := self.seconds(angles).sum() / 3600) > _HOPELESS:
+            raise ValueError(
+                f"a sum over about {self._spheres} sizes at {self._terms.size} wavelengths and "
+                f"{angles} angles would take about {hours:.0f} hours, and the limit is "
+                f"{_HOPELESS}; use fewer of them, or smaller grains, or work in batches"
+            )

@@ -1,0 +1,77 @@
+"""What a computed table says of its grains: what they are, and what its cross sections are per."""
+
+import math
+
+from astropy import units as u
+
+from .._lib import warn
+from ._constants import references
+from ._population import Population
+from ._sizes import SizeDistribution
+
+_ONE_GRAIN = 1e-3  # by which the number of grains may miss 1, as a rounded table's does
+
+
+def _number(population: Population) -> float:
+    sizes = population.sizes
+    return population.abundance * (sizes._number() if isinstance(sizes, SizeDistribution) else 1)
+
+
+def basis(populations: list[Population], mass: u.Quantity | None) -> tuple[str | None, u.Quantity]:
+    """What the cross sections are per, or None; and what to divide them by to make them so.
+
+    ``mass`` is that of all the grains, if it is known.
+    """
+    present = [p for p in populations if p.abundance]
+    stated = {p.per for p in present} - {None}
+    per_h = [p.per == "H" if p.per else getattr(p.sizes, "_per_h", False) for p in present]
+    if len(stated) > 1:
+        raise ValueError(
+            "the cross sections can be per one thing only, but the populations have "
+            + " and ".join(sorted(f"per={per!r}" for per in stated))
+        )
+    if all(per_h):
+        return "H", 1 * u.one
+    if any(per_h):
+        warn(
+            "some of these populations count grains per H and others are not known to, so their "
+            "shares of the mixture may be wrong, and the cross sections are not labelled as per H; "
+            "give each of the others an abundance in grains per H, and per='H'"
+        )
+        if stated <= {"H"}:
+            return None, 1 * u.one
+    if stated == {"gram"}:
+        if mass is None:
+            raise ValueError("per='gram' needs the density of every material; give density=")
+        return "gram", mass.to(u.g)
+    number = sum(map(_number, present))
+    if stated == {"grain"}:
+        return "grain", number * u.one
+    return "grain" if math.isclose(number, 1, rel_tol=_ONE_GRAIN) else None, 1 * u.one
+
+
+def _listed(texts: list[str]) -> str:
+    if len(texts) == 1:
+        return texts[0]
+    return "; ".join(f"population {number}: {text}" for number, text in enumerate(texts, 1))
+
+
+def _sizes(population: Population) -> str:
+    sizes, abundance = population.sizes, population.abundance
+    text = sizes._description() if isinstance(sizes, SizeDistribution) else f"one radius, {sizes:g}"
+    return text if abundance == 1 else f"{text}, abundance {abundance:.4g}"
+
+
+def provenance(populations: list[Population], chop: float) -> dict[str, str]:
+    """The materials, sizes and credit in words, for files' headers. ``chop`` is in degrees."""
+    materials = [population.constants for population in populations]
+    credit = "Computed by astropy_ttu2 with Mie theory."
+    if cited := references(materials):
+        credit += f" Optical constants: {cited.rstrip('.')}."
+    if chop:
+        credit += f" The forward peak is chopped within {chop:g} degrees."
+    return {
+        "materials": _listed([material._description() for material in materials]),
+        "sizes": _listed([_sizes(population) for population in populations]),
+        "credit": credit,
+    }
