@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import count
+from textwrap import fill
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
@@ -132,7 +133,17 @@ def _style(family: Any, label: str | None, index: int) -> dict[str, Any]:
     }
 
 
-def _curves(models: Drawable, drawn: int = 0) -> Iterator[tuple[Any, float, dict[str, Any]]]:
+def _in_unit(scale: Any, unit: u.UnitBase | None) -> float:
+    """A fit's scale for data in this unit, which may be a multiple of the one that was fitted."""
+    values = u.Quantity(scale) * PER_SR
+    return float(
+        values.to_value(unit) if unit and values.unit.is_equivalent(unit) else values.value
+    )
+
+
+def _curves(
+    models: Drawable, drawn: int = 0, unit: u.UnitBase | None = None
+) -> Iterator[tuple[Any, float, dict[str, Any]]]:
     """Each model with its scale and style, to follow the lines already ``drawn``."""
     for index, (label, item) in enumerate(_labelled(models), drawn):
         model, scale = (item.model, item.scale) if isinstance(item, FitResult) else (item, 1.0)
@@ -140,7 +151,7 @@ def _curves(models: Drawable, drawn: int = 0) -> Iterator[tuple[Any, float, dict
             raise ValueError(
                 f"can draw only a phase function with scalar parameters, got {model!r}"
             )
-        yield model, float(u.Quantity(scale).value), _style(model, label, index)
+        yield model, _in_unit(scale, unit), _style(model, label, index)
 
 
 def _data(
@@ -165,14 +176,16 @@ def _as_fitted(models: Drawable, values: Array) -> tuple[Array | None, Array]:
     return None, np.zeros(values.size, bool)
 
 
-def _bands(ax: Axes, models: Drawable, posterior: Posteriors, theta: Array) -> None:
+def _bands(
+    ax: Axes, models: Drawable, posterior: Posteriors, theta: Array, unit: u.UnitBase | None = None
+) -> None:
     """The 68% band of each fit that has samples."""
     given = [] if posterior is None else [posterior] if isinstance(posterior, Table) else posterior
     results = [item for _, item in _labelled(models)][: len(given)]
     if len(results) < len(given) or not all(isinstance(x, FitResult) for x in results):
         raise ValueError("each posterior needs its FitResult among the models, in the same order")
     for result, samples, (_, _, style) in zip(results, given, _curves(models), strict=False):
-        low, high = result.band(samples, theta)
+        low, high = result._band(samples, theta) * _in_unit(u.Quantity(result.scale).unit * 1, unit)
         label = f"{style['label']}, 68%"
         ax.fill_between(
             np.degrees(theta), low, high, color=style["color"], alpha=0.25, lw=0, label=label
@@ -244,7 +257,7 @@ def fits(
     if models is None:
         raise ValueError("give angles, values and models, or a PhaseTable and models")
     radians, values, sigma, unit = _data(theta, phi, error)
-    curves, (fitted, limits) = list(_curves(models)), _as_fitted(models, values)
+    curves, (fitted, limits) = list(_curves(models, unit=unit)), _as_fitted(models, values)
     sigma = fitted if sigma is None else sigma
     limits = limits if upper_limit is None else np.asarray(upper_limit, dtype=bool).ravel()
     if limits.shape != values.shape:
@@ -263,7 +276,7 @@ def fits(
     if sigma is not None:  # A fit above the data is a negative difference.
         below, above = 100 * (sigma / np.where(measured > 0, measured, np.nan))[:, order]
         bottom.fill_between(degrees[order], -above, below, color="0.88", linewidth=0)
-    _bands(top, models, posterior, smooth)
+    _bands(top, models, posterior, smooth, unit)
     for model, scale, style in curves:
         top.plot(np.degrees(smooth), scale * model(smooth), **style)
         delta = relative_difference(measured, scale * model(radians))
@@ -292,10 +305,11 @@ def polar(
     """Models, and data if given, in polar form; forward is to the right. ``ax`` must be polar."""
     if ax is not None and ax.name != "polar":
         raise ValueError("ax must be made with projection='polar'")
-    curves, unit = list(_curves(models)), None
+    has_data = theta is not None or phi is not None
+    radians, values, _, unit = _data(theta, phi) if has_data else (np.empty(0),) * 3 + (None,)
+    curves = list(_curves(models, unit=unit))
     ax = _new(subplot_kw={"projection": "polar"}) if ax is None else ax
-    if theta is not None or phi is not None:
-        radians, values, _, unit = _data(theta, phi)
+    if has_data:
         ax.plot(np.r_[radians, -radians], np.r_[values, values], **_DATA)
     turn = np.linspace(0, 2 * np.pi, 1441)
     for model, scale, style in curves:
@@ -446,6 +460,7 @@ def corner(samples: Table, *, axes: Axes = None) -> Axes:
     """
     library = require("corner", "posterior")
     columns = {x: np.asarray(samples[x]) for x in samples.colnames if np.ptp(samples[x]) > 0}
+    columns.pop("mean_cos_observed", None)
     if "weight_0" in columns:
         columns = {name: x for name, x in columns.items() if not name.startswith("fraction")}
     if not columns:
@@ -470,6 +485,8 @@ def corner(samples: Table, *, axes: Axes = None) -> Axes:
         quiet=True,
         fig=_figure(figsize=(size, size)) if axes is None else np.ravel(axes)[0].figure,
     )
+    if "mean_cos" in columns and len(columns) > 1 and (note := samples.meta.get("note")):
+        figure.text(0.98, 0.98, fill(note, 14 * len(columns) - 6), ha="right", va="top", fontsize=8)
     return _plain(np.reshape(figure.axes, (len(columns), -1)))
 
 

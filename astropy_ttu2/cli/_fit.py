@@ -20,7 +20,7 @@ from ..models import FAMILIES, Polarisation, as_fittable, factors, family_name
 from ..tables import PhaseTable
 from . import _inputs, _posterior
 from ._inputs import Commands
-from ._options import add_families, one_family
+from ._options import add_families, one_family, unused
 from ._results import add_output, save, save_figure, show
 
 _FITTERS = {"levmar": LevMarLSQFitter, "slsqp": SLSQPLSQFitter, "trf": TRFLSQFitter}
@@ -56,6 +56,12 @@ def _add_shared(parser: ArgumentParser) -> None:
         "--covariance",
         metavar="FILE",
         help="the errors as a matrix (text, .npy or FITS), by ascending scattering angle",
+    )
+    parser.add_argument(
+        "--covariance-scale",
+        choices=("original", "table"),
+        help="whether that matrix is for the values in the file, or for them once normalised and "
+        "in 1/sr (default: judge from the data, with a warning)",
     )
     parser.add_argument("--scale", choices=("free", "fixed"), help="fit a scale, or hold it at 1")
     parser.add_argument(
@@ -99,12 +105,15 @@ def add_commands(commands: Commands) -> None:
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
+    if not arguments.covariance:
+        unused(arguments, ["covariance_scale"], "without --covariance")
     return {
         "weighting": arguments.weighting,
         "keep_mean_cos": arguments.keep_mean_cos,
         "free_scale": {"free": True, "fixed": False}.get(arguments.scale),
         "fitter": _FITTERS.get(arguments.fitter),
         "covariance": read_matrix(arguments.covariance) if arguments.covariance else None,
+        "error_scale": arguments.covariance_scale,
     }
 
 
@@ -179,7 +188,11 @@ def _run(
         )
     for index, (title, rows) in enumerate(zip(solvers, shown, strict=True)):
         by = "chi-squared" if "chi2" in rows.colnames else f"h_rel, {arguments.weighting} weights"
-        show(rows, f"{title} fitted to {name} (lowest {by})", notes + note)
+        show(
+            rows,
+            f"{title} fitted to {name} (lowest {by})",
+            [*notes, *note, rows.meta.get("note", "")],
+        )
         if sampled:
             _posterior.report(sampled[index], models[index], arguments)
 

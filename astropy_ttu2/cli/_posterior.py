@@ -56,4 +56,5 @@ def report(samples: QTable, model: Model, arguments: Namespace) -> None:
         rows.append([name + f" [{unit}]" * bool(unit), *numbers, f"{low:.5g} to {high:.5g}"])
     table = QTable(rows=rows, names=["parameter", "median", "below", "above", "68% interval"])
     state = "converged" if samples.meta["converged"] else "NOT converged"
-    show(table, f"\nPosterior, with flat priors ({len(samples)} samples; the chain has {state})")
+    title = f"\nPosterior, with flat priors ({len(samples)} samples; the chain has {state})"
+    show(table, title, [samples.meta.get("note", "")])

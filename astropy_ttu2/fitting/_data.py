@@ -57,9 +57,12 @@ class Data:
     mean_cos: Array  # the one to hold, or NaN
     unresolved: Array
     ends: Array  # the gap to the pole and the first step, forward and then backward
-    mean_cos_error: Array  # of the one to hold, or NaN
     under: Array | None = None  # 0 for an upper limit
     mixing: Array | None = None
+    #: Of two noisy numbers that a fit may hold: the data's mean cosine, and the logarithm of the
+    #: integral by which they were normalised. It is zero for one that is not held.
+    held_covariance: Array | None = None
+    with_integral: Array | None = None  # as in `Observed`
 
     def __len__(self) -> int:
         return len(self.phi)
@@ -137,16 +140,17 @@ def _on_distinct_angles(theta: Array, phi: Array) -> tuple[Array, Array]:
     return grid, (sums / np.where(counts > 0, counts, np.nan)).T
 
 
-def _error_of_mean_cos(observed: Observed, phi: Array, mean_cos: Array) -> Array:
-    """Of the data's own mean cosine, to first order."""
-    valid = ~np.isnan(phi)
+def _held_covariance(observed: Observed, phi: Array, mean_cos: Array, held: Array) -> Array:
+    """`Data.held_covariance`, to first order. ``held`` says which of the two each row holds."""
+    valid, above, below = ~np.isnan(phi), observed.above, observed.below
+    assert above is not None
     cells, phi = angle_weights(observed.theta, valid, "solid_angle"), np.nan_to_num(phi)
-    slope = cells * (np.cos(observed.theta) - mean_cos[:, None]) / np.vecdot(cells, phi)[:, None]
-    sides = [x for x in (observed.above, observed.below) if x is not None]
-    spread = slope * np.where(valid, np.mean(sides, axis=0), 0.0)
-    if observed.correlation is None:
-        return np.linalg.norm(spread, axis=1)
-    return np.sqrt(np.einsum("ij,ijk,ik->i", spread, observed.correlation, spread))
+    by_total = cells / np.where(held.any(axis=1), np.vecdot(cells, phi), 1.0)[:, None]
+    slopes = np.stack([by_total * (np.cos(observed.theta) - mean_cos[:, None]), by_total], axis=1)
+    # Two sides stand for the halves of two Gaussians, whose variance this is.
+    variance = above**2 if below is None else above * below + (1 - 2 / np.pi) * (above - below) ** 2
+    spread = np.where(held[..., None], slopes, 0.0) * np.sqrt(np.where(valid, variance, 0))[:, None]
+    return (spread if observed.correlation is None else spread @ observed.correlation) @ spread.mT
 
 
 def prepare(observed: Observed, options: Options) -> Data:
@@ -182,6 +186,14 @@ def prepare(observed: Observed, options: Options) -> Data:
         scale = np.where(np.isnan(integrals.total), np.nan, integrals.divisor)
     else:
         scale = missing if options.free_scale or options.free_scale is None else np.ones(len(phi))
+    spans = ~np.isnan(integrals.total)
+    held = np.c_[spans & options.keep_mean_cos, spans & observed.normalised & ~np.isnan(scale)]
+    held_covariance = with_integral = None
+    if held.any() and error is not None:
+        held_covariance = _held_covariance(observed, measured, integrals.mean_cos, held)
+    elif observed.integral_variance is not None and not np.isnan(scale).any():
+        held_covariance = observed.integral_variance[:, None, None] * np.diag([0.0, 1.0])
+        with_integral = observed.with_integral
     return Data(
         theta=theta,
         phi=phi,
@@ -193,13 +205,10 @@ def prepare(observed: Observed, options: Options) -> Data:
         mean_cos=integrals.mean_cos if options.keep_mean_cos else missing,
         unresolved=integrals.unresolved,
         ends=_ends(grid, values),
-        mean_cos_error=(
-            _error_of_mean_cos(observed, measured, integrals.mean_cos)
-            if options.keep_mean_cos and error is not None
-            else missing
-        ),
         under=under,
         mixing=mixing,
+        held_covariance=held_covariance,
+        with_integral=with_integral,
     )
 
 

@@ -18,6 +18,7 @@ from .._lib import (
 )
 from ..models import FamilyLike, as_fittable, factors
 from ..tables import PhaseTable
+from ._coverage import CAVEAT, OBSERVED
 from ._data import DEGREE, TOTAL, Data, Options, described_by, obstacles, prepare
 from ._likelihood import Likelihood, largest_scale
 from ._measures import angle_weights
@@ -89,6 +90,7 @@ def fit(
     error: Numbers | None = None,
     *,
     covariance: Numbers | None = None,
+    error_scale: str | None = None,
     upper_limit: Numbers | None = None,
     weighting: str = "solid_angle",
     fitter: Fitter | None = None,
@@ -108,7 +110,7 @@ def fit(
         fits a degree of polarisation, and a phase function times one a polarised intensity.
     theta : angle array or `PhaseTable`
         Scattering angles, in any order; or a table of one wavelength, in place of ``theta``,
-        ``phi`` and ``error``. What else you give must follow that table's ``theta`` and ``phi``.
+        ``phi`` and ``error``. What else you give must follow that table's ``theta``.
     phi : array or `~astropy.units.Quantity`
         The data, in any unit. Masked and NaN points are left out and counted.
     error : array or `~astropy.units.Quantity`, optional
@@ -116,6 +118,11 @@ def fit(
         point then has the error of the side that the model is on.
     covariance : array or `~astropy.units.Quantity`, optional
         In place of ``error``: shape (n, n), symmetric and positive definite.
+    error_scale : {"original", "table"}, optional
+        For an ``error`` or a ``covariance`` given with a table that has normalised its values or
+        converted them to 1/sr: whether it is for the original values or for ``table.phi``. By
+        default its unit or the table's own errors decide; failing those, the scatter of the values
+        does, with a warning.
     upper_limit : array of bool, optional
         The points that are limits. They count, with their errors, only where the model is above.
         The default is those that a table's file marks.
@@ -127,7 +134,8 @@ def fit(
         True fits a scale factor and False holds it at 1. By default it is fitted if the data have
         errors or do not span the sphere, and is otherwise their integral.
     keep_mean_cos : bool
-        Hold the model's mean cosine to the data's, which must span the sphere.
+        Hold the model's mean cosine to the data's, which must span the sphere. The errors allow
+        for the noise of that mean cosine.
     maxiter : int
         The most steps that any one descent may take.
 
@@ -153,6 +161,8 @@ def fit(
     if not isinstance(theta, PhaseTable):
         if phi is None:
             raise ValueError("give angles and values, or a PhaseTable; see PhaseTable.read")
+        if error_scale is not None:
+            raise ValueError("error_scale is for a PhaseTable; errors of arrays follow the values")
         observed = from_arrays(start, theta, phi, error, covariance, upper_limit)
     elif phi is not None:
         raise ValueError("the table holds the values, so phi is not needed; errors go in as error=")
@@ -162,7 +172,7 @@ def fit(
             "fit them all with fit_table"
         )
     else:
-        observed = from_table(start, theta, error, covariance, upper_limit)
+        observed = from_table(start, theta, error, covariance, upper_limit, error_scale)
     unit, errors = observed.unit, observed.above
     options = checked_options(
         unit,
@@ -187,9 +197,12 @@ def fit(
         name: float(np.sqrt(variance)) * (scale_unit(unit) if name == "scale" else 1)
         for name, variance in zip(free, np.diag(matrix), strict=True)
     }
-    has_mean, unseen = options.values != DEGREE, float(np.nan_to_num(outcome.unseen[0]))
+    has_mean, unseen = options.values != DEGREE, float(outcome.unseen[0])
     top = largest_scale(float(outcome.scale[0]), unseen)
-    spread = {name: float(x[0]) for name, x in outcome.derived_error.items()}
+    means = {name: float(x[0]) for name, x in outcome.derived.items() if has_mean}
+    spread = {x: float(outcome.derived_error[x][0]) for x in means if errors is not None}
+    weights = [x for name, x in spread.items() if name not in ("mean_cos", OBSERVED)]
+    likelihood = Likelihood(space, data, scale_unit(unit), top, observed.to_given_unit)
     result = FitResult(
         model=fitted,
         scale=float(outcome.scale[0]) * scale_unit(unit),
@@ -205,11 +218,14 @@ def fit(
         unconstrained=tuple(compress(free, outcome.unconstrained[0])),
         n_points=int(data.points[0]),
         n_masked=data.theta.size - int(data.points[0]),
-        mean_cos=float(outcome.derived["mean_cos"][0]) if has_mean else None,
-        mean_cos_stderr=spread.get("mean_cos") if has_mean else None,
+        mean_cos=means.get("mean_cos"),
+        mean_cos_stderr=spread.get("mean_cos"),
+        mean_cos_observed=means.get(OBSERVED),
+        mean_cos_observed_stderr=spread.get(OBSERVED),
+        note=CAVEAT if outcome.is_partial[0] else "",
         unseen=unseen,
-        weight_stderr=np.array(list(spread.values())[:-1]) if len(spread) > 1 else None,
-        _likelihood=None if errors is None else Likelihood(space, data, scale_unit(unit), top),
+        weight_stderr=np.array(weights) if weights else None,
+        _likelihood=None if errors is None else likelihood,
     )
     _report(result, data)
     return result

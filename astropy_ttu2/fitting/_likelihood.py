@@ -29,6 +29,7 @@ class Likelihood:
     data: Data  # one row
     scale_unit: Any
     largest_scale: float
+    to_given_unit: float = 1.0  # from the unit of ``data`` to that in which they were given
 
     @property
     def has_scale(self) -> bool:

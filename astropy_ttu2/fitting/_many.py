@@ -13,6 +13,7 @@ from .._formats import PARAMETER_FORMAT, PARAMETER_VERSION
 from .._lib import Progress, progress_bar, warn
 from ..models import FAMILIES, FamilyLike, as_fittable, family_name, shown_parameters
 from ..tables import PhaseTable
+from ._coverage import CAVEAT, OBSERVED
 from ._data import DEGREE, Options, described_by
 from ._fit import checked_options, scale_unit
 from ._observed import Observed, from_table
@@ -33,7 +34,10 @@ def _run(
         raise ValueError(f"expected a PhaseTable, got {type(table).__name__}; see PhaseTable.read")
     if len(kinds := {described_by(model) for model in models}) > 1:
         raise ValueError(f"models of {' and of '.join(sorted(kinds))} cannot be compared")
-    noise = {name: given.pop(name, None) for name in ("error", "covariance", "upper_limit")}
+    noise = {
+        name: given.pop(name, None)
+        for name in ("error", "covariance", "upper_limit", "error_scale")
+    }
     measured = from_table(models[0], table, **noise)
     options = checked_options(measured.unit, len(table), values=kinds.pop(), **given)
     shared = checked_names(models[0], shared, options)
@@ -61,6 +65,7 @@ def _table(table: PhaseTable, columns: Columns, options: Options, **meta: Any) -
         "keep_mean_cos": bool(options.keep_mean_cos),
     }
     meta |= {key: table.meta[key] for key in ("source", "credit") if key in table.meta}
+    meta |= {"note": CAVEAT} if OBSERVED in columns else {}
     return QTable({"wavelength": wavelength, **columns}, meta=meta)
 
 
@@ -101,7 +106,8 @@ def fit_table(
     `~astropy.table.QTable`
         ``wavelength``, the parameters, ``h_rel``, the model's ``mean_cos``, and a quality
         ``flag``. Measured data add ``scale`` and ``n_points``; errors add ``chi2`` and a column
-        ``*_err`` for each free parameter and for ``mean_cos``; a mixture adds its weights. A row
+        ``*_err`` for each free parameter and for ``mean_cos``; a mixture adds its weights. Data
+        that do not span the sphere add ``mean_cos_observed``, as in `FitResult`. A row
         that cannot be fitted is NaN, flagged ``"failed"`` and named in a warning.
     """
     start = as_fittable(model)
@@ -110,9 +116,10 @@ def fit_table(
     scaled = ["scale"] * bool(found["free_scale"].any())
     weights = [name for name in shown_parameters(start) if name not in start.param_names]
     names, mean = [*start.param_names, *weights, *scaled], ["mean_cos"] * (checked.values != DEGREE)
+    mean += [OBSERVED] * bool(found["is_partial"].any())
     if measured.above is not None:
         names += [*(f"{name}_err" for name in Space(start).names + weights + scaled), "chi2"]
-        mean += [f"{name}_err" for name in mean]
+        mean = [name + suffix for name in mean for suffix in ("", "_err")]
     names += ["h_rel", *mean]
     if scaled or np.any(found["n_points"] < table.theta.size):
         names.append("n_points")
@@ -123,7 +130,7 @@ def fit_table(
     return _table(table, columns, checked, **meta, **({"shared": shared} if shared else {}))
 
 
-def _summary(model: Model, found: Columns, has_errors: bool) -> Columns:
+def _summary(model: Model, found: Columns, has_errors: bool, means: list[str]) -> Columns:
     count = (
         len(Space(model)) + found["free_scale"] - (np.char.find(found["flag"], "degenerate") >= 0)
     )
@@ -138,8 +145,9 @@ def _summary(model: Model, found: Columns, has_errors: bool) -> Columns:
         " ".join(f"{name}={found[name][row]:.4g}" for name in shown_parameters(model)) or "none"
         for row in range(count.size)
     ]
-    columns |= {"h_rel": found["h_rel"], "mean_cos": found["mean_cos"]}
-    columns |= {"mean_cos_err": found["mean_cos_err"]} if has_errors else {}
+    columns["h_rel"] = found["h_rel"]
+    for name in means:
+        columns |= {x: found[x] for x in [name, f"{name}_err"][: 1 + has_errors]}
     return columns | {
         "best": np.zeros(count.size, bool),
         "parameters": np.array(text),
@@ -173,7 +181,8 @@ def compare(
         One row for each wavelength and ``family``, with ``n_parameters`` (a free scale counts),
         ``h_rel``, ``mean_cos``, the ``parameters`` as text and the ``flag``. ``best`` marks the
         best fit among those with as many parameters. Errors add ``mean_cos_err``, ``chi2``,
-        and ``aic`` and ``bic``, which also rank fits of different sizes: lower is better.
+        and ``aic`` and ``bic``, which also rank fits of different sizes: lower is better. Data
+        that do not span the sphere add ``mean_cos_observed``, as in `FitResult`.
     """
     given: Any = (
         FAMILIES if models is None else models if isinstance(models, list | tuple) else [models]
@@ -183,7 +192,8 @@ def compare(
         raise ValueError("there are no models to compare")
     results, checked, measured = _run(families, table, executor, progress, options)
     has_errors = measured.above is not None
-    parts = [_summary(m, found, has_errors) for m, found in zip(families, results, strict=True)]
+    means = ["mean_cos", *[OBSERVED] * any(found["is_partial"].any() for found in results)]
+    parts = [_summary(m, x, has_errors, means) for m, x in zip(families, results, strict=True)]
     score = np.array(
         [np.nan_to_num(p["chi2" if has_errors else "h_rel"], nan=np.inf) for p in parts]
     )

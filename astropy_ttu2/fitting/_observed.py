@@ -6,6 +6,7 @@ import numpy as np
 from astropy import units as u
 from astropy.modeling import Model
 
+from .._formats import POLARISED_VALUES
 from .._lib import (
     AngleLike,
     Array,
@@ -16,9 +17,12 @@ from .._lib import (
     split_unit,
     warn,
 )
-from ..models import Polarisation
+from ..kernels import TINY
+from ..models import Polarisation, factors
 from ..tables import PhaseTable
 from ..units import as_scattering_angle
+from ._error_scale import ERROR_SCALES, infer_scale, scale_of_unit
+from ._measures import angle_weights
 
 _ASYMMETRY = 1e-6  # of a correlation: what printing a symmetric matrix may leave
 _SINGULAR = 1e-12  # the least eigenvalue of a correlation matrix that is more than rounding
@@ -34,9 +38,16 @@ class Observed(NamedTuple):
     above: Array | None = None  # the error for a model above the value
     below: Array | None = None  # None if it is the same; infinite for an upper limit
     correlation: Array | None = None  # a matrix for each row
+    to_given_unit: float = 1.0  # the factor that undoes a conversion to 1/sr, or from percent
+    normalised: bool = False  # whether rows that span the sphere were divided by their integral
+    #: For polarised intensity from normalised total intensity: the variance of the logarithm of
+    #: that one's integral, and the covariance of each value with that logarithm.
+    integral_variance: Array | None = None
+    with_integral: Array | None = None
 
     def rows(self, rows: slice) -> Self:
-        arrays = {name: getattr(self, name) for name in ("phi", "above", "below", "correlation")}
+        names = ("phi", "above", "below", "correlation", "integral_variance", "with_integral")
+        arrays = {name: getattr(self, name) for name in names}
         return self._replace(**{name: x[rows] for name, x in arrays.items() if x is not None})
 
 
@@ -108,7 +119,7 @@ def _observed(
     upper_limit: Numbers | None,
 ) -> Observed:
     """From values that have the angles on their last axis."""
-    correlation = None
+    correlation, given_unit = None, split_unit(phi)[1]
     if covariance is not None:
         if error is not None:
             raise ValueError("give error or covariance, not both; its diagonal holds the errors")
@@ -118,7 +129,10 @@ def _observed(
     if isinstance(model, Polarisation):
         phi, error = degree_values(phi, error, "the polarisation")
     values, sides, unit = phase_values(phi, error, two_sided=True)
-    found = Observed(radians, np.atleast_2d(values), unit, correlation=correlation)
+    back = 1.0 if given_unit is None else (u.one if unit is None else unit).to(given_unit)
+    found = Observed(
+        radians, np.atleast_2d(values), unit, correlation=correlation, to_given_unit=back
+    )
     if sides is not None:
         sides = sides.reshape(-1, *found.phi.shape)
         good = ~((sides <= 0) | np.isinf(sides)) | np.isnan(found.phi)
@@ -155,14 +169,16 @@ def from_arrays(
     return _observed(model, radians, phi, error, covariance, upper_limit)
 
 
-def _is_for_the_file(table: PhaseTable, own: Array, theirs: Array) -> bool:
-    """Whether errors are a table's own, but as they were before it was sorted or normalised."""
+def _is_reordered(own: Array, theirs: Array) -> bool:
+    """Whether errors are a table's own, but in the order that they had before it was sorted."""
     known = ~np.isnan(own)
     own, theirs = own[known], theirs[known]
-    if not own.size or np.allclose(own, theirs, rtol=_ALIKE, atol=0):
+    if not own.size:
         return False
-    factor = theirs.sum() / own.sum() if table.spans_sphere else 1.0
-    return bool(np.allclose(factor * np.sort(own), np.sort(theirs), rtol=_ALIKE, atol=0))
+    theirs = theirs * own.sum() / theirs.sum()
+    return not np.allclose(own, theirs, rtol=_ALIKE, atol=0) and np.allclose(
+        np.sort(own), np.sort(theirs), rtol=_ALIKE, atol=0
+    )
 
 
 def _is_reversed(phi: Array, error: Array) -> bool:
@@ -173,30 +189,76 @@ def _is_reversed(phi: Array, error: Array) -> bool:
     return bool(2 * backward < given)
 
 
+def _with_other_errors(
+    model: Model,
+    table: PhaseTable,
+    measured: tuple[Array, Array | None, u.UnitBase],
+    noise: tuple[Numbers | None, Numbers | None, Numbers | None],
+    scale: str | None,
+) -> Observed:
+    """A table's values with the errors, covariance and limits in ``noise``, on its own scale."""
+    (phi, own, unit), (error, covariance, upper_limit) = measured, noise
+    own = None if own is None else own.reshape(-1, *phi.shape)[-1]
+    stated, power = (error, 1) if covariance is None else (covariance, 2)
+    is_degree = isinstance(model, Polarisation)  # A table never scales that.
+    scale = "table" if is_degree else scale or scale_of_unit(table, stated, power)
+    factor, (values, stated_unit), original = table._scale, split_unit(stated), table._given_unit
+    if stated_unit is not None and original not in (None, u.one) and scale != "table":
+        if original.is_equivalent(unit):  # They will be converted, so they lack only the rest.
+            factor = factor / original.to(unit)
+        elif stated_unit.is_equivalent(original**power):
+            values = stated_unit.to(original**power, values)
+            error, covariance = (values, None) if covariance is None else (None, values)
+    found = _observed(model, table._theta_rad, phi << unit, error, covariance, upper_limit)
+    assert found.above is not None
+    if _is_reversed(phi, found.above) if own is None else _is_reordered(own, found.above):
+        warn(
+            "the errors given seem to be in another order than the table; they must follow "
+            "table.theta, which ascends"
+        )
+    if scale is None:
+        values = phi if found.below is None else np.where(np.isinf(found.below), np.nan, phi)
+        scale = infer_scale(found.theta, values, found.above, found.correlation, own, factor)
+    if scale == "table":
+        return found
+    below = None if found.below is None else found.below * factor[:, None]
+    return found._replace(above=found.above * factor[:, None], below=below)
+
+
+def _is_normalised(table: PhaseTable) -> bool:
+    """A table normalises its rows only if it can do so for all that have light."""
+    totals = table._integrals().total[np.any(table.phi.value > 0, axis=1)]
+    return table.meta.get("values") not in POLARISED_VALUES and bool(np.isfinite(totals).all())
+
+
 def from_table(
     model: Model,
     table: PhaseTable,
     error: Numbers | None = None,
     covariance: Numbers | None = None,
     upper_limit: Numbers | None = None,
+    error_scale: str | None = None,
 ) -> Observed:
     """What a model describes of a table. Errors that are given replace the table's."""
-    phi, own, unit = table._measurements(model)
-    replaced = error is not None or covariance is not None
-    error = error if replaced else own
+    if error_scale not in (None, *ERROR_SCALES):
+        raise ValueError(f"error_scale must be one of {ERROR_SCALES}, got {error_scale!r}")
+    phi, own, unit = measured = table._measurements(model)
     upper_limit = table._limits(model) if upper_limit is None else upper_limit
-    found = _observed(model, table._theta_rad, phi << unit, error, covariance, upper_limit)
-    if (
-        replaced
-        and found.above is not None
-        and (
-            _is_reversed(phi, found.above)
-            if own is None
-            else _is_for_the_file(table, own.reshape(-1, *phi.shape)[-1], found.above)
+    if error is not None or covariance is not None:
+        noise = error, covariance, upper_limit
+        found = _with_other_errors(model, table, measured, noise, error_scale)
+    elif error_scale is not None:
+        raise ValueError("error_scale describes an error or a covariance, but neither was given")
+    else:
+        found = _observed(model, table._theta_rad, phi << unit, own, None, upper_limit)
+    if found.above is None or not _is_normalised(table):
+        return found
+    if factors(model)[1:] and table.polarisation is not None and table.error is not None:
+        total, sigma = np.nan_to_num(table.phi.value), np.nan_to_num(table.error.value)
+        cells = angle_weights(found.theta, ~np.isnan(table.phi.value), "solid_angle")
+        spread = sigma * cells / np.maximum(np.vecdot(cells, total), TINY)[:, None]
+        found = found._replace(
+            integral_variance=np.vecdot(spread, spread),
+            with_integral=np.nan_to_num(table.polarisation) * sigma * spread,
         )
-    ):
-        warn(
-            "the errors given seem to be in another order or on another scale than the table; they "
-            "must follow table.theta, which ascends, and table.phi, which may be normalised"
-        )
-    return found
+    return found._replace(normalised=True)

@@ -1,11 +1,13 @@
 """What is known about fitted parameters: goodness of fit, covariance, and reasons for doubt."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._lib import Array
 from ..kernels import TINY, relative_difference
+from ._coverage import OBSERVED, by_coverage, observed_mean_cos, unseen_share
 from ._data import DEGREE, TOTAL, Data, Options
 from ._measures import POOR, root_mean_square
 from ._residuals import Linear, linearised
@@ -26,7 +28,6 @@ FLAGS = {
     "rests on extrapolation",
 }
 _UNSEEN = 0.4  # of the light: below the half that 60 to 120 degrees miss even of isotropic dust
-_HOLE, _IRREGULAR = np.radians(30), 4.0  # a step is a gap beyond that, and so many usual steps
 _FLAT = 1e-6  # a larger share in directions that do not change the fit makes an error infinite
 
 
@@ -46,6 +47,7 @@ class Outcome:
     derived: dict[str, Array]
     derived_error: dict[str, Array]
     unseen: Array  # the share of the model's light at angles that the data do not cover
+    is_partial: Array  # whether there are such angles
 
 
 def _covariance(gram: Array, constraint: Array | None) -> tuple[Array, Array]:
@@ -73,17 +75,35 @@ def _propagated(slope: Array, covariance: Array, flat: Array) -> Array:
     return np.where(lost, np.inf, np.sqrt(np.maximum(variance, 0.0)))
 
 
-def _unseen(space: Space, data: Data, params: Array) -> Array:
-    """The share of the light beyond the ends of the data and within their gaps."""
-    unseen = np.zeros(len(data))
-    order, measured = np.argsort(data.theta), data.measured
-    for row in np.flatnonzero(np.isnan(data.total)):
-        theta = data.theta[order][~np.isnan(measured[row, order])]
-        below = space.kernel.cdf(theta, *params[row])
-        steps = np.diff(theta)
-        holes = steps > max(_HOLE, _IRREGULAR * np.median(steps)) if steps.size else []
-        unseen[row] = below[0] + 1 - below[-1] + np.diff(below)[holes].sum()
-    return unseen
+def normalisation_noise(data: Data, linear: Linear, slopes: Array) -> Array:
+    """What the noise of the integral that normalised the data adds to the covariance of J r.
+
+    In total intensity that noise is not correlated with the rest, to first order, because no
+    parameter changes the model's integral. In polarised intensity it is, and partly cancels it.
+    """
+    pull = slopes @ linear.target[..., None]
+    if data.held_covariance is None:
+        return 0 * pull @ pull.mT
+    noise = pull @ pull.mT * data.held_covariance[:, 1:, 1:]
+    if data.with_integral is not None:
+        cross = pull @ (slopes @ linear.weighted(data.with_integral)[..., None]).mT
+        noise -= cross + cross.mT
+    return np.asarray(noise)
+
+
+def _mean_cos_noise(
+    held: Array, gram: Array, inverse: Array, constraint: Array, pull: Array
+) -> Array:
+    """What the noise of a held mean cosine adds to the covariance of the parameters.
+
+    A change in it moves them across the constraint, and then along it to the best fit. To first
+    order that is not correlated with their scatter along the constraint, but it is with the
+    normalisation, for which ``pull`` is J times the data.
+    """
+    step = (constraint / np.maximum(np.vecdot(constraint, constraint), TINY)[:, None])[..., None]
+    move = step - inverse @ gram @ step
+    cross = move @ (inverse @ pull).mT * held[:, :1, 1:]
+    return np.asarray(move @ move.mT * held[:, :1, :1] - cross - cross.mT)
 
 
 def jacobian(space: Space, data: Data, z: Array, params: Array) -> tuple[Array, Linear, Array]:
@@ -100,9 +120,10 @@ def assess(
     z: Array,
     converged: Array,
     options: Options,
-    known: Array | float = 0.0,
+    others: tuple[Array, Array] | None = None,
 ) -> Outcome:
-    """``known`` is what other rows add to each row's J J^T, where parameters are shared."""
+    """Where parameters are shared, ``others`` holds what the other rows add to each row's J J^T,
+    and the covariance that their normalisations add to its J r."""
     params = space.params(z)
     phi, linear, slopes = jacobian(space, data, z, params)
     scale, free_scale, measured = linear.scale, np.isnan(data.scale), data.measured
@@ -121,13 +142,27 @@ def assess(
     if not np.isnan(data.mean_cos).all():
         slope = space.mean_cos_gradient(z, params)[1] / space.stretch(params)
         constraint = np.c_[slope, np.zeros(len(z))]
-    inverse, flat = _covariance(slopes @ slopes.mT + known, constraint)
+    gram = slopes @ slopes.mT
+    inverse, flat = _covariance(gram if others is None else gram + others[0], constraint)
     covariance, flatness = inverse / data.chi2_unit[:, None, None], np.einsum("ijj->ij", flat)
-    derived, errors = space.derived(params), {}
-    if not np.isnan(data.chi2_unit).all():
-        gradients = space.derived_gradient(z, params)
-        errors = {name: _propagated(x, covariance, flat) for name, x in gradients.items()}
-        errors |= {} if constraint is None else {"mean_cos": data.mean_cos_error}
+    if (held := data.held_covariance) is not None:
+        noise = normalisation_noise(data, linear, slopes) + (0.0 if others is None else others[1])
+        covariance += inverse @ noise @ inverse
+        if constraint is not None:
+            pull = slopes @ linear.target[..., None]
+            covariance += _mean_cos_noise(held, gram, inverse, constraint, pull)
+    derived, gradients = space.derived(params), space.gradient_of(space.derived, z, params)
+    derived[OBSERVED], gradients[OBSERVED] = (
+        derived["mean_cos"].copy(),
+        gradients["mean_cos"].copy(),
+    )
+    unseen, is_partial = np.zeros(len(data)), np.zeros(len(data), bool)
+    for some, ranges in by_coverage(data) if options.values != DEGREE else ():
+        within = partial(observed_mean_cos, space, ranges)
+        derived[OBSERVED][some] = within(params[some])[OBSERVED]
+        gradients[OBSERVED][some] = space.gradient_of(within, z[some], params[some])[OBSERVED]
+        unseen[some], is_partial[some] = unseen_share(space, ranges, params[some]), True
+    errors = {name: _propagated(x, covariance, flat) for name, x in gradients.items()}
     variance = np.einsum("ijj->ij", covariance)  # a view
     variance[:] = np.where(flatness > _FLAT, np.inf, np.maximum(variance, 0.0))
     # An error that covers half of what a parameter can usefully be says nothing about it.
@@ -143,8 +178,10 @@ def assess(
     at_bound = np.minimum(params[:, space.free] - low, high - params[:, space.free]) < 1e-8
     degenerate = free_scale & bool(space.factors) & (not space.tied)
     at_bound &= ~(degenerate[:, None] & np.isin(space.names, space.factors))
-    freedom = np.maximum(data.points - len(space) - free_scale, 1)
-    unseen = _unseen(space, data, params)
+    # A limit that the model is below is no point. The trace counts the parameters that this row
+    # determines: none for one that is held or has no effect, and a part of one that is shared.
+    points = np.count_nonzero(linear.weight, axis=1)
+    freedom = np.maximum(points - np.einsum("ijk,ikj->i", inverse, gram), 1)
     raised = {
         "not_converged": ~converged,
         "unresolved": data.unresolved,
@@ -172,4 +209,5 @@ def assess(
         derived,
         errors,
         unseen,
+        is_partial,
     )

@@ -19,6 +19,7 @@ import numpy as np
 from astropy.table import QTable
 
 from .._lib import Array, Seed, require, warn, whole_number
+from ._coverage import CAVEAT, OBSERVED, by_coverage, observed_mean_cos
 from ._likelihood import Likelihood
 from ._patches import Patches
 from ._space import Space
@@ -143,6 +144,11 @@ def sample(
         warn(f"{', '.join(held)} is held in the posterior, since the scale does the same work")
         space = Space(whole.model, likelihood.data.ends[0], held)
         space.values, likelihood = best.copy(), replace(likelihood, space=space)
+    if likelihood.data.held_covariance is not None:
+        warn(
+            "the table was normalised by its own noisy integral, which a posterior with a held "
+            "scale takes as exact, so its intervals can be wrong; leave the scale free"
+        )
     space, coordinates = likelihood.space, _Coordinates(likelihood)
     if not (size := len(space) + likelihood.has_scale):
         raise ValueError("the fit has no free parameter, so there is nothing to sample")
@@ -176,6 +182,9 @@ def sample(
     for name, values in space.derived(params).items():
         if not np.isnan(values).all():
             table[name] = values
+    for _, ranges in by_coverage(likelihood.data) if "mean_cos" in table.colnames else ():
+        table[OBSERVED] = observed_mean_cos(space, ranges, params)[OBSERVED]
+        table.meta["note"] = CAVEAT
     table.meta.update(
         converged=bool(converged), steps=steps, walkers=walkers, autocorrelation_time=round(time, 1)
     )

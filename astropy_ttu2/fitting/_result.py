@@ -26,7 +26,8 @@ class FitResult:
     model : `PhaseFunction`, `Polarisation` or their product
         The fitted model. A phase function is normalised as always.
     scale : float or `~astropy.units.Quantity`
-        The factor for which ``scale * model(theta)`` describes the data, in their unit.
+        The factor for which ``scale * model(theta)`` describes the data. With ``theta`` in an
+        angular unit that is a Quantity, which converts to the data's unit.
     h_rel : float
         The relative error of that, under the fit's weighting.
     delta_rel : array
@@ -49,11 +50,18 @@ class FitResult:
     n_points, n_masked : int
         The points used, and the masked or NaN points left out.
     mean_cos, mean_cos_stderr : float or None
-        The phase function's mean cosine and, with errors, its standard error. With
-        ``keep_mean_cos`` that is the error of the data's own.
+        The phase function's mean cosine over the whole sphere and, with errors, its standard error.
+        With ``keep_mean_cos`` that is the error of the data's own. If the data cover only part of
+        the angles, both assume that there is no diffraction peak inside the first angle.
+    mean_cos_observed, mean_cos_observed_stderr : float or None
+        The same over the angles that the data cover, which is what they measure. Upper limits
+        cover nothing, and nor does a gap of over 30 degrees and four usual steps. For data that
+        span the sphere these equal ``mean_cos`` and its error.
+    note : str
+        The assumption behind ``mean_cos`` if the data cover only part of the angles; else empty.
     unseen : float
-        The share of the model's light at angles that the data do not cover. No error allows for
-        dust that scatters there otherwise than the family can.
+        The share of the model's light at angles that the data do not cover. The dust's own share
+        can be far larger, and neither an error nor a flag can show that.
     weight_stderr : array or None
         With errors: the standard errors of a `Mixture`'s ``weights``.
     """
@@ -77,6 +85,9 @@ class FitResult:
     unseen: float = field(default=0.0, repr=False)
     weight_stderr: Array | None = field(default=None, repr=False)
     _likelihood: Likelihood | None = field(default=None, repr=False, compare=False)
+    mean_cos_observed: float | None = None
+    mean_cos_observed_stderr: float | None = None
+    note: str = ""
 
     def _probability(self) -> Likelihood:
         if self.chi2 is None:
@@ -113,13 +124,15 @@ class FitResult:
         Returns
         -------
         `~astropy.table.QTable`
-            Some thousands of samples of the names in ``free``, a mixture's weights, and
-            ``mean_cos``. Its ``meta`` says whether the chain ``converged``.
+            Some thousands of samples of the names in ``free``, a mixture's weights,
+            ``mean_cos`` and, if the data do not span the sphere, ``mean_cos_observed``. Its
+            ``meta`` says whether the chain ``converged``.
 
         Warns
         -----
         PhaseFunctionWarning
-            If the chain is shorter than 50 autocorrelation times, or piles up at the largest scale.
+            If the chain is shorter than 50 autocorrelation times, or piles up at the largest scale;
+            or if the scale is held for a table that was normalised by its own noisy integral.
         """
         likelihood = self._probability()
         held = held_for_scale(likelihood.space, likelihood.has_scale)
@@ -129,13 +142,20 @@ class FitResult:
     def band(self, samples: QTable, theta: AngleLike) -> Array:
         """The 16th and 84th percentiles of ``scale * model(theta)`` over a `posterior`.
 
-        They are bare numbers in the unit of the data, of shape (2, angles).
+        They are bare numbers, of shape (2, angles), in the unit in which `fit` was given the data.
+        For a table that is the unit of its ``phi``.
         """
+        return self._band(samples, theta) * self._probability().to_given_unit
+
+    def _band(self, samples: QTable, theta: AngleLike) -> Array:
+        """`band`, but in 1/sr for any inverse solid angle, and as a fraction for a polarisation."""
         likelihood, radians = self._probability(), as_scattering_angle(theta).ravel()
         if lacking := [name for name in self.free if name not in samples.colnames]:
             raise ValueError(f"the samples are not this fit's posterior: {lacking[0]} is missing")
         some = samples[:: 1 + len(samples) // _CURVES]
         columns = np.array([np.asarray(some[name]) for name in self.free]).T
+        if likelihood.has_scale and (unit := getattr(some["scale"], "unit", None)) is not None:
+            columns[:, -1] *= unit.to(u.Unit(likelihood.scale_unit))
         scale = columns[:, -1:] if likelihood.has_scale else u.Quantity(self.scale).value
         curves = scale * likelihood.curves(columns[:, : len(likelihood.space)], radians)
         return np.percentile(curves, [16, 84], axis=0)

@@ -11,6 +11,7 @@ import numpy as np
 from astropy.modeling import Model
 
 from .._lib import Array
+from ._coverage import OBSERVED
 from ._data import Data, Options, obstacles, prepare
 from ._fit import solve
 from ._observed import Observed
@@ -24,12 +25,13 @@ _IN_FLIGHT = 256  # blocks handed to an executor at a time
 
 def _blank(model: Model, count: int) -> Columns:
     space = Space(model)
-    quoted = [*model.param_names, "scale", *space.derived(space.values[None])]
+    quoted = [*model.param_names, "scale", *space.derived(space.values[None]), OBSERVED]
     names = [*quoted, *(f"{name}_err" for name in quoted), "h_rel", "chi2"]
     columns = {name: np.full(count, np.nan) for name in names}
     return columns | {
         "flag": np.full(count, "failed", object),
         "reason": np.full(count, "", object),
+        "is_partial": np.zeros(count, bool),
     }
 
 
@@ -39,7 +41,9 @@ def _record(columns: Columns, rows: Array, data: Data, space: Space, outcome: Ou
     spread = dict(zip([*space.names, "scale"], errors, strict=True)) | outcome.derived_error
     found = dict(zip(space.model.param_names, outcome.params.T, strict=True)) | outcome.derived
     found |= {f"{name}_err": values for name, values in spread.items()}
-    found |= {name: getattr(outcome, name) for name in ("scale", "h_rel", "chi2", "flag")}
+    found |= {
+        name: getattr(outcome, name) for name in ("scale", "h_rel", "chi2", "flag", "is_partial")
+    }
     for name, values in found.items():
         columns[name][rows] = values
 

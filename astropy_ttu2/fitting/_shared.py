@@ -12,7 +12,7 @@ from astropy.modeling import Model
 
 from .._lib import Array
 from ._data import Data, Options
-from ._outcome import Outcome, assess, jacobian
+from ._outcome import Outcome, assess, jacobian, normalisation_noise
 from ._search import search
 from ._solver import Solution, minimise
 from ._space import Space, held_for_scale
@@ -122,14 +122,20 @@ class _Profile:
         self._share(values)
         return self.own.params(solution.z), solution.converged
 
-    def known(self, z: Array, params: Array) -> Array:
-        """For each row, the curvature in the shared parameters that comes from the others."""
-        by = jacobian(self.whole, self.data, z, params)[2] * self.size[:, None, None]
-        common = _unabsorbed(by[:, self.common], by[:, [*self.separate, -1]])
-        each, known = common @ common.mT, np.zeros((len(z), by.shape[1], by.shape[1]))
-        others = (each.sum(axis=0) - each) / self.size[:, None, None] ** 2
-        known[:, self.common[:, None], self.common] = others
-        return known
+    def others(self, z: Array, params: Array) -> tuple[Array, Array]:
+        """For each row, the curvature in the shared parameters that comes from the other rows, and
+        the covariance of the pull that the noise of their normalisations has on those."""
+        _, linear, by = jacobian(self.whole, self.data, z, params)
+        size = self.size[:, None, None]
+        common = _unabsorbed(by[:, self.common], by[:, [*self.separate, -1]]) * size
+        noise = normalisation_noise(self.data, linear, common * size)
+
+        def from_the_rest(each: Array) -> Array:
+            total = np.zeros((len(z), by.shape[1], by.shape[1]))
+            total[:, self.common[:, None], self.common] = each.sum(axis=0) - each
+            return total
+
+        return from_the_rest(common @ common.mT) / size**2, from_the_rest(noise) / size**4
 
 
 def solve_shared(
@@ -143,4 +149,4 @@ def solve_shared(
     profile = _Profile(whole, own, [x for x in names if x not in held], data, options)
     params, converged = profile.minimum(whole.locate(start))
     z = whole.locate(params)
-    return whole, assess(whole, data, z, converged, options, profile.known(z, params))
+    return whole, assess(whole, data, z, converged, options, profile.others(z, params))

@@ -4,7 +4,7 @@ Each g is searched as atanh(g), in which narrowing a peak by a given factor is a
 step. All arrays have one row per trial.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from itertools import groupby
 from typing import Any
 
@@ -156,13 +156,15 @@ class Space:
         """What is quoted beside the parameters: a mixture's weights, and the mean cosine."""
         return mixture_weights(self.model, list(params.T)) | {"mean_cos": self.mean_cos(params)}
 
-    def derived_gradient(self, z: Array, params: Array) -> dict[str, Array]:
-        """The derivative of each of those by each free parameter."""
+    def gradient_of(
+        self, function: Callable[[Array], dict[str, Array]], z: Array, params: Array
+    ) -> dict[str, Array]:
+        """The derivatives, by each free parameter, of what a function such as `derived` gives."""
         if not len(self):
-            return dict.fromkeys(self.derived(params), z)
+            return dict.fromkeys(function(params), z)
         moved, _ = self._neighbours(z)
         steps = np.einsum("ijj->ij", (moved - params[:, None])[:, :, self.free])
-        here, there = self.derived(params), self.derived(moved.reshape(-1, self.values.size))
+        here, there = function(params), function(moved.reshape(-1, self.values.size))
         steps = np.where(steps == 0, np.inf, steps)
         return {x: (there[x].reshape(z.shape) - here[x][:, None]) / steps for x in here}
 

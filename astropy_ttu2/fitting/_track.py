@@ -16,6 +16,7 @@ from astropy.table import QTable
 from .._lib import Array, WavelengthLike, blend, bracket, pure_numbers, sort_axis, split_unit, warn
 from ..models import FamilyLike, PhaseFunction, as_model
 from ..units import as_wavelength
+from ._coverage import CAVEAT, OBSERVED
 from ._data import Options, prepare
 from ._measures import POOR
 from ._observed import Observed
@@ -63,6 +64,8 @@ class ParameterTrack:
     def __init__(self, family: FamilyLike, table: QTable, name: str = "the fits") -> None:
         self.template = template = as_model(family).copy()
         self.table, self.name = _by_wavelength(table), name
+        if OBSERVED in table.colnames:  # Not every format of file keeps the note.
+            self.table.meta.setdefault("note", CAVEAT)
         self.microns = self.table["wavelength"].value
         self.params = np.array([pure_numbers(self.table[x], x) for x in template.param_names]).T
         self.params = self.params.reshape(len(table), -1)

@@ -55,7 +55,11 @@ class TestSamples:
     def test_a_well_constrained_fit_is_gaussian(self, result):
         before = np.random.get_state()[1].copy()  # noqa: NPY002
         samples = result.posterior(1)
-        assert samples.colnames == [*result.free, "mean_cos"] and samples.meta["converged"]
+        assert samples.colnames == [*result.free, "mean_cos", "mean_cos_observed"]
+        assert samples.meta["converged"] and "diffraction peak" in samples.meta["note"]
+        assert np.std(samples["mean_cos_observed"]) == pytest.approx(
+            result.mean_cos_observed_stderr, rel=0.05
+        )
         assert samples["scale"].unit == u.Jy * u.sr
         for name, error in [*result.stderr.items(), ("mean_cos", result.mean_cos_stderr)]:
             assert u.allclose(np.std(samples[name]), error, rtol=0.05)
@@ -112,6 +116,7 @@ class TestSamples:
         assert not main(line.split())
         printed, samples = capsys.readouterr(), QTable.read("s.fits")
         assert not printed.err and "mean_cos_err" in printed.out
+        assert printed.out.count("no diffraction peak") == 2
         assert f"{np.median(samples['mean_cos']):.5g}" in printed.out
         assert all((tmp_path / name).stat().st_size > 10_000 for name in ("c.png", "f.png"))
 
