@@ -22,7 +22,7 @@ SMALL = "grains 1.7+0.03j -a 5nm 0.25um -w u r J -o small.ecsv --overwrite"
 IMPOSSIBLE = {
     "too many wavelengths": "-a 1um -l 0.1um 1cm 10000000",
     "too many sizes": "-a 0.1um 1um --sizes 1000000000",
-    "too long a run": "-a 0.1um 3mm -l 0.1um 1um 100000",
+    "too long a run": "-a 1mm 3mm -l 0.02um 0.1um 20000",
 }
 LOOP = """
 import miepython, numpy as np
