@@ -20,7 +20,6 @@ from ._parameters import (
     read_parameters,
     write_parameters,
 )
-from ._radmc3d import is_our_dustkappa, read_our_dustkappa
 from ._radmc3d_run import write_run_files
 from ._record import record_of
 from ._sampler import write_piecewise

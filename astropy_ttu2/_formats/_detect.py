@@ -30,6 +30,7 @@ from . import (
 )
 from ._contents import Contents
 from ._join import join_files
+from ._record import stamped_format
 
 _ALIASES = {"optool": "radmc3d", "dustkapscatmat": "radmc3d", "disort": "legendre"}
 _ALIASES |= {"bhdust": "hyperion", "ascii.ecsv": "ecsv", "callscat": "draine"}
@@ -69,7 +70,7 @@ def _known(format: str, action: str, names: Collection[str]) -> str:
 def detect_format(source: Source) -> str:
     if container(source):
         return "ecsv" if _ecsv.identify(source) else "table"
-    return next(
+    return stamped_format(source) or next(
         name for name, module in READERS.items() if name == "table" or module.identify(source)
     )
 

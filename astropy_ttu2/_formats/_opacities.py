@@ -24,6 +24,7 @@ from .._sheets import (
     stated_unit,
 )
 from ._names import ALBEDO, MEAN_COS, WAVELENGTH
+from ._radmc3d import is_our_dustkappa, read_our_dustkappa
 from ._wavelength_column import column_microns, once_each, unit_system
 
 _PER_MASS = like(OPACITY, u.cm**2)
@@ -95,6 +96,8 @@ def read_opacities(
     account: Account, wavelength_unit: UnitLike | None = None, decimal: str | None = None
 ) -> Array:
     """Rows of ascending microns, kappa_abs and kappa_sca in cm2/g."""
+    if is_our_dustkappa(account.source):
+        return read_our_dustkappa(account)
     sheets = read_sheets(
         account, OPACITY_WORDS, lambda sheet: sheet.with_role("wavelength"), decimal=decimal
     )

@@ -36,10 +36,19 @@ from .._sheets import (
 )
 from ..units import as_wavelength
 from ._names import WAVELENGTH
+from ._record import record_of, stamped_format
 
 PARAMETER_FORMAT = "astropy_ttu2.parameters"
 PARAMETER_VERSION = 1
-_HEADER_KEYS = ("format", "format_version", "family", "weighting", "keep_mean_cos", "rows")
+_HEADER_KEYS = (
+    "format",
+    "format_version",
+    "family",
+    "weighting",
+    "keep_mean_cos",
+    "rows",
+    "cross_sections_per",
+)
 _WORDS = Vocabulary(
     {
         "label": Role("flag|family|band|filter|wavelengthunit"),
@@ -89,9 +98,8 @@ def write_parameters(
     table.rename_column("wavelength", "wavelength_um")
     names = [name for name in table.colnames if table[name].dtype.kind in "fiu"]
     meta = {name: table.meta[name] for name in _HEADER_KEYS if name in table.meta}
-    notes = [
-        f"{name}: {table.meta[name]}" for name in ("source", "credit", "note") if name in table.meta
-    ]
+    notes = [f"{name}: {text}" for name, text in record_of(table.meta).items()]
+    notes += [f"note: {table.meta['note']}"] if "note" in table.meta else []
     free_text = [f"| {line}" for text in [*notes, comment or ""] for line in text.splitlines()]
     lines = comment_lines(
         [f"{name}: {value}" for name, value in meta.items()], free_text, " ".join(names)
@@ -202,6 +210,8 @@ def parameters_in(account: Account) -> QTable:
 def holds_parameters(path: object) -> bool:
     """Whether a path names a file of parameters, rather than of tabulated phase functions."""
     if not (isinstance(path, str | os.PathLike) and (source := Source(path)).path.is_file()):
+        return False
+    if stamped_format(source):
         return False
     try:
         with muted():  # The warnings are for the reading proper.

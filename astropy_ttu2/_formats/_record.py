@@ -16,6 +16,15 @@ from .._sheets import Source
 #: ``phase_function`` names the family if the values come from a formula, as those of a fit do.
 _KEYS = ("name", "description", "materials", "sizes", "phase_function", "source", "credit")
 _INDENT = "    "
+_STAMPS = {"dustkapscatmat": "radmc3d", "Legendre": "legendre", "sampler": "sampler"}
+_STAMPS |= {"BHDust": "hyperion", "dustkappa": "table"}
+
+
+def stamped_format(source: Source) -> str | None:
+    """The format that the first line names in a text file of ours. No comment can change it."""
+    if not source.data.startswith(b"# astropy_ttu2 "):
+        return None
+    return _STAMPS.get(source.lines[0].split(" ")[2].rstrip(","))
 
 
 def record_of(meta: Mapping[str, Any]) -> dict[str, str]:

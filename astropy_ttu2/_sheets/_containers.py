@@ -47,6 +47,8 @@ def container(source: Source) -> str | None:
         return "Table"
     if found := [name for magic, name in _MAGIC.items() if source.data.startswith(magic)]:
         return found[0]
+    if re.match(r"# (format: )?astropy_ttu2", source.head):  # Our own comments may say anything.
+        return None
     return next((name for name, sign in _SIGNS.items() if re.search(sign, source.head)), None)
 
 

@@ -12,9 +12,7 @@ from astropy.table import QTable
 
 from .._formats import (
     BHDUST_ENDINGS,
-    is_our_dustkappa,
     read_opacities,
-    read_our_dustkappa,
     read_species,
     record_of,
 )
@@ -198,9 +196,7 @@ def _parameter_table(
     if isinstance(source, DustModel):
         whole = np.array_equal(wavelength, source.wavelength)
         return source.parameters(family) if whole else source.lookup(wavelength, family)
-    table = _inputs.parameter_table(source, wavelength)
-    table.meta.update(record_of(source.meta))
-    return table
+    return _inputs.parameter_table(source, wavelength)
 
 
 def _own_kappas(dust: DustModel, wavelength: u.Quantity, given: Collection[str]) -> dict[str, Any]:
@@ -243,10 +239,7 @@ def export(
     opacities = None
     if arguments.opacities:  # Its wavelengths serve any format.
         account = Account(Source(arguments.opacities), "opacities")
-        if is_our_dustkappa(account.source):
-            opacities = read_our_dustkappa(account)
-        else:
-            opacities = read_opacities(account, arguments.wavelength_unit, arguments.decimal)
+        opacities = read_opacities(account, arguments.wavelength_unit, arguments.decimal)
     wavelength = None if asked is None else np.sort(asked)
     family: Any = next(iter(arguments.models), None)
     if wavelength is None and opacities is not None:
@@ -315,9 +308,7 @@ def _write_with_metadata(
         table.write(arguments.output, "ecsv", arguments.overwrite)
         return
     if isinstance(subject, PhaseTable):
-        record = record_of(subject.meta)
         subject, wavelength = subject._as_rows(None)
-        subject.meta.update(record)
     if wavelength is not None:
         subject.meta["wavelength_um"] = wavelength.value.tolist()
     subject.meta.update(comment)

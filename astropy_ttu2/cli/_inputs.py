@@ -10,7 +10,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from .._formats import ANGLE_KINDS, READERS, VALUE_KINDS, holds_parameters, read_contents
+from .._formats import ANGLE_KINDS, READERS, VALUE_KINDS, holds_parameters, read_contents, record_of
 from .._lib import spectral_unit, warn
 from .._sheets import MAX_BYTES, number
 from ..dust import DustModel, as_dust_model, available_dust_models, dust_model
@@ -197,7 +197,10 @@ def parameter_table(model: PhaseFunction, wavelength: u.Quantity) -> QTable:
     values = dict(zip(model.param_names, model._values(), strict=True))
     values |= mixture_weights(model, model._values())
     columns = {name: np.broadcast_to(x, wavelength.shape) for name, x in values.items()}
-    return QTable({"wavelength": wavelength, **columns}, meta={"family": family_name(model)})
+    return QTable(
+        {"wavelength": wavelength, **columns},
+        meta=record_of(model.meta) | {"family": family_name(model)},
+    )
 
 
 def _saved(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
@@ -211,7 +214,10 @@ def _saved(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
     if wavelength is None or wavelength.shape != model._shape:
         raise ValueError(f"{path} has parameters of shape {model._shape}; give each a wavelength")
     if isinstance(model, Tabulated):
-        return as_dust_model(PhaseTable(model.theta, model.phi, wavelength), Path(path).name)
+        return as_dust_model(
+            PhaseTable(model.theta, model.phi, wavelength, meta=record_of(model.meta)),
+            Path(path).name,
+        )
     return as_dust_model(parameter_table(model, wavelength), Path(path).name)
 
 

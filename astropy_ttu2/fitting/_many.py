@@ -9,7 +9,7 @@ from astropy import units as u
 from astropy.modeling import Model
 from astropy.table import QTable, vstack
 
-from .._formats import PARAMETER_FORMAT, PARAMETER_VERSION
+from .._formats import PARAMETER_FORMAT, PARAMETER_VERSION, record_of
 from .._lib import Progress, progress_bar, warn
 from ..models import FAMILIES, FamilyLike, as_fittable, family_name, shown_parameters
 from ..tables import PhaseTable
@@ -64,7 +64,7 @@ def _table(table: PhaseTable, columns: Columns, options: Options, **meta: Any) -
         "weighting": options.weighting,
         "keep_mean_cos": bool(options.keep_mean_cos),
     }
-    meta |= {key: table.meta[key] for key in ("source", "credit") if key in table.meta}
+    meta |= record_of(table.meta)
     meta |= {"note": CAVEAT} if OBSERVED in columns else {}
     return QTable({"wavelength": wavelength, **columns}, meta=meta)
 

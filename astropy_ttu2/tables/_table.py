@@ -14,6 +14,7 @@ from .._formats import (
     POLARISED_VALUES,
     Contents,
     from_coefficients,
+    record_of,
 )
 from .._lib import (
     BAD_INPUT,
@@ -325,12 +326,14 @@ class PhaseTable:
         """
         self._doubt_total()
         if wavelength is not None and (waves := as_wavelength(wavelength)).size != 1:
-            return many_rows(self, waves.value)
+            model = many_rows(self, waves.value)
+            model.meta.update(record_of(self.meta))
+            return model
         table = self if wavelength is None else self.at(wavelength)
         if len(table) != 1:
             raise ValueError(f"the table has {len(table)} rows: name one wavelength, or several")
         known = ~np.isnan(table.phi[0])
-        return Tabulated(table.theta[known], table.phi[0, known])
+        return Tabulated(table.theta[known], table.phi[0, known], meta=record_of(self.meta))
 
     def _as_rows(self, wavelength: WavelengthLike | None) -> tuple[Tabulated, u.Quantity | None]:
         waves = self.wavelength if wavelength is None else as_wavelength(wavelength).ravel()
@@ -364,7 +367,7 @@ class PhaseTable:
             The default is every degree, refined until the trapezoid rule is good to 5e-5.
         """
         theta, phi, wavelength = tabulate(model, wavelength, theta)
-        table = cls(theta, phi * PER_SR, wavelength)
+        table = cls(theta, phi * PER_SR, wavelength, meta=record_of(model.meta))
         missed = np.abs(integrate(*_ascending(theta, phi)).total - 1) > 0.01
         if missed.any():
             warn("the angle grid does not resolve the model's peak; leave theta out to get one")

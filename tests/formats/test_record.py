@@ -11,11 +11,13 @@ from astropy_ttu2 import (
     HenyeyGreenstein,
     PhaseTable,
     dust_model,
+    fit_table,
     load_model,
     read_parameters,
     write_dustkappa,
     write_hyperion,
     write_legendre,
+    write_parameters,
     write_radmc3d,
     write_sampler,
 )
@@ -185,3 +187,49 @@ def test_a_fit_in_ecsv_keeps_the_cross_sections_of_its_dust():
     back = PhaseTable.read("b.ecsv")
     assert (back.cross_sections_per, back.dust_mass) == ("grain", 1 * u.g)
     assert_allclose(back.absorption_cross_section, [10] * u.cm**2)
+
+
+@pytest.mark.parametrize("path", [*WRITERS, "a.txt"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        MISLEADING,
+        "family: HG\ng1 = 0.6 and g2 = -0.4",
+        "Byte-by-byte Description of my \\begin{tabular}",
+        "scattering angle (deg) - flux - error\nnumber directions, number SM elements",
+    ],
+)
+def test_free_text_does_not_change_the_format(path, text, capsys):
+    def described(comment):
+        if path == "a.txt":
+            fits = dust_model("MRN-Mie").lookup("V")
+            write_parameters(fits, path, comment=comment, overwrite=True)
+        else:
+            WRITERS[path](table(), path, comment=comment, overwrite=True)
+        assert not main(["info", path])
+        return capsys.readouterr()
+
+    assert described(text) == described(None)
+
+
+def test_the_record_follows_the_dust():
+    source = table(RECORD)
+    fits, model = fit_table("HG", source), source.phase_function(source.wavelength)
+    for derived in (fits, model, PhaseTable.from_model(source.phase_function(2 * u.um))):
+        assert RECORD.items() <= derived.meta.items()
+    write_parameters(fits, "a.txt")
+    assert all(f"{key}: {text}" in header("a.txt") for key, text in RECORD.items())
+
+
+def test_plain_text_says_what_its_cross_section_is_per():
+    assert not main(["lookup", "MRN-Mie", "V", "-o", "a.txt"])
+    assert read_parameters("a.txt").meta["cross_sections_per"] == "H"
+
+
+@pytest.mark.parametrize("family", ["tabulated", "HG"])
+def test_the_record_survives_asdf(family):
+    pytest.importorskip("asdf_astropy")
+    table(RECORD).write("a.ecsv")
+    assert not main(["export", "a.ecsv", "-m", family, "-o", "a.asdf"])
+    assert not main(["export", "a.asdf", "-o", "a.leg"])
+    assert RECORD.items() <= PhaseTable.read("a.leg").meta.items()
