@@ -112,7 +112,7 @@ def two_materials(
     ]
     meta = {
         "description": f"{place}: Mie sum",
-        "source": f"{SPHERES}; {source}. Cross sections are per H.",
+        "source": f"{SPHERES}; {source}.",
         "credit": f"Optical constants: {DRAINE}. Sizes: {credit}",
     }
     return Recipe(spheres, meta, corners=[m.wavelength.value for m in materials])
@@ -228,8 +228,7 @@ def astrodust(data: Path) -> Recipe:
     meta = {
         "description": "Milky Way, Astrodust+PAH (Hensley & Draine 2023): Mie sum",
         "source": (
-            "Mie theory for spheres of astrodust, 2.74 g/cm3. PAHs, 2.0 g/cm3, only absorb. "
-            "Cross sections are per H."
+            "Mie theory for spheres of astrodust, 2.74 g/cm3. PAHs, 2.0 g/cm3, only absorb."
         ),
         "credit": (
             "Optical constants: Draine & Hensley 2021. Sizes: Hensley & Draine 2023. PAHs: "

@@ -224,8 +224,11 @@ def _saved(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
 def _fitted(path: str, table: QTable) -> PhaseFunction:
     """The one row of a fit to a measurement that has no wavelength."""
     template = as_model(table.meta.get("family"))
-    ParameterTrack(template, table, path).check(np.arange(1))
-    return template._with_values([table[name][0] for name in template.param_names])
+    track = ParameterTrack(template, table, path)
+    track.check(np.arange(1))
+    model = template._with_values([table[name][0] for name in template.param_names])
+    model.meta.update(record_of(table.meta), note=track.table.meta.get("note", ""))
+    return model
 
 
 def source(arguments: Namespace) -> DustModel | PhaseFunction:

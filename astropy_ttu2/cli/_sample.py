@@ -29,6 +29,7 @@ def add_commands(commands: Commands) -> None:
 def _sample(arguments: Namespace) -> None:
     size, model = whole_number(arguments.size, "the size", least=1), _inputs.source(arguments)
     seed = None if arguments.seed is None else whole_number(arguments.seed, "the seed")
+    caveat = model.meta.get("note", "")
     if isinstance(model, DustModel):
         family = (
             one_family(arguments, "angles are drawn from one family") or model._default_family()
@@ -44,6 +45,7 @@ def _sample(arguments: Namespace) -> None:
     table.meta.update(model=repr(model), **({} if seed is None else {"seed": seed}))
     save(table, arguments)
     notes = [f"mean cosine: {table['cos_theta'].mean():.4f} drawn, {model.mean_cos:.4f} exact"]
+    notes.append(caveat)
     if arguments.output and size > _PREVIEW:
         table, notes = (
             table[:_PREVIEW],

@@ -113,4 +113,5 @@ def _slab(arguments: Namespace) -> None:
         table,
         f"{name}: optical depth {arguments.optical_depth:g}, albedo {albedo:.4g} ({origin}), "
         f"incidence {incidence:g}",
+        [source.meta.get("note", "")],
     )
