@@ -47,7 +47,8 @@ def look_up_rows(u: Array, row: Array, cells: Array) -> Array:
     c = own["terms"].T  # in the order of _POWERS, without the constant
     change = _polynomial(w, [c[4] + _polynomial(t, c[5:7]), c[7] + c[8] * t, c[9]])
     change += _polynomial(t, c[:4])
-    mu: Array = own["constant"] + change
+    mu: Array = change.astype(np.float64)  # A sum of two dtypes would be slower.
+    mu += own["constant"]
     missed = np.flatnonzero(np.abs(mu) > 1)  # also those that the error takes past a pole
     mu[missed] = MISSED + u[missed]
     return mu

@@ -89,7 +89,7 @@ def _from_rows(kernel: RowsKernel, result: Array, row: Array, rng: np.random.Gen
     cells = kernel.cells_of_whole_rows if is_whole else kernel.cells_between_rows
     loops = loops_if_repaid("rows", _ROWS_TIME * result.size)
     look = loops.look_up_rows if loops else look_up_rows
-    _fill(lambda u, row: look(u, row, cells), result, [row], rng, mend=exact)
+    _fill(lambda u, row: look(u, row, cells), result, [row], rng, 2 * _BLOCK, exact)
 
 
 def cosines(
