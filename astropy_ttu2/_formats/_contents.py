@@ -42,6 +42,8 @@ class Dust(NamedTuple):
     matrix: dict[str, Array]
     #: What dust this is, for the header.
     record: dict[str, str]
+    #: The source's own mean cosine, which does not depend on the grid of angles.
+    mean_cos: Array
 
     def ratios(self) -> dict[str, Array]:
         """Every element over S11. All are zero without polarisation, and else by default a

@@ -57,7 +57,8 @@ def write_opacity_file(dust: Dust, path: Path, matrix: bool, comment: str | None
     header = header_lines(f"{stamp} {RADMC3D_VERSION}", dust.record, *notes, comment)
     if len(header) > _MAX_COMMENTS:
         raise ValueError(f"RADMC-3D allows {_MAX_COMMENTS} comment lines, not {len(header)}")
-    phi, g = dust.normalised()
+    # Beside a matrix, g must be what RADMC-3D's own integral of that matrix gives.
+    phi, g = dust.normalised() if matrix else (dust.phi, dust.mean_cos)
     with path.open("w", encoding="utf-8") as stream:
         stream.write("\n".join([*header, *map(str, counts), "", ""]))
         np.savetxt(stream, np.c_[dust.microns, dust.kappa_abs, dust.kappa_sca, g], "%.12e")

@@ -182,6 +182,6 @@ def _grains(arguments: Namespace) -> None:
         progress=arguments.progress,
     )
     table.meta["keep_mean_cos"] = True  # A fit that is exported keeps the g of Mie's series.
-    _export.export(as_dust_model(table, "these grains"), None, arguments)
+    _export.export(as_dust_model(table, "this dust"), None, arguments)
     density = "" if mixed.density is None else f", density {mixed.density.value:.4g} g/cm3"
     print(f"From {wavelength.min():g} to {wavelength.max():g}, {table.theta.size} angles{density}")

@@ -26,13 +26,13 @@ from ._opacities import in_unit
 from ._tabulate import Exportable, Tabular, as_table, complete_rows, row_wavelengths, tabulate
 
 
-def _table_grid(table: Tabular) -> tuple[Array, Array]:
-    """The table's own grid if RADMC-3D can use it and gets its mean cosine, else a finer one."""
+def _table_grid(table: Tabular) -> tuple[Array, Array, Array]:
+    """Angles, values and mean cosines. The table's own grid is kept if RADMC-3D can use it."""
     rows, mean_cos = complete_rows(table)
     degrees, phi = table.theta.value, table.phi.value
     usable = degrees.size >= 5 and degrees[0] == 0 and degrees[-1] == 180 and np.isfinite(phi).all()
     if usable and np.abs(trapezoid_integrals(np.radians(degrees), phi)[1] - mean_cos).max() <= 1e-3:
-        return degrees, phi
+        return degrees, phi, mean_cos
     kernels = [TabulatedKernel(*row) for row in rows]
 
     def pdf(theta: Array) -> Array:
@@ -42,7 +42,7 @@ def _table_grid(table: Tabular) -> tuple[Array, Array]:
         return np.array([kernel.cdf(theta) for kernel in kernels])
 
     degrees = resolving_grid(pdf, cdf, np.union1d(degrees.round(10), np.arange(181.0)))
-    return degrees, pdf(np.radians(degrees))
+    return degrees, pdf(np.radians(degrees)), mean_cos
 
 
 def _opacity(given: u.Quantity | None, table: Tabular, name: str, kind: str, order: Array) -> Array:
@@ -99,12 +99,15 @@ def _dust(
     if table is None:
         theta, phi, _ = tabulate(source, wavelength, None)
         degrees, phi = theta.value, phi[order]
+        mean_cos = np.broadcast_to(source.mean_cos, microns.shape)[order]
     else:
-        degrees, phi = _table_grid(table)
+        degrees, phi, mean_cos = _table_grid(table)
     absorption = _opacity(kappa_abs, table, "kappa_abs", "absorption", order)
     scattering = _opacity(kappa_sca, table, "kappa_sca", "scattering", order)
     matrix = on_angles(table.matrix, table.theta.value, degrees) if table and polarised else {}
-    return Dust(microns[order], degrees, phi, absorption, scattering, matrix, _record(source))
+    return Dust(
+        microns[order], degrees, phi, absorption, scattering, matrix, _record(source), mean_cos
+    )
 
 
 def write_radmc3d(

@@ -156,3 +156,12 @@ def test_user_text_stays_a_comment(tmp_path, name):
     WRITERS[name](tmp_path / f"b{name}")
     assert "mine" in (tmp_path / name).read_text("utf-8")
     assert numbers(tmp_path / name) == numbers(tmp_path / f"b{name}")
+
+
+def test_a_dustkappa_file_has_the_mean_cosine_of_the_source_and_not_of_a_grid(tmp_path):
+    theta = np.arange(181) * u.deg
+    table = PhaseTable.from_model(ttu2.HenyeyGreenstein([0.85, 0.2]), [0.1, 1e4] * u.um, theta)
+    kappas = dict.fromkeys(["kappa_abs", "kappa_sca"], 1 * u.cm**2 / u.g)
+    table.write(path := tmp_path / "dustkappa_a.inp", **kappas)
+    last_rows = path.read_text().splitlines()[-2:]
+    assert_allclose(np.loadtxt(last_rows)[:, 3], [0.85, 0.2], atol=2e-5)
