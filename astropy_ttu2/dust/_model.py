@@ -10,7 +10,7 @@ from astropy import units as u
 from astropy.table import QTable
 
 from .._formats import PARAMETER_FORMAT
-from .._lib import Array, Memo, WavelengthLike, bracket, warn
+from .._lib import Array, Memo, WavelengthLike, bracket, muted, warn
 from ..fitting import ParameterTrack, fit_table
 from ..models import (
     TTU2,
@@ -49,6 +49,12 @@ def _is_plain(model: PhaseFunction) -> bool:
         return False
     usual = as_model(family_name(model))
     return dict(model.fixed) == dict(usual.fixed) and dict(model.bounds) == dict(usual.bounds)
+
+
+def _can_keep_mean_cos(model: PhaseFunction, table: PhaseTable) -> bool:
+    with muted():
+        found = fit_table(model, table, keep_mean_cos=True)["mean_cos"]
+        return bool(np.allclose(found, table.mean_cos, rtol=0, atol=1e-3))
 
 
 def _read_only(table: PhaseTable) -> PhaseTable:
@@ -237,6 +243,12 @@ class DustModel:
             )
         table = self._table if microns is None else self._table.at(microns * u.um)
         keep = bool(self._overview()[1].get("keep_mean_cos") and template.param_names)
+        if keep and not _is_plain(template) and not _can_keep_mean_cos(template, table):
+            warn(
+                f"the constraints do not allow the mean cosine of {self.name}, so this fit does "
+                "not keep it"
+            )
+            keep = False
         fits = fit_table(template, table, keep_mean_cos=keep)
         fits.meta = self.meta | fits.meta
         return ParameterTrack(template.copy(), fits, self.name)

@@ -105,3 +105,9 @@ def test_what_is_looked_up_says_which_dust_it_is():
     for found in (dust, dust.tabulated, dust.phase_function("V"), dust.lookup("V")):
         assert found.meta["name"] == "MRN-Mie"
         assert "Draine" in found.meta["credit"]
+
+
+def test_a_constraint_that_forbids_the_mean_cosine_is_named():
+    with pytest.warns(PhaseFunctionWarning, match="constraints do not allow the mean cosine"):
+        model = dust_model("MRN-Mie").phase_function("J", TTU2(g1=0.01, fixed={"g1": True}))
+    assert model.g1 == 0.01
