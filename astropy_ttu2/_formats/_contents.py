@@ -29,6 +29,8 @@ class Contents:
     meta: dict[str, Any] = field(default_factory=dict)
     #: The mean cosine that the file states at each wavelength, to be checked against the values.
     stated_mean_cos: Numbers | None = None
+    #: If a table wrote the file: the factor by which it had multiplied each row, and the old unit.
+    rescaling: tuple[Array, u.UnitBase | None] | None = None
 
 
 class Dust(NamedTuple):

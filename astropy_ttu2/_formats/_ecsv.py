@@ -53,6 +53,10 @@ def _contents(table: Table) -> Contents:
     if "dust_mass_g" in meta:
         columns["dust_mass"] = meta["dust_mass_g"] * u.g
     columns["cross_sections_per"] = meta.get("cross_sections_per")
+    if "rescaled_by" in meta:
+        unit = meta.get("original_unit")
+        factors = np.array(meta["rescaled_by"], dtype=float).reshape(len(table))
+        columns["rescaling"] = factors, None if unit is None else u.Unit(unit)
     if meta.get("has_gaps"):
         columns["phi"] = Masked(columns["phi"], np.isnan(columns["phi"]))
     return Contents(meta["theta_deg"] * u.deg, meta=dict(meta.get("meta", {})), **columns)
@@ -74,6 +78,10 @@ def write_ecsv(table: Contents, path: PathLike, overwrite: bool) -> None:
         columns |= {f"{name}{ending}": x for name, x in getattr(table, part).items()}
     if table.cross_sections_per is not None:
         meta["cross_sections_per"] = table.cross_sections_per
+    if table.rescaling is not None and np.any(table.rescaling[0] != 1):
+        factors, unit = table.rescaling
+        meta["rescaled_by"] = factors.tolist()
+        meta["original_unit"] = None if unit is None else str(unit)
     if table.dust_mass is not None:
         meta["dust_mass_g"] = float(table.dust_mass.value)
     with atomic(path, overwrite) as scratch:

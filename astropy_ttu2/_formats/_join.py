@@ -56,7 +56,14 @@ def _merged(sources: list[Source], parts: list[Contents]) -> Contents:
         joined.cross_sections_per = first.cross_sections_per
     if any(LIMITS in part.meta for part in parts):
         joined.meta = first.meta | {LIMITS: [x for part in parts for x in _limits(part)]}
-    for name in vars(first).keys() - {"theta", "meta", "dust_mass", "cross_sections_per", *_PARTS}:
+    for name in vars(first).keys() - {
+        "theta",
+        "meta",
+        "dust_mass",
+        "cross_sections_per",
+        "rescaling",
+        *_PARTS,
+    }:
         values = [getattr(part, name) for part in parts]
         if (
             len({(value is None, getattr(value, "unit", None), np.ndim(value)) for value in values})

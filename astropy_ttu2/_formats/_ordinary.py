@@ -241,6 +241,10 @@ def _cross_sections(account: Account, sheet: Sheet, points: Points, contents: Co
             ):
                 account.use(column, f"{kind} cross section", unit)
                 setattr(contents, f"{kind}_cross_section", x[first] * unit)
+            else:
+                account.doubt(
+                    f"{column} needs a unit and one value for each wavelength, and is left out"
+                )
     for column in sheet.with_role("dust mass")[:1]:
         unit, masses = parse_unit(column.unit, like(u.g)), np.unique(sheet.values(column))
         if unit is not None and masses.size == 1:

@@ -324,6 +324,7 @@ def _write_ecsv(table: Tabular, path: PathLike, *, overwrite: bool = False) -> N
         **{name: x for name, x in vars(table).items() if name in Contents.__annotations__}
     )
     contents.error = table.error if table.error_sides is None else table.error_sides
+    contents.rescaling = table._scale, table._given_unit
     write_ecsv(contents, path, overwrite)
 
 

@@ -276,7 +276,8 @@ class PhaseTable:
         """The table at other wavelengths, which come out ascending and without repeats.
 
         Values follow a power law between the rows, and the matrix a straight line in the logarithm
-        of the wavelength. There is no extrapolation.
+        of the wavelength. There is no extrapolation. As in any table, the rows are normalised if
+        all of them span the sphere, even if other rows of this table do not.
         """
         microns, first = np.unique(as_wavelength(wavelengths).value, return_index=True)
         require_memory(
@@ -342,7 +343,8 @@ class PhaseTable:
     def to_table(self) -> QTable:
         """A `~astropy.table.QTable` with one row for each wavelength and angle.
 
-        `read` gives the table back from it, also through CSV or FITS, except for its ``meta``.
+        `read` gives the table back from it, also through ECSV or FITS, except for its ``meta``.
+        CSV holds no units, so a file of that kind must be told them again.
         What holds for the whole table is repeated in each row: ``cross_sections_per``,
         ``dust_mass``, and ``values``, which says so if ``phi`` is not a total intensity.
         """
@@ -430,8 +432,11 @@ class PhaseTable:
     @classmethod
     def _from_contents(cls, contents: Contents, name: str) -> Self:
         arguments = vars(contents).copy()
-        stated = arguments.pop("stated_mean_cos")
+        stated, rescaling = arguments.pop("stated_mean_cos"), arguments.pop("rescaling")
         table = cls(**arguments)
+        if rescaling is not None:
+            table._scale *= rescaling[0][table.input_order]
+            table._given_unit = rescaling[1]
         order, table.input_order = (
             table.input_order,
             np.arange(len(table)),

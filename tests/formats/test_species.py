@@ -117,3 +117,15 @@ def test_an_earlier_grid_that_serves_needs_no_warning(recwarn):
     write("a", g=0.995, angular_grid="scattering_angular_grid.inp")
     write("b", "a")
     assert not recwarn
+
+
+def test_a_species_that_becomes_the_other_kind_of_file_changes_its_input_style():
+    def style():
+        return int(Path("dustopac.inp").read_text().splitlines()[3].split()[0])
+
+    write("a")
+    options = {"dustopac": "dustopac.inp", "overwrite": True, **KAPPAS}
+    write_dustkappa(HenyeyGreenstein(0.3), "dustkappa_a.inp", [0.1, 1e4] * u.um, **options)
+    assert style() == 1
+    write("a")
+    assert style() == 10

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from astropy_ttu2 import HenyeyGreenstein, PhaseTable, fit
+from astropy_ttu2 import HenyeyGreenstein, PhaseFunctionWarning, PhaseTable, fit
 
 THETA = np.arange(0, 181, 2.0) * u.deg
 HG = HenyeyGreenstein(0.6)(THETA).value
@@ -104,3 +104,17 @@ def test_overwriting_keeps_a_file_s_permissions(tmp_path, mode):
     PhaseTable(THETA, HG).write(path, overwrite=True)
     assert stat.S_IMODE(path.stat().st_mode) == mode
     assert PhaseTable.read(path).mean_cos == pytest.approx(0.6, abs=1e-4)
+
+
+def test_a_covariance_keeps_its_meaning_after_the_table_is_saved(tmp_path):
+    sigma = 0.05 * 4 * np.pi * HG
+    noisy = 4 * np.pi * HG + sigma * np.random.default_rng(0).normal(size=HG.size)
+    back = through(PhaseTable(THETA, noisy), "own", tmp_path)
+    found = fit("HG", back, covariance=np.diag(sigma**2), error_scale="original")
+    assert found.chi2 == pytest.approx(fit("HG", THETA, noisy, sigma).chi2, rel=1e-6)
+
+
+def test_cross_sections_that_lose_their_unit_in_csv_are_named(tmp_path):
+    table = PhaseTable(THETA, HG, scattering_cross_section=1 * u.um**2)
+    with pytest.warns(PhaseFunctionWarning, match="scattering_cross_section.* left out"):
+        assert through(table, "csv", tmp_path).scattering_cross_section is None
