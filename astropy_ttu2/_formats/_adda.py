@@ -6,7 +6,8 @@ The wavelength is not in the file. By its source, CalculateE.c, the signs are Bo
 import re
 from typing import Any
 
-from .._sheets import Account, Sheet, Source, key
+from .._columns import Account
+from .._sheets import Sheet, Source, key
 from ._contents import Contents
 from ._ordinary import OPTIONS as OPTIONS
 from ._ordinary import Options, read_table

@@ -6,8 +6,9 @@ import re
 
 import numpy as np
 
+from .._columns import Account
 from .._lib import whole_number
-from .._sheets import Account, Column, Sheet, Source, split_line
+from .._sheets import Column, Sheet, Source, split_line
 from ._contents import Contents
 from ._points import Points, on_grid
 

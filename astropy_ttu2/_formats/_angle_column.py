@@ -5,8 +5,9 @@ import re
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import Array, UnitLike, angle_unit, like
-from .._sheets import Account, Column, Sheet, key, said, stated_unit
+from .._sheets import Column, Sheet, key, said, stated_unit
 from ._names import ANGLE_ROLES
 
 _ROUNDING = 0.1  # degrees past 180: what pi becomes when it is printed as 3.142

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
+from .._columns import Account
 from .._lib import BAD_INPUT, UnitLike
-from .._sheets import Account, Sheet, Statement, Vocabulary, number, statements
+from .._sheets import Sheet, Statement, Vocabulary, number, statements
 from ._names import block_label
 from ._wavelength_column import microns_beside, microns_of
 

@@ -9,9 +9,9 @@ import re
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import PER_SR, Array, UnitLike, spectral_unit
 from .._sheets import (
-    Account,
     Column,
     Role,
     Sheet,
@@ -97,7 +97,7 @@ def read(
     if container is None and is_ours(source):
         return read_ours(account)
     sheets = read_sheets(
-        account,
+        account.source,
         _WORDS,
         lambda x: x.with_role(_WITH, _WITHOUT, "coefficient"),
         format=container,

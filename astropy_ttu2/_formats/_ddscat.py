@@ -10,8 +10,9 @@ import re
 
 import numpy as np
 
+from .._columns import Account
 from .._lib import Array, UnitLike
-from .._sheets import Account, Source, block, data_lines, number, require_rows
+from .._sheets import Source, block, data_lines, number, require_rows
 from ..kernels import ELEMENTS
 from ._contents import Contents, over_s11
 from ._points import Points, on_grid

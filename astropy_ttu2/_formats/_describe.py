@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import Array, PathLike, UnitLike, muted
-from .._sheets import Account, Source, Vocabulary, read_sheets
+from .._sheets import Source, Vocabulary, read_sheets
 from ._detect import detect_format
 from ._names import ANGLE_ROLES, VALUE_ROLES, vocabulary
 from ._opacities import OPACITY_WORDS, read_opacities
@@ -57,7 +58,7 @@ def other_kind(path: PathLike) -> str | None:
     }
     for kind, (words, axes, values) in tests.items():
         with muted():  # The warnings are for the reading proper.
-            sheets = read_sheets(Account(source, ""), words, bool)
+            sheets = read_sheets(source, words, bool)
         if any(x.with_role(*axes) and any(c.role in values for c in x.columns) for x in sheets):
             return kind
     return None

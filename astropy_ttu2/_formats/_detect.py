@@ -9,8 +9,9 @@ import numpy as np
 from astropy import units as u
 from astropy.table import Table
 
+from .._columns import Account
 from .._lib import PathLike, WavelengthLike
-from .._sheets import Account, Source, container, is_container
+from .._sheets import Source, container, is_container
 from ..units import as_wavelength
 from . import (
     _adda,

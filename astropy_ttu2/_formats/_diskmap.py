@@ -8,7 +8,8 @@ import re
 from itertools import pairwise
 from typing import Any
 
-from .._sheets import Account, Sheet, Source
+from .._columns import Account
+from .._sheets import Sheet, Source
 from ._contents import Contents
 from ._ordinary import OPTIONS as OPTIONS
 from ._ordinary import Options, read_table

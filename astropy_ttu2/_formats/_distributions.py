@@ -7,8 +7,8 @@ import numpy as np
 from astropy import units as u
 from astropy.utils.masked import Masked
 
+from .._columns import Account
 from .._lib import Array, blend
-from .._sheets import Account
 from ..kernels import FOUR_PI, half_angle
 from ._contents import Contents
 

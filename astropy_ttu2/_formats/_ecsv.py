@@ -7,8 +7,9 @@ from astropy import units as u
 from astropy.table import QTable, Table
 from astropy.utils.masked import Masked
 
+from .._columns import Account
 from .._lib import PathLike, atomic, check_version
-from .._sheets import Account, Source, container, typed_tables
+from .._sheets import Source, container, typed_tables
 from ..kernels import ELEMENTS
 from ._contents import Contents
 

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import Array, excess_allowed
-from .._sheets import Account, Column, Sheet, key
+from .._sheets import Column, Sheet, key
 from ..kernels import ELEMENTS
 from ._names import error_name, subject_of
 from ._value_column import errors_after, measured

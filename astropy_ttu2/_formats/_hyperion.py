@@ -11,8 +11,9 @@ import re
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import OPACITY, Array, PathLike, all_or_none, check_version, warn
-from .._sheets import Account, Source, block, data_lines, require_rows
+from .._sheets import Source, block, data_lines, require_rows
 from ..kernels import FOUR_PI
 from ._contents import Contents, Dust, over_s11
 from ._record import header_lines, read_record

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import (
     PER_SR,
     AngleLike,
@@ -16,7 +17,7 @@ from .._lib import (
     check_version,
     require_all,
 )
-from .._sheets import Account, Source, block, data_lines
+from .._sheets import Source, block, data_lines
 from ..kernels import FOUR_PI, continued, legendre_sum
 from ..units import as_scattering_angle
 from ._contents import Contents

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._columns import Account
 from .._lib import Array
-from .._sheets import MISSING, Account, Column, Sheet, is_number, key, number
+from .._sheets import MISSING, Column, Sheet, is_number, key, number
 from ._points import Points
 
 LIMITS = "upper_limits"

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._sheets import Account, Sheet, Source, number
+from .._columns import Account
+from .._sheets import Sheet, Source, number
 from ._adda import in_planes
 from ._contents import Contents
 from ._ordinary import OPTIONS as OPTIONS

@@ -9,7 +9,8 @@ import re
 import numpy as np
 from astropy import units as u
 
-from .._sheets import Account, Source, block, data_lines, number, numbers, require_rows
+from .._columns import Account
+from .._sheets import Source, block, data_lines, number, numbers, require_rows
 from ._contents import Contents
 
 OPTIONS = ()

@@ -10,19 +10,9 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account, by_position
 from .._lib import OPACITY, Array, UnitLike, like, parse_unit
-from .._sheets import (
-    Account,
-    Column,
-    Role,
-    Sheet,
-    Vocabulary,
-    by_position,
-    largest,
-    read_sheets,
-    said,
-    stated_unit,
-)
+from .._sheets import Column, Role, Sheet, Vocabulary, largest, read_sheets, said, stated_unit
 from ._names import ALBEDO, MEAN_COS, WAVELENGTH
 from ._radmc3d import is_our_dustkappa, read_our_dustkappa
 from ._wavelength_column import column_microns, once_each, unit_system
@@ -99,7 +89,7 @@ def read_opacities(
     if is_our_dustkappa(account.source):
         return read_our_dustkappa(account)
     sheets = read_sheets(
-        account, OPACITY_WORDS, lambda sheet: sheet.with_role("wavelength"), decimal=decimal
+        account.source, OPACITY_WORDS, lambda sheet: sheet.with_role("wavelength"), decimal=decimal
     )
     sheet = account.open(largest([x for x in sheets if x.with_role("wavelength")] or sheets))
     by_position(account, sheet, ["wavelength", "absorption", "scattering", "mean cosine"])

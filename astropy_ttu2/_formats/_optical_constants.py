@@ -9,8 +9,9 @@ import re
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account, by_position
 from .._lib import Array, UnitLike, interpolate, is_spectral, like, parse_unit
-from .._sheets import Account, Role, Sheet, Vocabulary, by_position, key, largest, read_sheets, said
+from .._sheets import Role, Sheet, Vocabulary, key, largest, read_sheets, said
 from . import _polaris, _refractiveindex
 from ._names import WAVELENGTH
 from ._wavelength_column import column_microns, once_each
@@ -118,7 +119,9 @@ def _read_table(
     account: Account, wavelength_unit: UnitLike | None
 ) -> tuple[list[Array], u.Quantity | None]:
     """The curves of n and k, each as microns and values."""
-    sheets = read_sheets(account, CONSTANTS_WORDS, lambda sheet: sheet.with_role("wavelength"))
+    sheets = read_sheets(
+        account.source, CONSTANTS_WORDS, lambda sheet: sheet.with_role("wavelength")
+    )
     main = largest([x for x in sheets if x.with_role("wavelength")] or sheets)
     split = [x for x in sheets if x.with_role("wavelength") and len(x.columns) == 2]
     curves: dict[str, Array] = {}

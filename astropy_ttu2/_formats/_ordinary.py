@@ -8,17 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import OPACITY, UnitLike, angle_unit, like, parse_unit, whole_number
-from .._sheets import (
-    Account,
-    Column,
-    Sheet,
-    Vocabulary,
-    key,
-    largest,
-    number,
-    read_sheets,
-)
+from .._sheets import Column, Sheet, Vocabulary, key, largest, number, read_sheets
 from ._angle_column import scattering_degrees
 from ._block_notes import block_wavelength, stated_above
 from ._contents import Contents
@@ -281,7 +273,7 @@ def read_table(
 
     part = options.sheet if options.hdu is None else options.hdu
     sheets = read_sheets(
-        account, words, suits, format=options.container, part=part, decimal=options.decimal
+        account.source, words, suits, format=options.container, part=part, decimal=options.decimal
     )
     sheets = [transposed(sheet, words) for sheet in sheets]
     chosen, mean_cos = _chosen(account, sheets, suits, options.block), {}

@@ -9,6 +9,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable, Table
 
+from .._columns import Account
 from .._lib import (
     PathLike,
     atomic,
@@ -22,7 +23,6 @@ from .._lib import (
     write_table,
 )
 from .._sheets import (
-    Account,
     Role,
     Sheet,
     Source,
@@ -169,7 +169,7 @@ def parameters_in(account: Account) -> QTable:
         for column in table.itercols():
             account.use(column.name, _WORDS.role(column.name) or "kept", column.unit)
     else:
-        sheets = read_sheets(account, _WORDS, lambda sheet: sheet.with_role("wavelength"))
+        sheets = read_sheets(account.source, _WORDS, lambda sheet: sheet.with_role("wavelength"))
         table = _from_sheet(
             account, largest([x for x in sheets if x.with_role("wavelength")] or sheets)
         )

@@ -7,8 +7,9 @@ import numpy as np
 from astropy import units as u
 from astropy.utils.masked import Masked
 
+from .._columns import Account
 from .._lib import Array
-from .._sheets import Account, Sheet
+from .._sheets import Sheet
 from ..kernels import ELEMENTS, TINY
 from ._contents import Contents
 

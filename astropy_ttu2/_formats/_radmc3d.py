@@ -12,8 +12,9 @@ import re
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import OPACITY, Array, check_version, sort_axis
-from .._sheets import Account, Source, block, data_lines, numbers
+from .._sheets import Source, block, data_lines, numbers
 from ..kernels import ELEMENTS
 from ._contents import Contents, over_s11
 from ._record import read_record

@@ -15,8 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
+from .._columns import Account
 from .._lib import Array, PathLike, all_or_none, existing, warn
-from .._sheets import Account, Source, data_lines
+from .._sheets import Source, data_lines
 from ..kernels import trapezoid_integrals
 from . import _radmc3d
 from ._contents import Dust

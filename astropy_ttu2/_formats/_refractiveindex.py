@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import yaml
 
+from .._columns import Account
 from .._lib import Array
-from .._sheets import Account, Sheet, Source, block, container, numbers
+from .._sheets import Sheet, Source, block, container, numbers
 from ._wavelength_column import once_each
 
 _SAMPLES = 400  # wavelengths at which a formula is evaluated

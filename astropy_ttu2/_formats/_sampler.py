@@ -14,8 +14,9 @@ import textwrap
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import OPACITY, PER_SR, Array, PathLike, atomic, check_version
-from .._sheets import Account, Source, block, data_lines
+from .._sheets import Source, block, data_lines
 from ._contents import Contents
 from ._record import header_lines, read_record
 

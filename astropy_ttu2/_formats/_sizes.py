@@ -5,19 +5,9 @@ import re
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account, by_position
 from .._lib import Array, UnitLike, like, parse_unit
-from .._sheets import (
-    Account,
-    Role,
-    Source,
-    Vocabulary,
-    by_position,
-    key,
-    largest,
-    read_sheets,
-    said,
-    text_blocks,
-)
+from .._sheets import Role, Source, Vocabulary, key, largest, read_sheets, said, text_blocks
 from ._wavelength_column import once_each
 
 _PER_LENGTH = like(u.um**-1)
@@ -41,7 +31,9 @@ def read_sizes(
     dn_da_unit: UnitLike | None = None,
     column: str | int | None = None,
 ) -> tuple[u.Quantity, u.Quantity]:
-    sheets = read_sheets(account, SIZE_WORDS, lambda sheet: sheet.with_role("radius", "diameter"))
+    sheets = read_sheets(
+        account.source, SIZE_WORDS, lambda sheet: sheet.with_role("radius", "diameter")
+    )
     source, sheet = account.source, account.open(largest(sheets))
     by_position(
         account, sheet, ["radius", "dn/da"][: len(sheet.columns) if len(sheet.columns) == 2 else 1]

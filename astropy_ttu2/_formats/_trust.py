@@ -9,8 +9,9 @@ from collections import Counter
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import Array
-from .._sheets import Account, Source, block, data_lines, require_rows
+from .._sheets import Source, block, data_lines, require_rows
 from ._contents import Contents, over_s11
 
 OPTIONS = ()

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import PER_SR, Array, parse_unit
-from .._sheets import Account, Column, Sheet, key, said
+from .._sheets import Column, Sheet, key, said
 from ._names import POLARISED_ROLES, VALUE_ROLES, ErrorName, error_name, subject_of
 
 _LOGARITHMIC = re.compile(r"(?i)(?<![a-z])((ab|st|m)?mag(s|nitudes?)?|dex|log|ln|db)(?![a-z])")

@@ -7,19 +7,9 @@ from typing import cast
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._lib import BAD_INPUT, Array, UnitLike, is_spectral, spectral_unit
-from .._sheets import (
-    MISSING,
-    Account,
-    Column,
-    Sheet,
-    cell_value,
-    is_number,
-    key,
-    number,
-    said,
-    stated_unit,
-)
+from .._sheets import MISSING, Column, Sheet, cell_value, is_number, key, number, said, stated_unit
 from ..units import as_wavelength
 
 _SUBJECT = r"wave\w*|lambda|lamda|lam|wl|λ|freq\w*|energy"

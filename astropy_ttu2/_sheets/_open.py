@@ -1,16 +1,16 @@
 """Any tabular file as blocks of columns."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
-from ._account import Account
 from ._blocks import text_blocks
 from ._containers import container, table_sheet, typed_tables
 from ._headings import Vocabulary
 from ._sheet import Sheet
+from ._source import Source
 
 
 def read_sheets(
-    account: Account,
+    source: Source,
     words: Vocabulary,
     suits: Callable[[Sheet], object],
     *,
@@ -22,7 +22,6 @@ def read_sheets(
 
     Unless ``part`` names it, that is the first with a block that ``suits`` the reader.
     """
-    source = account.source
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
     if (format := format or container(source)) is None:
@@ -46,10 +45,9 @@ def read_sheets(
             min(found)
         ]
         sheets = found[first]
-        account.format += f" ({format.removeprefix('ascii.')})"
         if others := [n for n in others if not _same(found[n], sheets)]:
             option = "sheet" if format == "xlsx" else "hdu"
-            account.doubt(
+            largest(sheets).doubts.append(
                 f"{option} {first} is read, and {', '.join(map(str, others))} left out; "
                 f"{option}= (--{option}) chooses"
             )
@@ -67,20 +65,3 @@ def _same(first: list[Sheet], second: list[Sheet]) -> bool:
 
 def largest(sheets: Iterable[Sheet]) -> Sheet:
     return max(sheets, key=lambda sheet: (len(sheet) > 1, len(sheet) * len(sheet.columns)))
-
-
-def by_position(account: Account, sheet: Sheet, roles: Sequence[str]) -> bool:
-    """Give the columns a format's fixed roles, unless the file's header says anything of its
-    own."""
-    if any(column.role or column.unit for column in sheet.columns):
-        return False
-    if sheet.has_header:
-        if not (sheet.loose or account.source.name.endswith(".lnk")):
-            return False
-        account.doubt(
-            f"{' '.join(column.heading for column in sheet.columns)!r} names no known column, "
-            "and is taken for a title"
-        )
-    for column, role in zip(sheet.columns, roles, strict=False):
-        column.heading, column.name, column.role = "", "", role
-    return True

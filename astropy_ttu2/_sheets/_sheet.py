@@ -98,6 +98,8 @@ class Sheet:
     #: What is odd about the block, and what forbids its use. Neither matters if it is not used.
     doubts: list[str] = field(default_factory=list)
     fault: ValueError | None = None
+    #: Why the header does not suit the rows. That does not matter if the user gives headings.
+    header_fault: ValueError | None = None
     #: Whether it has the headings of the block before, and none of its own.
     continues: bool = False
     #: Whether the user chose another block, so that this one needs no mention.

@@ -10,6 +10,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
+from .._columns import Account
 from .._formats import (
     BHDUST_ENDINGS,
     read_opacities,
@@ -17,7 +18,7 @@ from .._formats import (
     record_of,
 )
 from .._lib import OPACITY, PathLike, interpolate, warn
-from .._sheets import Account, Source
+from .._sheets import Source
 from ..dust import DustModel
 from ..fitting import write_parameters
 from ..models import FamilyLike, PhaseFunction, Tabulated, family_name, save_model

@@ -9,6 +9,7 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import ArrayLike
 
+from .._columns import Account
 from .._formats import read_optical_constants
 from .._lib import (
     PathLike,
@@ -21,7 +22,7 @@ from .._lib import (
     sort_axis,
     warn,
 )
-from .._sheets import Account, Source, container
+from .._sheets import Source, container
 from ..units import as_wavelength
 
 _DENSEST = 23 * u.g / u.cm**3  # osmium

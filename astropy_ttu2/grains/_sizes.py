@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 from astropy import units as u
 
+from .._columns import Account
 from .._formats import read_sizes
 from .._lib import Array, PathLike, UnitLike, interpolate, require_all, sort_axis, split_unit
-from .._sheets import Account, Source, container
+from .._sheets import Source, container
 
 #: How a heading or a unit says "per hydrogen atom": H^-1, /H, 1/n_H, n_H^-1 or per H.
 _PER_H = re.compile(r"(?i)(/\s*|\bper )(n_?)?H\b|\b(n_?)?H\s*(\^|\*\*)?(-1|⁻¹)")

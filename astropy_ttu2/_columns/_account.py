@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._lib import warn
-from ._sheet import Column, Sheet
-from ._source import Source
+from .._sheets import Column, Sheet, Source
 
 _SUMMARY = 3  # rows, up to which a block that is not used may be a summary
 
@@ -33,8 +32,8 @@ class Account:
 
     def open(self, sheet: Sheet, count: Callable[[], Collection[int]] = tuple) -> Sheet:
         """Take a block into use. ``count`` gives what else a line above may count than its rows."""
-        if sheet.fault is not None:
-            raise sheet.fault
+        if fault := sheet.header_fault or sheet.fault:
+            raise fault
         self._opened.append(sheet)
         for message in sheet.doubts:
             self.doubt(message)
@@ -119,3 +118,20 @@ def _counts_rows(column: Column) -> bool:
     except ValueError:
         return False
     return bool(column.position == 1 and values[0] in (0, 1) and np.all(np.diff(values) == 1))
+
+
+def by_position(account: Account, sheet: Sheet, roles: list[str]) -> bool:
+    """Give the columns a format's fixed roles, unless the file's header says anything of its
+    own."""
+    if any(column.role or column.unit for column in sheet.columns):
+        return False
+    if sheet.has_header:
+        if not (sheet.loose or account.source.name.endswith(".lnk")):
+            return False
+        account.doubt(
+            f"{' '.join(column.heading for column in sheet.columns)!r} names no known column, "
+            "and is taken for a title"
+        )
+    for column, role in zip(sheet.columns, roles, strict=False):
+        column.heading, column.name, column.role = "", "", role
+    return True
