@@ -14,8 +14,8 @@ import astropy_ttu2
 
 ROOT = Path(astropy_ttu2.__file__).parent
 EXTRAS = ["matplotlib", "numba", "PythonicDISORT", "speclite", "asdf_astropy", "emcee", "corner"]
-LAYERS = """_lib kernels units models fast _sheets _columns _formats tables fitting grains dust transfer
-spectra plot paper cli""".split()  # noqa: SIM905
+LAYERS = """_lib kernels units models fast _sheets _columns _formats tables fitting grains
+dust transfer spectra plot paper cli""".split()  # noqa: SIM905
 INTERNAL = ("_lib", "kernels", "_sheets", "_columns", "_formats")
 
 

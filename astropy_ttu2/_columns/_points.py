@@ -46,7 +46,7 @@ class Points(NamedTuple):
         return cls(degrees=degrees, phi=phi, ratios=matrix, **fields)
 
     def where(self, mask: Array) -> Self:
-        return self._make(values[mask] for values in self)
+        return type(self)(*(values[mask] for values in self))
 
 
 def joined(parts: Sequence[Points]) -> Points:
