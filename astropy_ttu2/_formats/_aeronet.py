@@ -1,16 +1,18 @@
-"""AERONET's ``.pfn`` files: a retrieval in each row, and a column such as ``178.29[440nm]`` for
-each
-angle and wavelength. A row or a heading may be for the total, the fine or the coarse mode."""
+"""AERONET's ``.pfn`` files, with a retrieval in each row.
+
+There is a column such as ``178.29[440nm]`` for each angle and wavelength. A row or a heading may be
+for the total, the fine or the coarse mode.
+"""
 
 import re
 
 import numpy as np
 
-from .._columns import Account
+from .._columns import Account, Points
 from .._lib import whole_number
 from .._sheets import Column, Sheet, Source, split_line
 from ._contents import Contents
-from ._points import Points, on_grid
+from ._grid import on_grid
 
 OPTIONS = ("row",)
 _HEADING = re.compile(r"(?i)(\d+(?:\.\d+)?)\s*\[(\d+)\s*nm\](?:[-_ ]?(total|fine|coarse|[tfc]))?")
@@ -21,40 +23,50 @@ def identify(source: Source) -> bool:
     return len(_HEADING.findall(source.head[:20_000])) > 8 and "180" in source.head
 
 
+def _table(source: Source) -> tuple[list[str], dict[int, list[str]]]:
+    """The headings, and the cells of each later line by its number."""
+    numbered = list(enumerate(source.lines, 1))
+    start = next((n for n, text in numbered if len(_HEADING.findall(text)) > 1), None)
+    if start is None:
+        return [], {}
+    header = source.lines[start - 1]
+    delimiter = max(",;\t", key=header.count)
+    rows = {n: split_line(text, delimiter) for n, text in numbered[start:] if text.strip(" ,;\t")}
+    return split_line(header, delimiter), rows
+
+
+def _total_columns(headings: list[str]) -> dict[int, tuple[float, float]]:
+    """The angle and the nanometres of each column of the total phase function, by its index."""
+    found = {}
+    for index, heading in enumerate(headings):
+        if (match := _HEADING.fullmatch(heading)) and (match[3] or "total")[0] in "tT":
+            found[index] = float(match[1]), float(match[2])
+    return found
+
+
+def _chosen(account: Account, rows: list[list[str]], row: int | None) -> int:
+    """The index of the row that the user chose, or else of the first for the total mode."""
+    if row is not None:
+        if whole_number(row, "row", least=1) > len(rows):
+            raise account.source.error(f"there is no row {row}; the file has {len(rows)}")
+        return int(row) - 1
+    is_total = [not {"fine", "coarse"} & set(map(str.lower, cells)) for cells in rows]
+    index = int(np.argmax(is_total))
+    if len(rows) > 1:
+        account.doubt(f"of {len(rows)} retrievals, row {index + 1} is read; row= (--row) chooses")
+    return index
+
+
 def read(account: Account, row: int | None = None) -> Contents:
     source = account.source
-    start = next(
-        (n for n, line in enumerate(source.lines, 1) if len(_HEADING.findall(line)) > 1), 0
-    )
-    delimiter = max(",;\t", key=source.lines[start - 1].count)
-    headings = split_line(source.lines[start - 1], delimiter)
-    found = {i: m for i, heading in enumerate(headings) if (m := _HEADING.fullmatch(heading))}
-    found = {i: m for i, m in found.items() if (m[3] or "t")[0] in "tT"}
-    rows = [
-        (n, split_line(text, delimiter))
-        for n, text in enumerate(source.lines[start:], start + 1)
-        if text.strip(" ,;\t")
-    ]
+    headings, rows = _table(source)
+    found = _total_columns(headings)
     if not (found and rows):
         raise source.error(
             "there is no retrieval of the total phase function; is the file truncated?"
         )
-    if row is None:
-        index = next(
-            (
-                i
-                for i, (_, cells) in enumerate(rows)
-                if not {"fine", "coarse"} & set(map(str.lower, cells))
-            ),
-            0,
-        )
-        if len(rows) > 1:
-            account.doubt(
-                f"of {len(rows)} retrievals, row {index + 1} is read; row= (--row) chooses"
-            )
-    elif (index := whole_number(row, "row", least=1) - 1) >= len(rows):
-        raise source.error(f"there is no row {row}; the file has {len(rows)}")
-    line, cells = rows[index]
+    index = _chosen(account, list(rows.values()), row)
+    line, cells = list(rows.items())[index]
     if len(cells) <= max(found):
         raise source.error(
             f"this line has {len(cells)} of {len(headings)} fields; is it truncated?", line
@@ -62,22 +74,11 @@ def read(account: Account, row: int | None = None) -> Contents:
     columns = [Column(headings[i], "", "", None, [cells[i]]) for i in found]
     sheet = Sheet(source, columns, [line])
     phi = np.array([sheet.values(column)[0] for column in columns])
-    degrees, nanometres = np.array([m.groups()[:2] for m in found.values()], dtype=float).T
+    phi[phi == _MISSING] = np.nan
+    degrees, nanometres = np.array(list(found.values())).T
     account.use(f"{len(found)} columns of row {index + 1}", "phase function")
     account.set_aside(
         f"{len(headings) - len(found)} other columns",
         "the retrieval's circumstances, and its modes",
     )
-    none, first = np.full(phi.size, np.nan), np.zeros(phi.size, int)
-    points = Points(
-        degrees,
-        nanometres / 1000,
-        first,
-        np.where(phi == _MISSING, np.nan, phi),
-        none,
-        none,
-        first,
-        first,
-        np.empty((phi.size, 2, 0)),
-    )
-    return on_grid(account, [sheet], points, False, "")
+    return on_grid(account, Points.of(degrees, phi, microns=nanometres / 1000, line=line))

@@ -20,14 +20,17 @@ def suspected_kind(degrees: Array, values: Array) -> str | None:
     """What the values look like, if that is not a phase function."""
     if values.size < 5 or degrees[0] > 10 or degrees[-1] < 170:
         return None
-    rises = np.diff(values)
-    for whole in (1, 100):
-        if np.all(rises >= 0) and values[0] < _START * whole and abs(values[-1] / whole - 1) < _END:
-            return "cumulative"
-        if np.all(rises <= 0) and (values[0], values[-1]) == (whole, 0):
-            return "cumulative"
-    poles = degrees[0] == 0 and degrees[-1] == 180
-    return "angle" if poles and np.abs(values[[0, -1]]).max() < 1e-9 * values.max() else None
+    if _looks_cumulative(values, 1) or _looks_cumulative(values, 100):
+        return "cumulative"
+    has_poles = (degrees[0], degrees[-1]) == (0, 180)
+    return "angle" if has_poles and np.abs(values[[0, -1]]).max() < 1e-9 * values.max() else None
+
+
+def _looks_cumulative(values: Array, whole: float) -> bool:
+    """Whether the values rise from about 0 to ``whole``, or fall from ``whole`` to 0."""
+    if np.all(np.diff(values) >= 0):
+        return bool(values[0] < _START * whole and abs(values[-1] / whole - 1) < _END)
+    return bool(np.all(np.diff(values) <= 0)) and (values[0], values[-1]) == (whole, 0)
 
 
 def over_sine(degrees: Array, values: Array) -> Array:

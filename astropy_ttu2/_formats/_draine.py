@@ -44,46 +44,51 @@ def _header_row(source: Source, label: str, count: int | None = None) -> Array |
     return np.array(numbers(source, found[0], text, count))
 
 
+def _rows(source: Source, title_line: int, wavelengths: int, polarised: bool) -> Array:
+    """The angle in degrees, and then a column for each wavelength."""
+    lines = [(n, text) for n, text in data_lines(source, title_line) if text.strip("- ")]
+    values = block(source, lines, wavelengths + 1)
+    if not polarised:
+        require_rows(source, lines, values, values >= 0, "a value may not be negative")
+    first, last = values[:, 0].min(), values[:, 0].max()
+    if (first, last) != (0, 180):
+        raise source.error(
+            f"the angles run from {first:g} to {last:g} degrees, not from 0 to 180; is the file "
+            "truncated?",
+            lines[-1][0],
+        )
+    return values
+
+
+def _dust_model(source: Source) -> str:
+    patterns = (r"Scattering properties of .* reproducing (.*)", r"for (.*)", r"([\d.]+ = R_V)")
+    parts = [_find(source, pattern) for pattern in patterns]
+    return " ".join(match[1].strip() for _, match in filter(None, parts))
+
+
 def read(account: Account) -> Contents:
     source = account.source
     title = _find(source, r"theta\s*\(deg\)(.*)")
-    polarised = "_p.out" in source.path.name or (
-        title and re.search(r"(?i)\bpolari[sz]ation", title[1][1])
-    )
     microns = _header_row(source, _WAVELENGTHS)
     if title is None or microns is None:
         raise source.error("the line 'wav(um)=' or 'theta(deg)' is missing; is the file truncated?")
-    lines = [line for line in data_lines(source, title[0]) if line[1].strip("- ")]
-    values = block(source, lines, microns.size + 1)
-    require_rows(
-        source, lines, values, (values >= 0) | bool(polarised), "a value may not be negative"
-    )
-    theta = values[:, 0]
-    if theta.min() != 0 or theta.max() != 180:
-        raise source.error(
-            f"the angles run from {theta.min():g} to {theta.max():g} degrees, not from 0 to 180; "
-            "is the file truncated?",
-            lines[-1][0],
-        )
+    line, match = title
+    polarised = "_p.out" in source.path.name or bool(re.search(r"(?i)\bpolari[sz]ation", match[1]))
+    values = _rows(source, line, microns.size, polarised)
+    meta = {"source": "Draine's callscat tables", "dust_model": _dust_model(source)}
+    contents = Contents(values[:, 0] * u.deg, values[:, 1:].T, microns * u.um, meta=meta)
     extinction = _header_row(source, "sigext", microns.size)
     scattering = _header_row(source, "sigsca", microns.size)
-    contents = Contents(theta * u.deg, values[:, 1:].T, microns * u.um)
     contents.stated_mean_cos = _header_row(source, "<cos>", microns.size)
     if scattering is not None:
         contents.scattering_cross_section = scattering * u.cm**2
         contents.cross_sections_per = "H"
-    if scattering is not None and extinction is not None:
-        contents.absorption_cross_section = (extinction - scattering) * u.cm**2
+        if extinction is not None:
+            contents.absorption_cross_section = (extinction - scattering) * u.cm**2
     account.use("theta(deg)", "scattering angle", "deg")
     if polarised:
         contents.matrix, contents.phi = {"S12": -contents.phi}, np.nan * contents.phi
         account.use(f"{microns.size} wavelengths", "degree of polarisation")
     else:
         account.use(f"{microns.size} wavelengths", "phase function", "cm2/sr per H")
-    patterns = (r"Scattering properties of .* reproducing (.*)", r"for (.*)", r"([\d.]+ = R_V)")
-    name = [_find(source, pattern) for pattern in patterns]
-    contents.meta = {
-        "source": "Draine's callscat tables",
-        "dust_model": " ".join(found[1][1].strip() for found in name if found),
-    }
     return contents

@@ -7,13 +7,20 @@ import numpy as np
 from astropy import units as u
 from astropy.utils.masked import Masked
 
-from .._lib import split_unit
+from .._lib import Array, split_unit
 from .._sheets import Source
 from ..kernels import ELEMENTS
 from ._contents import Contents
 from ._limits import LIMITS, limit_entry, limit_mask
 
-_PARTS = ("matrix", "matrix_error")
+#: The fields of Contents with a row for each wavelength, apart from the matrix.
+_BY_WAVELENGTH = (
+    "wavelength",
+    "phi",
+    "error",
+    "scattering_cross_section",
+    "absorption_cross_section",
+)
 
 
 def _limits(part: Contents) -> list[dict[str, Any]]:
@@ -25,11 +32,8 @@ def _limits(part: Contents) -> list[dict[str, Any]]:
     return [limit_entry(x, degrees[own]) for x, own in rows]
 
 
-def _merged(sources: list[Source], parts: list[Contents]) -> Contents:
-    """Join files that hold different wavelengths of one data set."""
+def _require_same_grid(sources: list[Source], parts: list[Contents]) -> None:
     first = parts[0]
-    if len(parts) == 1:
-        return first
     for source, part in zip(sources, parts, strict=True):
         if part.wavelength is None:
             raise source.error(
@@ -42,43 +46,67 @@ def _merged(sources: list[Source], parts: list[Contents]) -> Contents:
             raise source.error(
                 f"it is for another dust model than {sources[0].path}; name one model's files"
             )
+
+
+def _require_same_quantities(source: Source, parts: list[Contents]) -> None:
     if len({str(part.dust_mass) for part in parts}) > 1:
-        raise sources[0].error("the other files are for another mass of dust")
+        raise source.error("the other files are for another mass of dust")
     if len({part.cross_sections_per for part in parts} - {None}) > 1:
-        raise sources[0].error("its cross sections are not per the same thing as the other files'")
+        raise source.error("its cross sections are not per the same thing as the other files'")
     if len({part.meta.get("values") for part in parts}) > 1:
-        raise sources[0].error("only some of the files hold total intensity; read them separately")
-    for part in parts:
-        if part.stated_mean_cos is None:
-            part.stated_mean_cos = np.full(len(part.phi), np.nan)
-    joined = Contents(first.theta, None, dust_mass=first.dust_mass, meta=first.meta)
+        raise source.error("only some of the files hold total intensity; read them separately")
+
+
+def _stacked(source: Source, parts: list[Contents], name: str) -> Any:
+    """One field of every part, joined along its axis of wavelengths."""
+    values = [getattr(part, name) for part in parts]
+    if len({(x is None, getattr(x, "unit", None), np.ndim(x)) for x in values}) > 1:
+        raise source.error(f"{name} is missing or in another unit in the other files")
+    if values[0] is None:
+        return None
+    return np.concatenate(values, axis=1 if values[0].ndim == 3 else 0)  # 3 for two-sided errors
+
+
+def _stacked_matrix(parts: list[Contents], matrices: list[dict[str, Array]]) -> dict[str, Array]:
+    """An element that only some of the parts have is NaN in the rows of the others."""
+    blanks = [np.full(part.phi.shape, np.nan) for part in parts]
+    return {
+        name: np.concatenate([x.get(name, gap) for x, gap in zip(matrices, blanks, strict=True)])
+        for name in ELEMENTS
+        if any(name in matrix for matrix in matrices)
+    }
+
+
+def _stated_mean_cos(part: Contents) -> Any:
+    return np.full(len(part.phi), np.nan) if part.stated_mean_cos is None else part.stated_mean_cos
+
+
+def _joined_meta(parts: list[Contents]) -> dict[str, Any]:
+    """The first part's metadata, with the upper limits of every part."""
+    if not any(LIMITS in part.meta for part in parts):
+        return parts[0].meta
+    return parts[0].meta | {LIMITS: [entry for part in parts for entry in _limits(part)]}
+
+
+def _merged(files: list[tuple[Source, Contents]]) -> Contents:
+    """Join files that hold different wavelengths of one data set."""
+    sources, parts = [source for source, _ in files], [part for _, part in files]
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    _require_same_grid(sources, parts)
+    _require_same_quantities(sources[0], parts)
+    joined = Contents(
+        first.theta,
+        **{name: _stacked(sources[0], parts, name) for name in _BY_WAVELENGTH},
+        dust_mass=first.dust_mass,
+        matrix=_stacked_matrix(parts, [part.matrix for part in parts]),
+        matrix_error=_stacked_matrix(parts, [part.matrix_error for part in parts]),
+        meta=_joined_meta(parts),
+        stated_mean_cos=np.concatenate(list(map(_stated_mean_cos, parts))),
+    )
     if all(part.cross_sections_per for part in parts):
         joined.cross_sections_per = first.cross_sections_per
-    if any(LIMITS in part.meta for part in parts):
-        joined.meta = first.meta | {LIMITS: [x for part in parts for x in _limits(part)]}
-    for name in vars(first).keys() - {
-        "theta",
-        "meta",
-        "dust_mass",
-        "cross_sections_per",
-        "rescaling",
-        *_PARTS,
-    }:
-        values = [getattr(part, name) for part in parts]
-        if (
-            len({(value is None, getattr(value, "unit", None), np.ndim(value)) for value in values})
-            > 1
-        ):
-            raise sources[0].error(f"{name} is missing or in another unit in the other files")
-        setattr(
-            joined,
-            name,
-            None if values[0] is None else np.concatenate(values, axis=-min(values[0].ndim, 2)),
-        )
-    for kind in _PARTS:
-        for name in (x for x in ELEMENTS if any(x in getattr(part, kind) for part in parts)):
-            rows = [getattr(x, kind).get(name, np.full(x.phi.shape, np.nan)) for x in parts]
-            getattr(joined, kind)[name] = np.concatenate(rows)
     return joined
 
 
@@ -86,59 +114,78 @@ def _lacks_intensity(part: Contents) -> bool:
     return bool(part.matrix) and bool(np.isnan(split_unit(part.phi)[0]).all())
 
 
+def _microns(part: Contents) -> Array:
+    if part.wavelength is None:
+        return np.full(len(part.phi), np.nan)
+    return np.asarray(part.wavelength.to_value(u.um))
+
+
+def _partner_rows(source: Source, total: Contents, polarised: Contents) -> Array:
+    """For each row of polarisation, the row of intensities that it belongs to."""
+    if polarised.wavelength is None and len(total.phi) == 1:
+        return np.zeros(1, int)
+    same = np.isclose(_microns(polarised)[:, None], _microns(total), rtol=1e-6, atol=0)
+    if not same.any(axis=1).all():
+        raise source.error("its wavelengths are not among those of the intensities")
+    return same.argmax(axis=1)
+
+
+def _spread(part: Contents, rows: Array, row_count: int, degrees: Array) -> Contents:
+    """The part's values, placed in these rows of a larger grid that is NaN elsewhere."""
+    columns = np.searchsorted(degrees, _degrees(part))
+
+    def spread(values: Any) -> Any:
+        numbers, unit = split_unit(values)
+        result = np.full((*numbers.shape[:-2], row_count, degrees.size), np.nan)
+        result[..., rows[:, None], columns] = numbers
+        return result if unit is None else result * unit
+
+    phi = spread(part.phi)
+    return replace(
+        part,
+        theta=degrees * u.deg,
+        phi=Masked(phi, np.isnan(phi)),
+        error=None if part.error is None else spread(part.error),
+        matrix={name: spread(x) for name, x in part.matrix.items()},
+        matrix_error={name: spread(x) for name, x in part.matrix_error.items()},
+    )
+
+
+def _degrees(part: Contents) -> Array:
+    return np.asarray(part.theta.to_value(u.deg).round(10))
+
+
 def _paired(source: Source, total: Contents, polarised: Contents) -> Contents:
-    """On all the angles of both, with gaps."""
+    """Intensities and their polarisation, on all the angles of both, with gaps."""
     if total.meta.get("dust_model") != polarised.meta.get("dust_model"):
         raise source.error("it is for another dust model than the file of intensities")
     if both := total.matrix.keys() & polarised.matrix.keys():
         raise source.error(f"the file of intensities has its own {', '.join(sorted(both))}")
     if total.wavelength is None and len(polarised.phi) == 1:
         total.wavelength = polarised.wavelength
-    rows = np.zeros(1, int)
-    if polarised.wavelength is not None or len(total.phi) > 1:
-        own, theirs = (
-            np.full(len(x.phi), np.nan) if x.wavelength is None else x.wavelength.to_value(u.um)
-            for x in (polarised, total)
-        )
-        same = np.isclose(own[:, None], theirs, rtol=1e-6, atol=0)
-        if not same.any(axis=1).all():
-            raise source.error("its wavelengths are not among those of the intensities")
-        rows = same.argmax(axis=1)
-    grids = [x.theta.to_value(u.deg).round(10) for x in (total, polarised)]
-    degrees = np.union1d(*grids)
-
-    def spread(values: Any, grid: int) -> Any:
-        numbers, unit = split_unit(values)
-        result = np.full((*numbers.shape[:-2], len(total.phi), degrees.size), np.nan)
-        place = rows if grid else np.arange(len(total.phi))
-        result[..., place[:, None], np.searchsorted(degrees, grids[grid])] = numbers
-        return result if unit is None else result * unit
-
-    phi, error = spread(total.phi, 0), None if total.error is None else spread(total.error, 0)
-    result = replace(total, theta=degrees * u.deg, phi=Masked(phi, np.isnan(phi)), error=error)
-    for kind in _PARTS:
-        parts = enumerate(getattr(x, kind) for x in (total, polarised))
-        setattr(result, kind, {name: spread(x, n) for n, part in parts for name, x in part.items()})
-    return result
+    count, degrees = len(total.phi), np.union1d(_degrees(total), _degrees(polarised))
+    polarised = _spread(polarised, _partner_rows(source, total, polarised), count, degrees)
+    total = _spread(total, np.arange(count), count, degrees)
+    total.matrix |= polarised.matrix
+    total.matrix_error |= polarised.matrix_error
+    return total
 
 
 def join_files(sources: list[Source], parts: list[Contents], lone: bool) -> Contents:
     """With ``lone``, polarisation without a partner is given a flat phase function."""
-    total, polarised = (
-        [
-            (x, part)
-            for x, part in zip(sources, parts, strict=True)
-            if _lacks_intensity(part) == kind
-        ]
-        for kind in (False, True)
-    )
-    if not total and not lone:
+    total: list[tuple[Source, Contents]] = []
+    polarised: list[tuple[Source, Contents]] = []
+    for source, part in zip(sources, parts, strict=True):
+        (polarised if _lacks_intensity(part) else total).append((source, part))
+    if not polarised:
+        return _merged(total)
+    if total:
+        return _paired(polarised[0][0], _merged(total), _merged(polarised))
+    if not lone:
         raise sources[0].error(
             "this file holds the degree of polarisation (polarization), and no phase function. "
             "Pair it with its file of intensities, as callscat_init_p with callscat_init_i: "
             "PhaseTable.read([intensity_file, polarisation_file]), or name both in the command"
         )
-    first, *rest = (_merged(*map(list, zip(*x, strict=True))) for x in (total, polarised) if x)
-    if not total:
-        return replace(first, phi=np.ones(first.phi.shape))
-    return _paired(polarised[0][0], first, rest[0]) if rest else first
+    merged = _merged(polarised)
+    return replace(merged, phi=np.ones(merged.phi.shape))

@@ -8,23 +8,16 @@ import numpy as np
 from astropy import units as u
 
 from .._columns import Account
-from .._lib import (
-    PER_SR,
-    AngleLike,
-    Array,
-    PathLike,
-    atomic,
-    check_version,
-    require_all,
-)
+from .._lib import PER_SR, AngleLike, Array, PathLike, atomic, require_all
 from .._sheets import Source, block, data_lines
 from ..kernels import FOUR_PI, continued, legendre_sum
 from ..units import as_scattering_angle
 from ._contents import Contents
-from ._record import header_lines, read_record
+from ._record import has_stamp, header_lines, read_record
 
-_STAMP = "astropy_ttu2 Legendre coefficients"
+_STAMP = "astropy_ttu2 Legendre coefficients, format version"
 _VERSION = 1
+_COLUMNS = re.compile(r"(?m)^# columns: (wavelength_um )?sigma_0 \.\.\. sigma_(\d+)")
 _TRUNCATED = 0.01  # of the function's least value, which its last terms may still change
 
 
@@ -42,7 +35,7 @@ def write_coefficients(
         columns = f"wavelength_um {columns}"
         sigma = np.c_[wavelength.value, np.broadcast_to(sigma, (wavelength.size, order + 1))]
     series = "4 pi phi(theta) = sum over l of (2l + 1) sigma_l P_l(cos theta)"
-    stamp = f"{_STAMP}, format version {_VERSION}"
+    stamp = f"{_STAMP} {_VERSION}"
     header = "\n".join(header_lines(stamp, record, series, comment, f"columns: {columns}"))
     with atomic(path, overwrite) as scratch:
         np.savetxt(scratch, sigma, "%.17g", header=header, comments="", encoding="utf-8")
@@ -83,17 +76,13 @@ def from_coefficients(
 
 
 def is_ours(source: Source) -> bool:
-    return source.head.lstrip().startswith(f"# {_STAMP}")
+    return has_stamp(source, _STAMP, _VERSION)
 
 
 def read_ours(account: Account) -> Contents:
     source = account.source
-    check_version(source.head.strip().partition("\n")[0].split()[-1], _VERSION, str(source.path))
-    if not (
-        found := re.findall(
-            r"(?m)^# columns: (wavelength_um )?sigma_0 \.\.\. sigma_(\d+)", "\n".join(source.lines)
-        )
-    ):
+    # Our line comes after the user's comment, which may hold one like it.
+    if not (found := _COLUMNS.findall("\n".join(source.lines))):
         raise source.error("the line that names the columns is missing; is the file truncated?")
     labelled, order = bool(found[-1][0]), int(found[-1][1])
     values = block(source, data_lines(source), labelled + order + 1)

@@ -10,6 +10,7 @@ import numpy as np
 from astropy import units as u
 
 from .._columns import Account
+from .._lib import Array
 from .._sheets import Source, block, data_lines, number, numbers, require_rows
 from ._contents import Contents
 
@@ -17,10 +18,21 @@ OPTIONS = ()
 _WAVELENGTHS = re.compile(
     r"(?i)sca\.ang\.\s*\|\s*wavelengths[^\n]*\n(?:[#\s|-]*\n)*[#\s]*\|([^\n]*)"
 )
+_COEFFICIENTS = re.compile(r"(?i)(wavelength[^\n]*asym\.par[^\n]*)\n((?:#[^\n]*\n|\s*\n)*)")
 
 
 def identify(source: Source) -> bool:
     return bool(_WAVELENGTHS.search(source.head))
+
+
+def _stated_mean_cos(account: Account, microns: Array) -> Array | None:
+    if (table := _COEFFICIENTS.search(account.source.head)) is None:
+        return None
+    account.set_aside("the table of coefficients", "per volume of air; only asym.par is checked")
+    names = table[1].lower().split()
+    rows = [list(map(number, line.lstrip("# ").split())) for line in table[2].splitlines()]
+    stated = {row[0]: row[names.index("asym.par")] for row in rows if len(row) == len(names)}
+    return np.array([stated.get(x) for x in microns.tolist()], dtype=float)
 
 
 def read(account: Account) -> Contents:
@@ -37,19 +49,10 @@ def read(account: Account) -> Contents:
         )
     account.use("sca.ang.", "scattering angle", "deg")
     account.use(f"{microns.size} wavelengths", "phase function", "1/km")
-    contents = Contents(
-        values[:, 0] * u.deg, values[:, 1:].T, microns * u.um, meta={"source": "OPAC"}
+    return Contents(
+        values[:, 0] * u.deg,
+        values[:, 1:].T,
+        microns * u.um,
+        meta={"source": "OPAC"},
+        stated_mean_cos=_stated_mean_cos(account, microns),
     )
-    if table := re.search(
-        r"(?i)(wavelength[^\n]*asym\.par[^\n]*)\n((?:#[^\n]*\n|\s*\n)*)", source.head
-    ):
-        names = table[1].lower().split()
-        rows = [
-            [number(word) for word in line.lstrip("# ").split()] for line in table[2].splitlines()
-        ]
-        stated = {row[0]: row[names.index("asym.par")] for row in rows if len(row) == len(names)}
-        contents.stated_mean_cos = np.array([stated.get(w) for w in microns.tolist()], dtype=float)
-        account.set_aside(
-            "the table of coefficients", "per volume of air; only asym.par is checked"
-        )
-    return contents

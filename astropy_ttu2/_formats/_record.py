@@ -10,7 +10,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from .._lib import comment_lines
+from .._lib import check_version, comment_lines
 from .._sheets import Source
 
 #: ``phase_function`` names the family if the values come from a formula, as those of a fit do.
@@ -25,6 +25,14 @@ def stamped_format(source: Source) -> str | None:
     if not source.data.startswith(b"# astropy_ttu2 "):
         return None
     return _STAMPS.get(source.lines[0].split(" ")[2].rstrip(","))
+
+
+def has_stamp(source: Source, stamp: str, newest: int) -> bool:
+    """Whether the first line is this stamp of ours. A version later than ``newest`` is an error."""
+    first = next(line for line in source.lines if line.strip())
+    if found := re.match(rf"\s*# {stamp} (\S+)", first):
+        check_version(found[1], newest, str(source.path))
+    return bool(found)
 
 
 def record_of(meta: Mapping[str, Any]) -> dict[str, str]:

@@ -67,16 +67,8 @@ def _curves(account: Account, entry: dict[str, Any]) -> dict[str, Array]:
     if style == "formula":
         first, last = numbers(source, 1, str(entry.get("wavelength_range") or entry["range"]), 2)
         microns = np.geomspace(first, last, _SAMPLES)
-        return {
-            "n": np.array(
-                [
-                    microns,
-                    _formula(
-                        int(kind), np.array(numbers(source, 1, str(entry["coefficients"]))), microns
-                    ),
-                ]
-            )
-        }
+        coefficients = np.array(numbers(source, 1, str(entry["coefficients"])))
+        return {"n": np.array([microns, _formula(int(kind), coefficients, microns)])}
     if kind not in ("n", "k", "nk"):
         raise source.error(f"the type {entry['type']!r} is not a refractive index")
     rows = [text for text in str(entry["data"]).splitlines() if text.strip()]

@@ -15,10 +15,10 @@ import numpy as np
 from astropy import units as u
 
 from .._columns import Account
-from .._lib import OPACITY, PER_SR, Array, PathLike, atomic, check_version
+from .._lib import OPACITY, PER_SR, Array, PathLike, atomic
 from .._sheets import Source, block, data_lines
 from ._contents import Contents
-from ._record import header_lines, read_record
+from ._record import has_stamp, header_lines, read_record
 
 OPTIONS = ()
 _STAMP = "astropy_ttu2 sampler, format version"
@@ -72,9 +72,32 @@ def identify(source: Source) -> bool:
     return source.head.startswith(f"# {_STAMP}")
 
 
+def _add_cross_sections(
+    account: Account,
+    contents: Contents,
+    albedo: Array,
+    per_mass: Array,
+    area: Array,
+    per: str | None,
+) -> None:
+    """``per_mass`` and ``area`` are the two extinctions, of which either may be unknown."""
+    if area[0] >= 0 and per != "gram":
+        extinction = area * u.cm**2
+        if per is None:
+            account.notes.append("the file does not settle whether its cm2 are per H or per grain")
+    else:
+        extinction = per_mass * OPACITY
+    contents.cross_sections_per = None if per == "unknown" else per
+    contents.scattering_cross_section = albedo * extinction
+    contents.absorption_cross_section = (1 - albedo) * extinction
+    if min(area.max(), per_mass.max()) > 0:
+        contents.dust_mass = area.max() / per_mass.max() * u.g
+
+
 def read(account: Account) -> Contents:
     source = account.source
-    check_version(source.lines[0].split()[-1], _VERSION, str(source.path))
+    if not has_stamp(source, _STAMP, _VERSION):
+        raise source.error("the first line does not name our sampler format and its version")
     lines = data_lines(source)
     _, rows, nodes = map(int, block(source, lines[:1], 3)[0])
     if min(rows, nodes) < 1 or len(lines) != 1 + nodes + rows * (1 + nodes):
@@ -96,15 +119,5 @@ def read(account: Account) -> Contents:
         stated_mean_cos=stated,
     )
     if albedo[0] >= 0:
-        as_area = area[0] >= 0 and per != "gram"
-        extinction = area * u.cm**2 if as_area else per_mass * OPACITY
-        contents.cross_sections_per = None if per == "unknown" else per
-        if as_area and per is None:
-            account.notes.append("the file does not settle whether its cm2 are per H or per grain")
-        contents.scattering_cross_section, contents.absorption_cross_section = (
-            albedo * extinction,
-            (1 - albedo) * extinction,
-        )
-        if min(area.max(), per_mass.max()) > 0:
-            contents.dust_mass = area.max() / per_mass.max() * u.g
+        _add_cross_sections(account, contents, albedo, per_mass, area, per)
     return contents
