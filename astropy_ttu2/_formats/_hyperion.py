@@ -3,24 +3,27 @@
 ``.wav`` is microns, ``.mu`` the cosines, ``.alb`` the albedo, ``.chi`` the extinction in cm2/g and
 ``.g`` the mean cosine. Each matrix element has a row for each wavelength, on any scale.
 By the source of its bhmie program, the elements are those of Bohren & Huffman, signs included.
+
+That program divides ``.chi`` by 1 + gas_to_dust, and the set does not record the ratio. The option
+``gas_to_dust`` gives it, so that the opacities are read per gram of dust.
 """
 
 import os
-import re
+from numbers import Real
 
 import numpy as np
 from astropy import units as u
 
 from .._columns import Account
-from .._lib import OPACITY, Array, PathLike, all_or_none, check_version, warn
+from .._lib import OPACITY, Array, PathLike, all_or_none, warn
 from .._sheets import Source, block, data_lines, require_rows
 from ..kernels import FOUR_PI
 from ._contents import Contents, Dust, over_s11
-from ._record import header_lines, read_record
+from ._record import has_stamp, header_lines, read_record
 
 _STAMP = "astropy_ttu2 BHDust set, format version"
 _VERSION = 1
-OPTIONS = ()
+OPTIONS = ("gas_to_dust",)
 _POLARISED = ("f12", "f33", "f34")
 BHDUST_ENDINGS = ("wav", "mu", "alb", "chi", "f11", *_POLARISED)
 
@@ -45,13 +48,8 @@ def write_bhdust(dust: Dust, prefix: PathLike, comment: str | None, overwrite: b
             f11 * ratios[f"S{name[1:]}"] + 0.0,
             f"on the scale of f11. {dust.matrix_note()}",
         )
-    if (
-        dust.matrix
-        and (
-            off := max(np.abs(ratios["S22"] - 1).max(), np.abs(ratios["S44"] - ratios["S33"]).max())
-        )
-        > 0.01
-    ):
+    off = max(np.abs(ratios["S22"] - 1).max(), np.abs(ratios["S44"] - ratios["S33"]).max())
+    if dust.matrix and off > 0.01:
         warn(
             f"Hyperion takes S22 = S11 and S44 = S33, as for spheres; this dust is off by {off:.2f}"
         )
@@ -70,40 +68,86 @@ def identify(source: Source) -> bool:
     )
 
 
-def read(account: Account) -> Contents:
-    meta = {"source": "BHDust"}
+def _column(account: Account, source: Source, role: str, unit: str = "") -> Array:
+    """A file with one number on each line."""
+    lines = data_lines(source)
+    values = block(source, lines, 1)[:, 0]
+    if source.path.suffix in (".mu", ".alb"):
+        require_rows(source, lines, values, np.abs(values) <= 1, "a value must be at most 1")
+    account.use(source.path.name, role, unit)
+    return values
 
-    def load(ending: str, role: str, unit: str = "", shape: tuple[int, ...] | None = None) -> Array:
-        source = Source(account.source.path.with_suffix(f".{ending}"), account.source.max_bytes)
-        if stamp := re.match(rf"# {_STAMP} (\S+)", source.lines[0]):
-            check_version(stamp[1], _VERSION, str(source.path))
-            meta.update(read_record(source))
-        lines = data_lines(source)
-        values = block(source, lines, shape[1] if shape and shape[1:] else 1)
-        if shape and len(values) != shape[0]:
-            raise source.error(f"{len(values)} rows, but {shape[0]} wavelengths; is it truncated?")
-        if ending in ("mu", "alb"):
-            require_rows(source, lines, values, np.abs(values) <= 1, "a value must be at most 1")
-        account.use(source.path.name, role, unit)
-        return values.reshape(shape or -1)
 
-    microns, mu = load("wav", "wavelength", "um"), load("mu", "cosine of the scattering angle")
-    phi = load("f11", "phase function", shape=(microns.size, mu.size))
-    contents = Contents(np.degrees(np.arccos(mu)) * u.deg, phi, microns * u.um, meta=meta)
-    present = [
-        x for x in (*BHDUST_ENDINGS, "g") if account.source.path.with_suffix(f".{x}").exists()
-    ]
-    if {"alb", "chi"} <= set(present):
-        albedo, extinction = (
-            load("alb", "albedo", "", microns.shape),
-            load("chi", "extinction", "cm2/g", microns.shape),
-        )
-        contents.scattering_cross_section = albedo * extinction * OPACITY
-        contents.absorption_cross_section = (1 - albedo) * extinction * OPACITY
-    if "g" in present:
-        contents.stated_mean_cos = load("g", "mean cosine, to check", "", microns.shape)
-    elements = {
-        f"S{x[1:]}": load(x, "matrix element", "", phi.shape) for x in _POLARISED if x in present
+def _matrix(account: Account, source: Source, role: str, angles: int) -> Array:
+    account.use(source.path.name, role)
+    return block(source, data_lines(source), angles)
+
+
+def _files(named: Source) -> dict[str, Source]:
+    """The files of the set, by their endings. Only .wav, .mu and .f11 must exist."""
+    paths = {ending: named.path.with_suffix(f".{ending}") for ending in (*BHDUST_ENDINGS, "g")}
+    return {
+        ending: Source(path, named.max_bytes)
+        for ending, path in paths.items()
+        if ending in ("wav", "mu", "f11") or path.exists()
     }
+
+
+def _mass_per_dust(account: Account, chi: Source, gas_to_dust: float | None) -> float:
+    """The factor that brings the extinction to one per gram of dust."""
+    is_ours = has_stamp(chi, _STAMP, _VERSION)
+    if gas_to_dust is None:
+        if not is_ours:
+            account.doubt(
+                f"{chi.path.name} is read per gram of dust, but it may be per gram of gas and "
+                "dust: the bhmie program divides it by 1 + gas_to_dust, about 143 in its own "
+                "examples. Give that ratio with gas_to_dust= (--gas-to-dust), or 0 if the file "
+                "is per gram of dust"
+            )
+        return 1.0
+    is_number = isinstance(gas_to_dust, Real) and not isinstance(gas_to_dust, bool)
+    if not (is_number and 0 <= gas_to_dust < np.inf):
+        raise ValueError(f"gas_to_dust must be one finite number, 0 or more, got {gas_to_dust!r}")
+    if gas_to_dust > 0:
+        if is_ours:
+            raise chi.error("its header says that it is per gram of dust, so gas_to_dust must be 0")
+        account.notes.append(f"{chi.path.name} is multiplied by 1 + {gas_to_dust:g} for its gas")
+    return 1.0 + gas_to_dust
+
+
+def read(account: Account, gas_to_dust: float | None = None) -> Contents:
+    files = _files(account.source)
+    meta = {"source": "BHDust"}
+    for source in files.values():
+        if has_stamp(source, _STAMP, _VERSION):
+            meta |= read_record(source)
+    microns = _column(account, files["wav"], "wavelength", "um")
+    mu = _column(account, files["mu"], "cosine of the scattering angle")
+
+    def load(ending: str, role: str, unit: str = "") -> Array:
+        """A file with a line for each wavelength."""
+        if ending.startswith("f"):
+            values = _matrix(account, files[ending], role, mu.size)
+        else:
+            values = _column(account, files[ending], role, unit)
+        if len(values) != microns.size:
+            raise files[ending].error(
+                f"{len(values)} rows, but {microns.size} wavelengths; is it truncated?"
+            )
+        return values
+
+    phi = load("f11", "phase function")
+    contents = Contents(np.degrees(np.arccos(mu)) * u.deg, phi, microns * u.um, meta=meta)
+    if {"alb", "chi"} <= files.keys():
+        albedo = load("alb", "albedo")
+        extinction = load("chi", "extinction", "cm2/g") * OPACITY
+        extinction *= _mass_per_dust(account, files["chi"], gas_to_dust)
+        contents.scattering_cross_section = albedo * extinction
+        contents.absorption_cross_section = (1 - albedo) * extinction
+    elif {"alb", "chi"} & files.keys() or gas_to_dust:
+        account.doubt("opacities need both the .alb and the .chi file, so none are read")
+    if "g" in files:
+        contents.stated_mean_cos = load("g", "mean cosine, to check")
+    elements = {f"S{x[1:]}": load(x, "matrix element") for x in _POLARISED if x in files}
     contents.matrix = over_s11(phi, elements)
     return contents

@@ -4,20 +4,24 @@ Each angle has Z11, Z12, Z22, Z33, Z34 and Z44. RADMC-3D's manual and its makedu
 signs of Bohren & Huffman. optool's DHS routine, which also does its spheres, gives Z34 the opposite
 sign; its MMF routine does not.
 
+optool writes Z33, Z34 and Z44 of hollow spheres at half their true value, but not those of grains
+for which it falls back to Mie theory. One file may mix both kinds, so we warn and do not correct.
+
 Our own ``dustkappa`` files are read here too, by their fixed layout, whatever their comments say.
 """
 
 import re
+from itertools import chain
 
 import numpy as np
 from astropy import units as u
 
 from .._columns import Account
-from .._lib import OPACITY, Array, check_version, sort_axis
+from .._lib import OPACITY, Array, sort_axis
 from .._sheets import Source, block, data_lines, numbers
 from ..kernels import ELEMENTS
 from ._contents import Contents, over_s11
-from ._record import read_record
+from ._record import has_stamp, read_record
 
 RADMC3D_STAMP = "astropy_ttu2 dustkapscatmat, format version"
 KAPPA_STAMP = "astropy_ttu2 dustkappa, format version"
@@ -26,6 +30,8 @@ RADMC3D_VERSION = 1
 #: RADMC-3D never takes its scattering mode 5, which images on a 2-D spherical grid need.
 TOKEN_Z22 = 1e-30
 OPTIONS = ()
+_OPTOOL_SPHERES = re.compile(r"(?is)optool.*#\s*Method:\s*(?:DHS|Mie)(?: +fmax= *(\d*\.\d+))?")
+_NEAR = 0.02  # how near Z33 / Z22 at the first or last angle is to its value at the pole
 
 
 def identify(source: Source) -> bool:
@@ -35,14 +41,8 @@ def identify(source: Source) -> bool:
     return (counts and int(head[0]) < 4) or source.path.name.startswith("dustkapscatmat")
 
 
-def _is_ours(source: Source, stamp: str) -> bool:
-    if found := re.match(rf"# {stamp} (\S+)", source.lines[0]):
-        check_version(found[1], RADMC3D_VERSION, str(source.path))
-    return bool(found)
-
-
 def is_our_dustkappa(source: Source) -> bool:
-    return source.data.startswith(b"#") and _is_ours(source, KAPPA_STAMP)
+    return source.data.startswith(b"#") and has_stamp(source, KAPPA_STAMP, RADMC3D_VERSION)
 
 
 def read_our_dustkappa(account: Account) -> Array:
@@ -63,22 +63,19 @@ def read_our_dustkappa(account: Account) -> Array:
         return rows[sort_axis(rows[:, 0], "wavelength", "um")].T
 
 
-def read(account: Account) -> Contents:
-    source = account.source
-    ours = _is_ours(source, RADMC3D_STAMP)
+def _arrays(source: Source) -> tuple[int, Array, Array, Array]:
+    """The format number, the four columns by wavelength, the angles, and the six elements."""
     lines = data_lines(source)
     rows = [numbers(source, line, text) for line, text in lines]
-    values = np.fromiter((value for row in rows for value in row), float)
+    values = np.fromiter(chain.from_iterable(rows), float)
     if values.size < 3 or any(values[:3] % 1) or min(values[1:3]) < 1:
         raise source.error(
             "the format number and the numbers of wavelengths and angles are missing"
         )
-    if values[0] not in (0, 1):
-        raise source.error(
-            f"format {values[0]:g} is neither RADMC-3D's 1 nor optool's 0", lines[0][0]
-        )
-    waves, angles = int(values[1]), int(values[2])
-    start = 3 + 4 * waves + angles
+    format, waves, angles = map(int, values[:3])
+    if format not in (0, 1):
+        raise source.error(f"format {format:g} is neither RADMC-3D's 1 nor optool's 0", lines[0][0])
+    start = 3 + 4 * waves + angles  # of the matrix
     if values.size != start + 6 * waves * angles:
         raise source.error(
             f"the header claims {waves} wavelengths and {angles} angles, which take "
@@ -86,31 +83,60 @@ def read(account: Account) -> Contents:
             "is it truncated?",
             lines[-1][0],
         )
-    microns, absorption, scattering, g = values[3 : start - angles].reshape(waves, 4).T
-    z11 = values[start::6]
-    if (z11 < 0).any():
-        index = start + 6 * int(np.argmax(z11 < 0))
-        line = lines[np.searchsorted(np.cumsum([len(row) for row in rows]), index, side="right")][0]
-        raise source.error(f"Z11 may not be negative, got {values[index]:g}", line)
+    if (negative := np.flatnonzero(values[start::6] < 0)).size:
+        index = start + 6 * negative[0]
+        row = np.searchsorted(np.cumsum([len(row) for row in rows]), index, side="right")
+        raise source.error(f"Z11 may not be negative, got {values[index]:g}", lines[row][0])
+    columns = values[3 : start - angles].reshape(waves, 4).T
+    elements = values[start:].reshape(waves, angles, 6).transpose(2, 0, 1)
+    return format, columns, values[start - angles : start], elements
+
+
+def _halved(degrees: Array, matrix: dict[str, Array], is_hollow: bool) -> Array:
+    """A mask of the wavelengths at which optool has halved the Z33 of some or all grains.
+
+    Z33 / Z22 must be 1 forward and -1 backward. optool adjusts Z11, and sometimes Z22, at the first
+    angle, so where its header names hollow spheres the last angle decides. Without that header,
+    only a ratio of one half forward, which no other angle exceeds, is taken as proof.
+    """
+    ratio = matrix["S33"] / np.where(matrix["S22"] > 0, matrix["S22"], np.nan)
+    if is_hollow:
+        return ratio[:, degrees.argmax()] > _NEAR - 1
+    return (ratio[:, degrees.argmin()] > 0.5 - _NEAR) & (np.abs(ratio).max(axis=1) < 0.5 + _NEAR)
+
+
+def read(account: Account) -> Contents:
+    source = account.source
+    is_ours = has_stamp(source, RADMC3D_STAMP, RADMC3D_VERSION)
+    format, (microns, absorption, scattering, g), degrees, (z11, *others) = _arrays(source)
     account.use("lambda", "wavelength", "um")
     account.use("kappa_abs, kappa_sca", "opacities", "cm2/g")
     account.use("Z11", "phase function")
-    z11, *others = values[start:].reshape(waves, angles, 6).transpose(2, 0, 1)
     unpolarised = np.all(np.abs(others) <= 2 * TOKEN_Z22 * z11)
     matrix = {} if unpolarised else over_s11(z11, dict(zip(ELEMENTS, others, strict=True)))
     if matrix:
         account.use("Z12, Z22, Z33, Z34, Z44", "matrix elements")
-        if not ours and re.search(r"(?is)optool.*#\s*Method:\s*(DHS|Mie)", source.head):
+        spheres = None if is_ours else _OPTOOL_SPHERES.search(source.head)
+        if spheres:
             matrix["S34"] = 0.0 - matrix["S34"]
             account.notes.append("optool's Z34 is turned to the sign of Bohren & Huffman")
-    meta = {"source": "RADMC-3D dustkapscatmat" if values[0] else "optool"}
+        is_hollow = spheres is not None and float(spheres[1] or 0) > 0
+        if (halved := microns[_halved(degrees, matrix, is_hollow)]).size:
+            span = " to ".join(f"{x:g}" for x in np.unique([halved.min(), halved.max()]))
+            account.doubt(
+                f"S33, S34 and S44 are too small at {span} um: optool writes F33, F34 and F44 of "
+                "hollow spheres (DHS) at half their true value. They are kept as they are. The "
+                "phase function, the degree of polarisation and the opacities are not affected, "
+                "but the polarisation of light that scatters more than once is"
+            )
+    meta = {"source": "RADMC-3D dustkapscatmat" if format else "optool"}
     return Contents(
-        values[start - angles : start] * u.deg,
+        degrees * u.deg,
         z11,
         microns * u.um,
         scattering_cross_section=scattering * OPACITY,
         absorption_cross_section=absorption * OPACITY,
         matrix=matrix,
-        meta=meta | (read_record(source) if ours else {}),
+        meta=meta | (read_record(source) if is_ours else {}),
         stated_mean_cos=g,
     )

@@ -23,6 +23,7 @@ from .._lib import (
     Array,
     Numbers,
     WavelengthLike,
+    bracket,
     interpolate,
     phase_values,
     positive,
@@ -45,6 +46,10 @@ from ._opacities import opacity_table
 from ._tabulate import tabulate
 
 _STATED_TOLERANCE = 0.005
+_NO_PHASE_FUNCTION = (
+    "so it has no phase function there, nor up to the neighbouring wavelengths; choose others with "
+    "at() or --wavelength"
+)
 
 
 class PhaseTable:
@@ -185,6 +190,8 @@ class PhaseTable:
         """The polarisation furthest from zero and its angle: for each row, or each wavelength."""
         if (rows := self.polarisation) is None:
             raise ValueError("the table has no polarisation")
+        if wavelength is None and (no_light := self._no_light()):
+            warn(f"{no_light}, so its polarisation there may be NaN")
         if wavelength is not None:
             microns = as_wavelength(wavelength).value.ravel()
             rows = self.at(wavelength).polarisation[np.unique(microns, return_inverse=True)[1]]  # type: ignore[index]
@@ -210,12 +217,38 @@ class PhaseTable:
 
     def _where(self, rows: Array) -> str:
         """Words for the rows that a mask selects."""
-        if self.wavelength is None:
+        return "" if self.wavelength is None else _at(self.wavelength.value[rows])
+
+    def _no_light(self, microns: Array | None = None) -> str:
+        """Words for the rows that are all zeros or gaps, or "" if there are none.
+
+        With ``microns``, only the rows that give the values at those wavelengths count.
+        """
+        dark = _is_dark(self.phi.value)
+        if self.wavelength is None or not dark.any():  # A table's only row always has light.
             return ""
-        chosen = self.wavelength.value[rows]
-        if chosen.size == 1:
-            return f" at {chosen[0]:g} um"
-        return f" at {chosen.size} wavelengths from {chosen[0]:g} to {chosen[-1]:g} um"
+        if microns is not None:
+            lower, upper, _ = bracket(self.wavelength.value, microns, "the table")
+            dark &= np.isin(np.arange(len(self)), [lower, upper])
+        if not dark.any():
+            return ""
+        return f"the table has no scattered light{self._where(dark)}"
+
+    def _require_light(self, microns: Array | None = None) -> None:
+        if no_light := self._no_light(microns):
+            raise ValueError(f"{no_light}, {_NO_PHASE_FUNCTION}")
+
+    def _phi_at(self, microns: Array) -> u.Quantity:
+        """Whatever would be taken from a row without light is a gap."""
+        phi = self._between_rows(self.phi, microns)
+        if no_light := self._no_light(microns):
+            lower, upper, _ = bracket(cast(u.Quantity, self.wavelength).value, microns, "the table")
+            unknown = _is_dark(self.phi.value)[[lower, upper]].any(axis=0)
+            if unknown.all():
+                raise ValueError(f"{no_light}, {_NO_PHASE_FUNCTION}")
+            warn(f"{no_light}, so the result has only gaps{_at(microns[unknown])}")
+            phi[unknown] = np.nan
+        return phi
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The oldest pickles say only whether the wavelengths were given out of order.
@@ -251,6 +284,7 @@ class PhaseTable:
     def mean_cos(self) -> Array:
         """The mean cosine at each wavelength. Warns where the grid does not resolve the peak."""
         self._doubt_total()
+        self._require_light()
         integrals = self._integrals()
         if np.isnan(integrals.total).any():
             raise ValueError(
@@ -277,13 +311,15 @@ class PhaseTable:
 
         Values follow a power law between the rows, and the matrix a straight line in the logarithm
         of the wavelength. There is no extrapolation. As in any table, the rows are normalised if
-        all of them span the sphere, even if other rows of this table do not.
+        all of them span the sphere, even if other rows of this table do not. A row with no
+        scattered light cannot be interpolated: wavelengths at or beside one become gaps, with a
+        warning, and it is an error if no others are left.
         """
         microns, first = np.unique(as_wavelength(wavelengths).value, return_index=True)
         require_memory(
             80.0 * microns.size * self.theta.size, f"a table of {microns.size} wavelengths"
         )
-        phi = self._between_rows(self.phi, microns)
+        phi = self._phi_at(microns)
         errors = self.error if self.error_sides is None else self.error_sides.swapaxes(0, 1)
         table = type(self)(
             self.theta,
@@ -318,6 +354,11 @@ class PhaseTable:
             ``absorption_cross_section`` in cm2, ``albedo``, ``mean_cos``, and ``kappa_abs`` and
             ``kappa_sca`` in cm2 per gram of dust.
         """
+        microns = None if wavelength is None else as_wavelength(wavelength).value.ravel()
+        if no_light := self._no_light(microns):
+            warn(f"{no_light}, so the opacities come without a mean cosine")
+        elif wavelength is not None and self._no_light():  # The rows that are needed have one.
+            return opacity_table(self.at(wavelength), wavelength)
         return opacity_table(self, wavelength)
 
     def phase_function(self, wavelength: WavelengthLike | None = None) -> Tabulated:
@@ -326,6 +367,8 @@ class PhaseTable:
         Many wavelengths give a model of their shape, which broadcasts as array parameters do.
         """
         self._doubt_total()
+        if wavelength is not None:
+            self._require_light(as_wavelength(wavelength).value.ravel())
         if wavelength is not None and (waves := as_wavelength(wavelength)).size != 1:
             model = many_rows(self, waves.value)
             model.meta.update(record_of(self.meta))
@@ -417,6 +460,8 @@ class PhaseTable:
             table = cls._from_contents(contents, name)
         except BAD_INPUT as error:
             raise ValueError(f"{name}: {error}") from None
+        if no_light := table._no_light():
+            warn(f"{name}: {no_light} (every value is zero or missing), {_NO_PHASE_FUNCTION}")
         if account["format"] != "ecsv":  # Our own file keeps the metadata that it was given.
             table.meta["reading"] = account | table._extent()
         return table
@@ -431,16 +476,17 @@ class PhaseTable:
 
     @classmethod
     def _from_contents(cls, contents: Contents, name: str) -> Self:
+        if contents.wavelength is not None and _is_dark(split_unit(contents.phi)[0]).all():
+            where = _at(as_wavelength(contents.wavelength).value)
+            raise ValueError(f"phi has no positive value: there is no scattered light{where}")
         arguments = vars(contents).copy()
         stated, rescaling = arguments.pop("stated_mean_cos"), arguments.pop("rescaling")
         table = cls(**arguments)
         if rescaling is not None:
             table._scale *= rescaling[0][table.input_order]
             table._given_unit = rescaling[1]
-        order, table.input_order = (
-            table.input_order,
-            np.arange(len(table)),
-        )  # The caller has seen no other order.
+        order = table.input_order
+        table.input_order = np.arange(len(table))  # The caller has seen no other order.
         if stated is not None and not np.isnan(stated).all():
             stated = stated[order]
             difference = np.abs(table._integrals().mean_cos - stated)
@@ -451,6 +497,18 @@ class PhaseTable:
                     "resolve the peak, or the file is inconsistent"
                 )
         return table
+
+
+def _at(microns: Array) -> str:
+    """Words that name one or more wavelengths in a message, after a space."""
+    if microns.size == 1:
+        return f" at {microns.item():g} um"
+    return f" at {microns.size} wavelengths from {microns.min():g} to {microns.max():g} um"
+
+
+def _is_dark(phi: Array) -> Array:
+    """For each row, whether every value is zero or a gap."""
+    return ~np.any(np.abs(phi) > 0, axis=-1)
 
 
 def _ascending(theta: AngleLike, phi: Array) -> tuple[Array, Array]:
