@@ -1,5 +1,6 @@
 """The package's own ECSV: one row per wavelength, phi as a vector, the angles as metadata."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,15 @@ from ._contents import Contents
 
 _FORMAT = "astropy_ttu2.PhaseTable"
 _VERSION = 2  # Only a table with a matrix needs it; others are written as version 1.
+#: The top-level entry of the metadata. Free text that quotes it is indented further.
+_FORMAT_ENTRY = re.compile(rf"#\s?(- \{{?|  |meta: \{{)format: {_FORMAT}\b")
 OPTIONS = ()
 _COLUMNS = ("wavelength", "scattering_cross_section", "absorption_cross_section", "phi", "error")
 _PARTS = {"matrix": "_over_S11", "matrix_error": "_over_S11_error"}
 
 
 def identify(source: Source) -> bool:
-    return container(source) == "ascii.ecsv" and any(
-        _FORMAT in line for line in source.lines if line.startswith("#")
-    )
+    return container(source) == "ascii.ecsv" and any(map(_FORMAT_ENTRY.match, source.lines))
 
 
 def read(account: Account) -> Contents:
@@ -42,7 +43,6 @@ def read(account: Account) -> Contents:
 
 
 def _contents(table: Table) -> Contents:
-    meta = table.meta
     columns: dict[str, Any] = {
         name: u.Quantity(table[name], dtype=float) for name in _COLUMNS if name in table.colnames
     }
@@ -51,20 +51,25 @@ def _contents(table: Table) -> Contents:
     for part, ending in _PARTS.items():
         present = [name for name in ELEMENTS if f"{name}{ending}" in table.colnames]
         columns[part] = {name: np.array(table[f"{name}{ending}"], float) for name in present}
+    contents = Contents(table.meta["theta_deg"] * u.deg, **columns)
+    _apply_metadata(contents, table.meta)
+    return contents
+
+
+def _apply_metadata(contents: Contents, meta: dict[str, Any]) -> None:
+    contents.meta = dict(meta.get("meta", {}))
+    contents.cross_sections_per = meta.get("cross_sections_per")
     if "dust_mass_g" in meta:
-        columns["dust_mass"] = meta["dust_mass_g"] * u.g
-    columns["cross_sections_per"] = meta.get("cross_sections_per")
+        contents.dust_mass = meta["dust_mass_g"] * u.g
     if "rescaled_by" in meta:
         unit = meta.get("original_unit")
-        factors = np.array(meta["rescaled_by"], dtype=float).reshape(len(table))
-        columns["rescaling"] = factors, None if unit is None else u.Unit(unit)
+        factors = np.array(meta["rescaled_by"], dtype=float).reshape(len(contents.phi))
+        contents.rescaling = factors, None if unit is None else u.Unit(unit)
     if meta.get("has_gaps"):
-        columns["phi"] = Masked(columns["phi"], np.isnan(columns["phi"]))
-    return Contents(meta["theta_deg"] * u.deg, meta=dict(meta.get("meta", {})), **columns)
+        contents.phi = Masked(contents.phi, np.isnan(contents.phi))
 
 
-def write_ecsv(table: Contents, path: PathLike, overwrite: bool) -> None:
-    columns = {name: getattr(table, name) for name in _COLUMNS if getattr(table, name) is not None}
+def _metadata(table: Contents) -> dict[str, Any]:
     meta = {
         "format": _FORMAT,
         "format_version": _VERSION if table.matrix else 1,
@@ -73,10 +78,6 @@ def write_ecsv(table: Contents, path: PathLike, overwrite: bool) -> None:
         "has_gaps": bool(np.isnan(table.phi).any()),
         "theta_deg": table.theta.value.tolist(),
     }
-    if table.error is not None and table.error.ndim == 3:
-        columns |= {"error": table.error.mean(axis=0), "error_sides": table.error.swapaxes(0, 1)}
-    for part, ending in _PARTS.items():
-        columns |= {f"{name}{ending}": x for name, x in getattr(table, part).items()}
     if table.cross_sections_per is not None:
         meta["cross_sections_per"] = table.cross_sections_per
     if table.rescaling is not None and np.any(table.rescaling[0] != 1):
@@ -85,5 +86,14 @@ def write_ecsv(table: Contents, path: PathLike, overwrite: bool) -> None:
         meta["original_unit"] = None if unit is None else str(unit)
     if table.dust_mass is not None:
         meta["dust_mass_g"] = float(table.dust_mass.value)
+    return meta
+
+
+def write_ecsv(table: Contents, path: PathLike, overwrite: bool) -> None:
+    columns = {name: getattr(table, name) for name in _COLUMNS if getattr(table, name) is not None}
+    if table.error is not None and table.error.ndim == 3:
+        columns |= {"error": table.error.mean(axis=0), "error_sides": table.error.swapaxes(0, 1)}
+    for part, ending in _PARTS.items():
+        columns |= {f"{name}{ending}": x for name, x in getattr(table, part).items()}
     with atomic(path, overwrite) as scratch:
-        QTable(columns, meta=meta).write(scratch, format="ascii.ecsv")
+        QTable(columns, meta=_metadata(table)).write(scratch, format="ascii.ecsv")

@@ -1,7 +1,9 @@
 """Tables of parameters against wavelength, in files."""
 
+import copy
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,7 @@ from .._lib import (
     write_table,
 )
 from .._sheets import (
+    Column,
     Role,
     Sheet,
     Source,
@@ -35,6 +38,7 @@ from .._sheets import (
     typed_tables,
 )
 from ..units import as_wavelength
+from . import _ecsv
 from ._names import WAVELENGTH
 from ._record import record_of, stamped_format
 
@@ -49,6 +53,9 @@ _HEADER_KEYS = (
     "rows",
     "cross_sections_per",
 )
+_SCALE_UNIT = "scale_unit"  # the entry of our plain header for the unit of scale and scale_err
+#: In our plain text, this opens each line of free text, which is never interpreted.
+_FREE_TEXT = "|"
 _WORDS = Vocabulary(
     {
         "label": Role("flag|family|band|filter|wavelengthunit"),
@@ -89,67 +96,143 @@ def write_parameters(
         raise ValueError("a parameter table needs a wavelength column and meta['family']")
     table = Table(table, copy=True)
     table.meta.update(format=PARAMETER_FORMAT, format_version=PARAMETER_VERSION, rows=len(table))
-    if format != "plain" and (format or Path(path).suffix.lower() not in (".txt", ".dat")):
-        table.meta.update({"comment_text": comment} if comment else {})
-        write_table(table, path, format, overwrite)
+    if format == "plain" or (not format and Path(path).suffix.lower() in (".txt", ".dat")):
+        with atomic(path, overwrite) as scratch:
+            scratch.write_text(_plain_text(table, comment), encoding="utf-8")
         return
+    if comment:
+        table.meta["comment_text"] = comment
+    write_table(table, path, format, overwrite)
+
+
+def _plain_header(table: Table, comment: str | None) -> list[str]:
+    """The entries that a reader uses, and then the free text."""
+    meta = table.meta
+    entries = [f"{name}: {meta[name]}" for name in _HEADER_KEYS if name in meta]
+    if "scale" in table.colnames and table["scale"].unit not in (None, u.one):
+        entries.append(f"{_SCALE_UNIT}: {table['scale'].unit}")
+    notes = [f"{name}: {text}" for name, text in record_of(meta).items()]
+    if "note" in meta:
+        notes.append(f"note: {meta['note']}")
+    free_text = "\n".join([*notes, comment or ""])
+    return [*entries, *(f"{_FREE_TEXT} {line}" for line in free_text.splitlines())]
+
+
+def _plain_text(table: Table, comment: str | None) -> str:
     if np.isfinite(table["wavelength"]).all():
         table["wavelength"] = as_wavelength(table["wavelength"])
     table.rename_column("wavelength", "wavelength_um")
     names = [name for name in table.colnames if table[name].dtype.kind in "fiu"]
-    meta = {name: table.meta[name] for name in _HEADER_KEYS if name in table.meta}
-    notes = [f"{name}: {text}" for name, text in record_of(table.meta).items()]
-    notes += [f"note: {table.meta['note']}"] if "note" in table.meta else []
-    free_text = [f"| {line}" for text in [*notes, comment or ""] for line in text.splitlines()]
-    lines = comment_lines(
-        [f"{name}: {value}" for name, value in meta.items()], free_text, " ".join(names)
-    )
+    lines = comment_lines(_plain_header(table, comment), " ".join(names))
     for row in table:
         flag = comment_lines(row["flag"]) if "flag" in table.colnames else []
         lines.append(" ".join([*(repr(row[name].item()) for name in names), *flag[:1]]))
-    with atomic(path, overwrite) as scratch:
-        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return "\n".join(lines) + "\n"
+
+
+def _without_free_text(source: Source) -> Source:
+    """One of our plain files with its free text blanked, or any other file as it is."""
+    if not source.data.startswith(f"# format: {PARAMETER_FORMAT}".encode()):
+        return source
+    blanked = copy.copy(source)
+    blanked.lines = ["#" if x.startswith(f"# {_FREE_TEXT}") else x for x in source.lines]
+    return blanked
+
+
+def _unit(account: Account, sheet: Sheet, column: Column) -> u.UnitBase | None:
+    """The unit of a column of numbers."""
+    if not column.unit:
+        is_wavelength = column.role == "wavelength"
+        return stated_unit(sheet.above, r"wave\w*|lambda", is_spectral) if is_wavelength else None
+    if column.role is None:
+        if (unit := parse_unit(column.unit, lambda unit: True)) is None:
+            account.doubt(f"the unit {column.unit!r} of {column} is not known, and is left out")
+        return unit
+    fits = is_spectral if column.role == "wavelength" else like(u.one)
+    if (unit := parse_unit(column.unit, fits)) is None:
+        raise account.source.error(f"the unit {column.unit!r} does not fit the column {column}")
+    return unit
 
 
 def _from_sheet(account: Account, sheet: Sheet) -> Table:
     table = Table()
     for column in account.open(sheet).columns:
         name = "wavelength" if column.role == "wavelength" else column.name.lower()
-        if not name or name in table.colnames:
-            if name:
-                raise account.source.error(f"two columns are named {name!r}")
+        if name in table.colnames:
+            raise account.source.error(f"two columns are named {name!r}")
+        if not name:
             continue
-        numeric = column.role in ("wavelength", "parameter") or (
-            column.role is None and column.is_numeric
-        )
-        table[name] = sheet.values(column, not name.endswith("_err")) if numeric else column.cells
-        fits = {"wavelength": is_spectral, "parameter": like(u.one)}.get(
-            str(column.role), lambda unit: True
-        )
-        if numeric and column.unit:
-            table[name].unit = parse_unit(column.unit, fits)
-            if table[name].unit is None and column.role:
-                raise account.source.error(
-                    f"the unit {column.unit!r} does not fit the column {column}"
-                )
-            if table[name].unit is None:
-                account.doubt(f"the unit {column.unit!r} of {column} is not known, and is left out")
-        elif name == "wavelength":
-            table[name].unit = stated_unit(sheet.above, r"wave\w*|lambda", is_spectral)
+        if column.role == "label" or not (column.role or column.is_numeric):
+            table[name] = column.cells
+        else:
+            table[name] = sheet.values(column, not name.endswith("_err"))
+            table[name].unit = _unit(account, sheet, column)
         account.use(column, column.role or "kept", table[name].unit)
-    if sheet.lines is None or container(sheet.source):
-        return table
-    for line in sheet.source.lines:
+    return table
+
+
+def _apply_header(table: Table, source: Source, row_lines: Sequence[int]) -> None:
+    """Take the entries of a text file's header and, if it is ours, the flag after each row."""
+    for line in source.lines:
         if (match := re.fullmatch(r"#\s*(\w+):\s*(\S+)\s*", line)) and match[1] in _HEADER_KEYS:
             table.meta.setdefault(match[1], match[2])
-    if table.meta.get("format") == PARAMETER_FORMAT:
-        flags = [
-            sheet.source.lines[line - 1].partition("#")[2].strip() for line in sheet.lines or []
-        ]
-        if all(flags):
-            table["flag"] = flags
-        table.meta["keep_mean_cos"] = table.meta.get("keep_mean_cos") == "True"
+    if table.meta.get("format") != PARAMETER_FORMAT:
+        return
+    flags = [source.lines[line - 1].partition("#")[2].strip() for line in row_lines]
+    if all(flags):
+        table["flag"] = flags
+    table.meta["keep_mean_cos"] = table.meta.get("keep_mean_cos") == "True"
+    if unit := re.search(rf"(?m)^# {_SCALE_UNIT}: (.+)", source.head):
+        for name in {"scale", "scale_err"}.intersection(table.colnames):
+            table[name].unit = u.Unit(unit[1], parse_strict="silent")
+
+
+def _from_text(account: Account) -> Table:
+    """From plain text, or from a container that holds text, such as a worksheet."""
+    source = _without_free_text(account.source)
+    sheets = read_sheets(source, _WORDS, lambda sheet: sheet.with_role("wavelength"))
+    sheet = largest([x for x in sheets if x.with_role("wavelength")] or sheets)
+    table = _from_sheet(account, sheet)
+    if sheet.lines is not None and not container(source):
+        _apply_header(table, source, sheet.lines)
+    account.close(sheets)
     return table
+
+
+def _from_container(account: Account) -> Table | None:
+    """The first table of a file whose columns have types of their own, or None."""
+    if (format := container(account.source)) is None:
+        return None
+    tables = typed_tables(account.source, format)
+    if not isinstance(table := tables[min(tables)], Table):
+        return None
+    table.convert_bytestring_to_unicode()
+    if format == "fits":
+        table.meta = {name.lower(): value for name, value in table.meta.items()}
+    for column in table.itercols():
+        account.use(column.name, _WORDS.role(column.name) or "kept", column.unit)
+    return table
+
+
+def _pop_constant(source: Source, table: Table, name: str) -> Any:
+    """Remove a column that repeats one value in every row, and return that value."""
+    if len(set(table[name])) != 1:
+        raise source.error(f"a parameter table has one {name}, but this has several")
+    return np.asarray(table.columns.pop(name)).tolist()[0]
+
+
+def _settle_wavelength_unit(source: Source, table: Table) -> None:
+    has_stated = "wavelength_unit" in table.colnames
+    stated = str(_pop_constant(source, table, "wavelength_unit")) if has_stated else None
+    if "wavelength" not in table.colnames:
+        raise source.error("there is no wavelength column")
+    if table["wavelength"].unit is not None:
+        return
+    if stated is None:
+        raise source.error("the wavelengths have no unit; head the column wavelength_um")
+    if (unit := spectral_unit(stated)) is None:
+        raise source.error(f"{stated!r} is no unit of wavelength; is the file truncated?")
+    table["wavelength"].unit = unit
 
 
 def read_parameters(path: PathLike) -> QTable:
@@ -159,40 +242,12 @@ def read_parameters(path: PathLike) -> QTable:
 
 def parameters_in(account: Account) -> QTable:
     source = account.source
-    if (format := container(source)) and isinstance(
-        table := min(typed_tables(source, format).items())[1], Table
-    ):
-        table.convert_bytestring_to_unicode()
-        table.meta = {
-            name.lower() if format == "fits" else name: x for name, x in table.meta.items()
-        }
-        for column in table.itercols():
-            account.use(column.name, _WORDS.role(column.name) or "kept", column.unit)
-    else:
-        sheets = read_sheets(account.source, _WORDS, lambda sheet: sheet.with_role("wavelength"))
-        table = _from_sheet(
-            account, largest([x for x in sheets if x.with_role("wavelength")] or sheets)
-        )
-        account.close(sheets)
-    constants: dict[str, Any] = {}
-    for name in {"family", "format_version", "wavelength_unit", "rows"}.intersection(
-        table.colnames
-    ):
-        if len(set(table[name])) != 1:
-            raise source.error(f"a parameter table has one {name}, but this has several")
-        constants[name] = np.asarray(table.columns.pop(name)).tolist()[0]
-    if "wavelength" not in table.colnames:
-        raise source.error("there is no wavelength column")
-    if table["wavelength"].unit is None:
-        if "wavelength_unit" not in constants:
-            raise source.error("the wavelengths have no unit; head the column wavelength_um")
-        table["wavelength"].unit = spectral_unit(str(constants["wavelength_unit"]))
-        if table["wavelength"].unit is None:
-            raise source.error(
-                f"{constants['wavelength_unit']!r} is no unit of wavelength; is the file truncated?"
-            )
-    constants.pop("wavelength_unit", None)
-    table.meta.update(constants)
+    if (table := _from_container(account)) is None:
+        table = _from_text(account)
+    for name in ("family", "format_version", "rows"):  # from formats that have no metadata
+        if name in table.colnames:
+            table.meta[name] = _pop_constant(source, table, name)
+    _settle_wavelength_unit(source, table)
     if number(str(claimed := table.meta.pop("rows", len(table)))) != len(table):
         raise source.error(
             f"the file claims {str(claimed).removesuffix('.0')} rows, but holds {len(table)}; is "
@@ -211,7 +266,7 @@ def holds_parameters(path: object) -> bool:
     """Whether a path names a file of parameters, rather than of tabulated phase functions."""
     if not (isinstance(path, str | os.PathLike) and (source := Source(path)).path.is_file()):
         return False
-    if stamped_format(source):
+    if stamped_format(source) or _ecsv.identify(source):
         return False
     try:
         with muted():  # The warnings are for the reading proper.
