@@ -5,14 +5,13 @@ that does not fit is a damaged table, and that line is the fault.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import cast
 
-from ._cells import Layout, cells_of, classify, split_line, trimmed
-from ._header import Header, find_header
+from ._cells import Layout, cells_of, split_line, trimmed
+from ._header import NO_HEADER, Header, find_header
 from ._headings import Vocabulary
-from ._numbers import is_cut_short
+from ._numbers import cut_number
 from ._sheet import Column, Line, Sheet, cell_value, is_number
 from ._source import Source
 
@@ -21,104 +20,202 @@ _FEW = 3  # rows: a run this short, without a header, may be part of a preamble 
 
 @dataclass
 class _Run:
+    """Consecutive rows of one width, their line numbers, and the text above them."""
+
     above: list[Line]
-    numbers: list[int] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
     #: Tuples, which the garbage collector leaves alone, so that time stays linear.
     rows: list[tuple[str, ...]] = field(default_factory=list)
+    header: Header = NO_HEADER
+    #: Whether it is as wide as the block before, and has no known headings of its own.
+    resumes: bool = False
 
     @cached_property
     def width(self) -> int:
-        """Without the empty columns that a spreadsheet adds."""
+        """The number of columns, without the empty ones that a spreadsheet adds."""
         if any(row[-1] for row in self.rows[:_FEW]):
             return min(map(len, self.rows))
         return max(len(trimmed(row)) for row in self.rows)
 
     def as_text(self, delimiter: str) -> list[Line]:
-        rows = zip(self.numbers, self.rows, strict=True)
+        rows = zip(self.lines, self.rows, strict=True)
         return [*self.above, *(Line(n, delimiter.join(trimmed(row)), False) for n, row in rows)]
 
+    def is_labelled(self, words: Vocabulary) -> bool:
+        return any(words.divides(line.text) for line in self.above)
 
-def _runs(lines: Sequence[str], layout: Layout, words: Vocabulary) -> tuple[list[_Run], list[Line]]:
-    """The runs, and the footer."""
+
+def text_blocks(
+    source: Source, lines: Sequence[str], words: Vocabulary, delimiter: str | None = None
+) -> list[Sheet]:
+    """The blocks of a text. Faults are kept, not raised, as a damaged block may go unused."""
+    layout = Layout(lines, words, delimiter)
+    runs, footer = _runs(lines, layout)
+    if not runs:
+        raise source.error("no table with two or more columns of numbers was found")
+    blocks, leftover = _blocks(source, runs, layout)
+    sheets: list[Sheet] = []
+    header = NO_HEADER
+    for block in blocks:
+        continues = block.resumes and block.is_labelled(words)
+        header = header._replace(line=0) if continues else block.header
+        if sheets:
+            fault = sheets[-1].fault or _fault_between(sheets[-1], block, layout)
+            sheets[-1] = replace(sheets[-1], fault=fault)
+        sheets.append(replace(_sheet(source, block, header, layout), continues=continues))
+    last = replace(sheets[-1], below=leftover + footer)
+    fault = last.fault or _fault_at_end(last, len(lines), layout.delimiter)
+    return [*sheets[:-1], replace(last, fault=fault)]
+
+
+def _runs(lines: Sequence[str], layout: Layout) -> tuple[list[_Run], list[Line]]:
+    """The runs, and the text after the last. An ordinary comment does not end a run."""
     runs: list[_Run] = []
-    pending: list[Line] = []
-    last: list[str] = []
-    whole = ""  # the last row that had no remark
-    for position, text in enumerate(lines, 1):
-        line = None
-        if (cells := layout.plain_row(text)) is None:
-            if (line := classify(position, text)) is None:
-                continue
-            if line.is_comment or (cells := layout.row(line.text, words)) is None:
-                pending.append(line)
-                continue
-        if len(cells) > len(last) and runs and not pending and layout.has_remark(text, whole):
-            cells = cells[: len(last)]
-        elif line is None or len(text.split()) == len(cells):
-            whole = text
-        alike = len(cells) == len(last) or (last and len(trimmed(cells)) == len(trimmed(last)))
-        if not alike or (
-            pending and any(not x.is_comment or words.divides(x.text) for x in pending)
-        ):
-            runs.append(_Run(pending))
-        if pending or not alike:
-            pending = []
-        runs[-1].numbers.append(position)
-        runs[-1].rows.append(tuple(last := cells))
-    return runs, pending
+    text: list[Line] = []
+    for item in layout.read(lines):
+        if isinstance(item, Line):
+            text.append(item)
+            continue
+        number, row = item
+        divided = text and any(not x.is_comment or layout.words.divides(x.text) for x in text)
+        if divided or not runs or not _equally_wide(row, runs[-1].rows[-1]):
+            runs.append(_Run(text))
+        runs[-1].lines.append(number)
+        runs[-1].rows.append(row)
+        text = []
+    return [_without_count(run, layout.delimiter) for run in runs], text
+
+
+def _equally_wide(row: Sequence[str], other: Sequence[str]) -> bool:
+    return len(row) == len(other) or len(trimmed(row)) == len(trimmed(other))
 
 
 def _without_count(run: _Run, delimiter: str) -> _Run:
-    """The lines that count the rows may be as wide as they are: a spreadsheet pads them."""
-    usual = len(trimmed(run.rows[-1]))
-    count = next(i for i, row in enumerate(run.rows) if len(trimmed(row)) >= usual)
-    if trimmed(run.rows[0]) == [str(len(run.rows) - 1), "2"] and usual == 2 < len(run.rows) - 1:
-        count = int(not run.rows[1][1].isdigit())  # the numbers of rows and of columns
-    if not 0 < count <= _FEW or str(len(run.rows) - count) not in (
-        row[0] for row in run.rows[:count]
-    ):
+    """Move the lines that count the rows into the text above. They can be as wide as the rows,
+    because a spreadsheet pads them or because the table has only two columns."""
+    rows, usual = run.rows, len(trimmed(run.rows[-1]))
+    start = next(i for i, row in enumerate(rows) if len(trimmed(row)) >= usual)
+    if trimmed(rows[0]) == [str(len(rows) - 1), "2"] and usual == 2 < len(rows) - 1:
+        start = int(not rows[1][1].isdigit())  # It gives the numbers of rows and of columns.
+    if start > _FEW or str(len(rows) - start) not in (row[0] for row in rows[:start]):
         return run
-    above = _Run(run.above, run.numbers[:count], run.rows[:count]).as_text(delimiter)
-    return _Run(above, run.numbers[count:], run.rows[count:])
+    above = _Run(run.above, run.lines[:start], rows[:start]).as_text(delimiter)
+    return _Run(above, run.lines[start:], rows[start:])
 
 
-def _numbers_in(line: Line, delimiter: str) -> list[float] | None:
-    cells = trimmed(cells_of(line, delimiter))
-    values = [cell_value(cell, "," if "," in cell else ".") for cell in cells]
-    return None if line.is_comment or None in values or not values else cast(list[float], values)
+def _blocks(source: Source, runs: list[_Run], layout: Layout) -> tuple[list[_Run], list[Line]]:
+    """The runs that are tables, with their headers, and the text left over after the last.
+
+    Any other run becomes part of the text above the next one.
+    """
+    largest = max(runs, key=lambda run: (len(run.rows) > 1, len(run.rows) * run.width))
+    blocks: list[_Run] = []
+    text: list[Line] = []
+    before = None
+    for run in runs:
+        run.above = text + run.above
+        run.header = _header(source, run, before, layout)
+        is_named = run.header.is_known and (run is largest or not run.header.doubt)
+        run.resumes = before is not None and before.width == run.width and not is_named
+        is_sibling = run.resumes or (run.width == largest.width and run.is_labelled(layout.words))
+        if run is largest or len(run.rows) > _FEW or is_named or is_sibling:
+            blocks.append(run)
+            before, text = run, []
+        else:
+            text = run.as_text(layout.delimiter)
+    return blocks, text
 
 
-def _sheet(
-    source: Source, run: _Run, header: Header | None, delimiter: str, words: Vocabulary
-) -> Sheet:
-    headings, units = (header.headings, header.units) if header else ([""] * run.width, [])
-    columns = [
-        Column.titled(
-            heading,
-            units[i] if i < len(units) else "",
-            [row[i] if i < len(row) else "" for row in run.rows],
-            words,
-            i + 1,
-        )
-        for i, heading in enumerate(headings)
-    ]
-    prose = [x for x in run.above if header is None or x.number != header.line]
-    sheet = Sheet(
-        source, [c for c in columns if c.heading or any(c.cells)] or columns, run.numbers, prose
+def _header(source: Source, run: _Run, before: _Run | None, layout: Layout) -> Header:
+    """A run's header. A bare list, as of counts or radii, may stand between it and the rows."""
+    above, first = run.above, run.rows[0]
+    if before and before.width == 1 < run.width and not before.header.headings:
+        above = before.as_text(layout.delimiter) + above
+    header = find_header(source, above, first[: run.width], layout)
+    if header.doubt and len(first) > run.width:  # The last columns are empty, not missing.
+        return find_header(source, above, first, layout)
+    return header
+
+
+def _sheet(source: Source, run: _Run, header: Header, layout: Layout) -> Sheet:
+    """The rows as columns under the headings. Columns with nothing in them are dropped."""
+    columns = []
+    for i, heading in enumerate(header.headings or [""] * run.width):
+        unit = header.units[i] if i < len(header.units) else ""
+        cells = [row[i] if i < len(row) else "" for row in run.rows]
+        if heading or any(cells):
+            columns.append(Column.titled(heading, unit, cells, layout.words, i + 1))
+    return Sheet(
+        source,
+        columns,
+        run.lines,
+        above=header.removed_from(run.above),
+        loose=_loose_numbers(run.above, header, layout.delimiter),
+        doubts=[header.doubt] if header.doubt else [],
+        fault=run.header.row_fault,
+        header_fault=run.header.fault,
     )
-    sheet.doubts += [header.doubt] if header and header.doubt else []
-    for line in reversed(run.above):
-        if (values := _numbers_in(line, delimiter)) is not None:
-            sheet.loose.insert(0, (line.number, values))
-        elif not line.is_comment and (header is None or line.number <= header.line):
+
+
+def _uncommented(lines: Sequence[Line]) -> list[Line]:
+    return [line for line in lines if not line.is_comment]
+
+
+def _loose_numbers(
+    above: Sequence[Line], header: Header, delimiter: str
+) -> list[tuple[int, list[float]]]:
+    """The lines of numbers right above the rows. Comments and units may stand among them."""
+    loose = []
+    for line in reversed(_uncommented(above)):
+        cells = trimmed(cells_of(line, delimiter))
+        values = [cell_value(cell, "," if "," in cell else ".") for cell in cells]
+        numbers = [value for value in values if value is not None]
+        if numbers and len(numbers) == len(cells) and line.number != header.line:
+            loose.append((line.number, numbers))
+        elif not header.headings or line.number <= header.line:
             break
-    if header and any(x.number == header.line and not x.is_comment for x in run.above):
-        sheet.loose = [(n, values) for n, values in sheet.loose if n > header.line]
-    return sheet
+    return loose[::-1]
+
+
+def _fault_between(sheet: Sheet, following: _Run, layout: Layout) -> ValueError | None:
+    """The error for a line that parts a block from what seems to be the rest of it."""
+    if not (text := _uncommented(following.above)):
+        return None
+    is_bare = not following.header.headings
+    is_damaged = (following.resumes or is_bare) and _is_damaged_row(
+        sheet, text[0], layout.delimiter
+    )
+    goes_on = following.resumes and is_bare and len(following.rows) > _FEW
+    if is_damaged or (goes_on and not following.is_labelled(layout.words)):
+        return _misfit(sheet, text[0], layout.delimiter)
+    return None
+
+
+def _fault_at_end(sheet: Sheet, last_line: int, delimiter: str) -> ValueError | None:
+    """The error for a file that stops in the middle of a row or of a number."""
+    assert sheet.lines is not None
+    text = _uncommented(sheet.below)
+    if text and _is_damaged_row(sheet, text[0], delimiter):
+        return _misfit(sheet, text[0], delimiter)
+    if sheet.lines[-1] == last_line:
+        return cut_number(sheet.source, sheet.columns[-1].cells[-2:], last_line)
+    return None
+
+
+def _is_damaged_row(sheet: Sheet, line: Line, delimiter: str) -> bool:
+    """Whether a line stands where the next row would, and starts as a row does."""
+    assert sheet.lines is not None
+    cells = split_line(line.text, delimiter)
+    spacing = sheet.lines[-1] - sheet.lines[-2] if len(sheet) > 1 else 1
+    is_next = line.number <= sheet.lines[-1] + spacing
+    starts_as_row = is_number(cells[0]) or cells[0].startswith("#")  # as in #DIV/0!
+    is_prose = len(cells) > len(sheet.columns) and not all(map(is_number, trimmed(cells)))
+    return is_next and starts_as_row and not is_prose and "=" not in line.text
 
 
 def _misfit(sheet: Sheet, line: Line, delimiter: str) -> ValueError:
-    count = len(trimmed(split_line(line.text.strip(" "), delimiter)))
+    """The error that says why a line is not one of the block's rows."""
+    count = len(trimmed(split_line(line.text, delimiter)))
     names = ", ".join(map(str, sheet.columns))[:200]
     what = f"has {count} fields, but the table has {len(sheet.columns)} columns ({names})"
     if count == len(sheet.columns):
@@ -126,92 +223,3 @@ def _misfit(sheet: Sheet, line: Line, delimiter: str) -> ValueError:
     return sheet.source.error(
         f"this line {what}; is it truncated, or not part of the table?", line.number
     )
-
-
-def _is_damaged_row(sheet: Sheet, line: Line, delimiter: str) -> bool:
-    """Whether it follows the last row at once, and starts as a row does."""
-    assert sheet.lines is not None
-    cells = split_line(line.text.strip(" "), delimiter)
-    like_row = is_number(cells[0]) or cells[0].startswith("#")
-    adjacent = line.number - sheet.lines[-1] <= (
-        sheet.lines[-1] - sheet.lines[-2] if len(sheet) > 1 else 1
-    )
-    whole = len(cells) <= len(sheet.columns) or all(map(is_number, trimmed(cells)))
-    return adjacent and like_row and whole and "=" not in line.text
-
-
-def text_blocks(
-    source: Source, lines: Sequence[str], words: Vocabulary, delimiter: str | None = None
-) -> list[Sheet]:
-    layout = Layout(lines, delimiter)
-    (runs, footer), delimiter = _runs(lines, layout, words), layout.delimiter
-    runs = [_without_count(run, delimiter) for run in runs]
-    largest = max(
-        runs, key=lambda run: (len(run.rows) > 1, len(run.rows) * run.width), default=None
-    )
-    sheets: list[Sheet] = []
-    carried: list[Line] = []
-    previous: tuple[int, Header | None] = (0, None)
-    for run in runs:
-        run.above[:0], carried, fault = carried, [], None
-        widest = max((trimmed(row) for row in run.rows[:_FEW]), key=len)
-        first = [*widest, *[""] * run.width][: run.width]
-        try:
-            header = find_header(source, run.above, delimiter, first, words)
-            if header and header.doubt and len(run.rows[0]) > run.width:  # empty, not missing
-                header = find_header(source, run.above, delimiter, list(run.rows[0]), words)
-        except ValueError as error:
-            header, fault = None, error
-        is_known = bool(header and header.is_known and not (header.doubt and run is not largest))
-        plain = [line for line in run.above if not line.is_comment]
-        resumes = previous[0] == run.width and not is_known
-        if run is not largest and len(run.rows) <= _FEW and not (is_known or resumes):
-            labelled = (
-                largest
-                and run.width == largest.width
-                and any(words.divides(x.text) for x in run.above)
-            )
-            if not labelled:
-                carried = run.as_text(delimiter)
-                continue
-        divided = any(words.divides(line.text) for line in run.above)
-        if (
-            sheets
-            and plain
-            and _is_damaged_row(sheets[-1], plain[0], delimiter)
-            and (resumes or not header)
-        ) or (resumes and plain and not divided and not header and len(run.rows) > _FEW):
-            sheets[-1].fault = sheets[-1].fault or _misfit(sheets[-1], plain[0], delimiter)
-        continues = resumes and divided
-        sheet = _sheet(
-            source,
-            run,
-            previous[1]._replace(line=0)
-            if continues and previous[1]
-            else None
-            if continues
-            else header,
-            delimiter,
-            words,
-        )
-        sheet.fault, sheet.continues = fault, continues
-        sheets.append(sheet)
-        previous = (run.width, previous[1] if continues else header)
-    if not sheets:
-        raise source.error("no table with two or more columns of numbers was found")
-    sheets[-1].below = [*carried, *footer]
-    after = [line for line in [*carried, *footer] if not line.is_comment]
-    if after and _is_damaged_row(sheets[-1], after[0], delimiter):
-        sheets[-1].fault = sheets[-1].fault or _misfit(sheets[-1], after[0], delimiter)
-    elif (
-        not after
-        and sheets[-1].lines
-        and sheets[-1].lines[-1] == len(lines)
-        and len(sheets[-1]) > 1
-    ):
-        before, end = sheets[-1].columns[-1].cells[-2:]
-        if is_cut_short(before, end):
-            sheets[-1].fault = source.error(
-                f"the file is truncated inside the number {end!r}", len(lines)
-            )
-    return sheets

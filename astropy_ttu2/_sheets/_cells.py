@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ._headings import Vocabulary
 from ._numbers import number, touching
@@ -17,41 +17,47 @@ _COMMENT = re.compile(rf'[\t "]*(#{_NOT_AN_ERROR}|%|!|//|;(?=[; ]*[^\W\d]{{2}}[^
 _TRAILING_COMMENT = re.compile(rf"\s(#(?! ?of ){_NOT_AN_ERROR}|!)")
 _PLAIN_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _SAMPLE = 200  # lines that decide the delimiter
-_PROSE = 2000  # characters, beyond which brackets are not matched up
+LONG_LINE = 2000  # characters, beyond which brackets are not matched up
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
+    """A line's cells, without their quotes and the blanks around them."""
+    line = line.strip(" ")
     if delimiter == " ":
-        grouped = len(line) < _PROSE and re.search(r'["(\[]', line)
-        words = WORD.findall(line) if grouped else line.split()
-        words = [
-            field
-            for word in words
-            for field in (not word[-1].isalpha() and number(word) is None and touching(word))
-            or [word]
-        ]
+        cells = _split_at_blanks(line)
     elif '"' in line:
-        words = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+        cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
     else:
-        words = (line.strip().removeprefix("|") if delimiter == "|" else line).split(delimiter)
-    words = [word.strip().strip('"').strip() for word in words]
-    return [word.strip("' ") if word.startswith("'") else word for word in words]
+        cells = (line.strip().removeprefix("|") if delimiter == "|" else line).split(delimiter)
+    cells = [cell.strip().strip('"').strip() for cell in cells]
+    return [cell.strip("' ") if cell.startswith("'") else cell for cell in cells]
+
+
+def _split_at_blanks(line: str) -> list[str]:
+    """Quotes and brackets hold words together, and Fortran's touching numbers come apart."""
+    is_grouped = len(line) < LONG_LINE and re.search(r'["(\[]', line)
+    cells = []
+    for word in WORD.findall(line) if is_grouped else line.split():
+        may_touch = not word[-1].isalpha() and number(word) is None
+        cells += (may_touch and touching(word)) or [word]
+    return cells
 
 
 def cells_of(line: Line, delimiter: str) -> list[str]:
     """A line that lacks the delimiter, as a title or a count may, is parted by blanks."""
-    return split_line(line.text.strip(" "), delimiter if delimiter in line.text else " ")
+    return split_line(line.text, delimiter if delimiter in line.text else " ")
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:
+    """The cells without the empty ones at the end."""
     end = len(cells)
     while end and not cells[end - 1]:
         end -= 1
     return list(cells[:end])
 
 
-def classify(position: int, line: str) -> Line | None:
-    """None for a blank line or a rule."""
+def _classify(position: int, line: str) -> Line | None:
+    """A line as a comment, or as text without its comment. None for a blank line or a rule."""
     mark = _COMMENT.match(line)
     text = " " * mark.end() + line[mark.end() :] if mark else _TRAILING_COMMENT.split(line)[0]
     return Line(position, text.rstrip(" "), bool(mark)) if text.strip('-=_+*|;,:"\t ') else None
@@ -61,87 +67,101 @@ def _leading_numbers(cells: list[str]) -> int:
     return next((i for i, cell in enumerate(cells) if not is_number(cell)), len(cells))
 
 
-class Layout:
-    """How the rows of one file look, from a sample of its lines."""
+def _sample(lines: Sequence[str]) -> list[str]:
+    """Lines that are no comments, from all over the file and from its end."""
+    lines = [line for line in lines if line.strip(" \t,;")]
+    step = max(1, len(lines) // _SAMPLE)
+    chosen = lines[::step] + lines[-3:] if step > 1 else lines
+    found = (_classify(0, line) for line in chosen)
+    return [line.text for line in found if line and not line.is_comment]
 
-    def __init__(self, lines: Sequence[str], delimiter: str | None = None) -> None:
-        lines = [line for line in lines if line.strip(" \t,;")]
-        step = max(1, len(lines) // _SAMPLE)
-        found = [classify(0, line) for line in [*lines[::step], *lines[-3:] * (step > 1)]]
-        sample = [line.text.strip(" ") for line in found if line and not line.is_comment]
-        self.delimiter = delimiter or self._delimiter(sample)
-        rows = [split_line(text, self.delimiter) for text in sample]
-        rows = [cells for cells in rows if sum(map(is_number, cells)) >= 2]
+
+def _numeric_rows(sample: list[str], delimiter: str) -> list[list[str]]:
+    rows = (split_line(line, delimiter) for line in sample)
+    return [cells for cells in rows if sum(map(is_number, cells)) >= 2]
+
+
+def _find_delimiter(sample: list[str]) -> str:
+    """The delimiter under which most of the lines' text falls into numbers."""
+    scores = dict.fromkeys(_DELIMITERS, 0.0)
+    for delimiter in scores:
+        for row in _numeric_rows(sample, delimiter):
+            filled = [cell for cell in row if cell.lower() not in MISSING]
+            scores[delimiter] += sum(map(is_number, filled)) / len(filled)
+    best = max(scores, key=lambda delimiter: scores[delimiter])
+    # Two tabs enclose a blank cell, unless every row has them: then they only line columns up.
+    if best == "\t" and all("" in trimmed(row)[1:] for row in _numeric_rows(sample, best)):
+        return " "
+    return best if scores[best] else " "
+
+
+class Layout:
+    """How the rows of one file look, judged from a sample of its lines."""
+
+    def __init__(self, lines: Sequence[str], words: Vocabulary, delimiter: str | None) -> None:
+        sample = _sample(lines)
+        self.words, self.delimiter = words, delimiter or _find_delimiter(sample)
+        rows = _numeric_rows(sample, self.delimiter)
         shapes = Counter((_leading_numbers(cells), len(cells)) for cells in rows)
-        (lead, width), _ = (shapes.most_common(1) or [((1, 1), 0)])[0]
+        lead, width = max(shapes, key=lambda shape: shapes[shape], default=(1, 1))
         self._starts_with_text = lead == 0 and all(row[0] for row in rows)
         # Words after so many numbers are a remark, unless every row has as many: a text column.
-        ragged = len({size for count, size in shapes if count == lead}) > 1
-        self._remark_after = (
-            lead if self.delimiter == " " and lead > 1 and (ragged or lead == width) else None
-        )
+        has_text_column = lead < width and sum(count == lead for count, _ in shapes) == 1
+        has_remarks = self.delimiter == " " and lead > 1 and not has_text_column
+        self._remark_after = lead if has_remarks else None
         gap = r"\s+" if self.delimiter == " " else rf" *{re.escape(self.delimiter)} *"
-        self._plain = re.compile(
-            rf" *(?>{_PLAIN_NUMBER})(?:{gap}(?>{_PLAIN_NUMBER}))*+ *"
-        ).fullmatch
+        self._plain_row = re.compile(rf" *(?>{_PLAIN_NUMBER})(?:{gap}(?>{_PLAIN_NUMBER}))*+ *")
 
-    @staticmethod
-    def _delimiter(sample: list[str]) -> str:
-        """The one under which most of the lines' text falls into numbers."""
+    def read(self, lines: Sequence[str]) -> Iterator[Line | tuple[int, tuple[str, ...]]]:
+        """Each row as its line number and its cells, and any other text as a Line."""
+        width = 0  # of the row just above, if there is one
+        bare = ""  # the last row that had no remark
+        for position, text in enumerate(lines, 1):
+            found = self._read_line(position, text)
+            if isinstance(found, Line):
+                width = 0
+                yield found
+            elif found:
+                if 0 < width < len(found) and self._has_remark(text, bare):
+                    found = found[:width]
+                elif len(text.split()) == len(found):
+                    bare = text
+                width = len(found)
+                yield position, tuple(found)
 
-        def score(delimiter: str) -> float:
-            total = 0.0
-            for line in sample:
-                cells = [
-                    cell for cell in split_line(line, delimiter) if cell.lower() not in MISSING
-                ]
-                count = sum(map(is_number, cells))
-                total += count / len(cells) if count >= 2 else 0
-            return total
-
-        best = max(_DELIMITERS, key=score)
-        if best == "\t":  # Runs of tabs that line columns up are one gap; in a sheet, a blank cell.
-            rows = [split_line(text, "\t") for text in sample]
-            rows = [trimmed(cells) for cells in rows if sum(map(is_number, cells)) >= 2]
-            best = (
-                " " if all("" in cells[1:] for cells in rows) or score(" ") > score("\t") else best
-            )
-        return best if score(best) else " "
-
-    def has_remark(self, line: str, before: str) -> bool:
-        """Whether a line is a row like the one before, field under field, and then goes on."""
-        if self._remark_after is None or len(before.split()) != self._remark_after:
-            return False
-        ends = [[match.end() for match in re.finditer(r"\S+", text)] for text in (before, line)]
-        return (
-            len(ends[1]) > len(ends[0])
-            and ends[1][: len(ends[0])] == ends[0]
-            and len(before) > 8 * len(ends[0])
-        )
-
-    def plain_row(self, line: str) -> list[str] | None:
-        """The cells of a line that holds nothing but ordinary numbers: the fast way."""
-        if not self._plain(line):
-            return None
-        return (
-            line.split() if self.delimiter == " " else line.replace(" ", "").split(self.delimiter)
-        )
-
-    def row(self, text: str, words: Vocabulary) -> list[str] | None:
-        """The cells of a line, if it is a row."""
-        cells = split_line(text.strip(" "), self.delimiter)
+    def _read_line(self, position: int, text: str) -> list[str] | Line | None:
+        if self._plain_row.fullmatch(text):  # Most lines take this fast way.
+            if self.delimiter == " ":
+                return text.split()
+            return text.replace(" ", "").split(self.delimiter)
+        line = _classify(position, text)
+        if line is None or line.is_comment:
+            return line
+        cells = split_line(line.text, self.delimiter)
         lead = _leading_numbers(cells)
-        if lead < len(cells) and cells[lead].startswith("="):
-            return None
-        if lead == self._remark_after and lead < len(cells) and cells[lead].lower() not in MISSING:
+        after = cells[lead] if lead < len(cells) else ""
+        if lead == self._remark_after and after.lower() not in MISSING and after[0] != "=":
             return cells[:lead]
-        texts = [cell for cell in cells if not is_number(cell) and cell.lower() not in MISSING]
+        return cells if self._is_row(cells) else line
+
+    def _is_row(self, cells: list[str]) -> bool:
+        """Whether cells are data, and not a header or a statement such as ``1 2 = columns``."""
         count = sum(map(is_number, cells))
+        texts = [cell for cell in cells if not is_number(cell) and cell.lower() not in MISSING]
         if not texts:
-            return cells if count else None
-        if cells[0] == texts[0] and (
-            cells[0][0].isalpha()
-            and (not self._starts_with_text or words.parse(cells[0]).role == "wavelength")
-        ):
-            return None
-        return cells if count >= 2 and not any(text.startswith("=") for text in texts) else None
+            return count > 0
+        if count < 2 or any(text.startswith("=") for text in texts):
+            return False
+        if cells[0] == texts[0] and cells[0][0].isalpha():
+            return self._starts_with_text and self.words.parse(cells[0]).role != "wavelength"
+        return True
+
+    def _has_remark(self, line: str, bare: str) -> bool:
+        """Whether a line has wide fields right under those of a bare row, and then goes on.
+
+        Only this shows that a remark which starts with a number is not a further column.
+        """
+        ends, bare_ends = ([word.end() for word in re.finditer(r"\S+", x)] for x in (line, bare))
+        count = len(bare_ends)
+        is_aligned = len(ends) > count and ends[:count] == bare_ends
+        return count == self._remark_after and is_aligned and len(bare) > 8 * count

@@ -1,12 +1,14 @@
-"""Files with a structure of their own, through astropy and openpyxl; errors name the file."""
+"""Files with a structure of their own, read through astropy, numpy and openpyxl."""
 
 import io
 import math
 import re
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from astropy import units as u
@@ -18,18 +20,12 @@ from ._cells import trimmed
 from ._headings import Vocabulary
 from ._sheet import Column, Line, Sheet
 from ._source import Source
+from ._tex import tex_lines
 
-_PLUS_MINUS = re.compile(r"(\S+?)\s*(?:±|\+/?-)\s*(\S+)")
-_TWO_SIDED = re.compile(
-    r"(\S+?)\s*(?:\^\+?([\d.eE]+)\s*_-([\d.eE]+)|_-([\d.eE]+)\s*\^\+?([\d.eE]+))"
-)
-_TEX = {
-    r"\\pm": "±",
-    r"\^?\{?\\circ\}?|\\deg\w*|\\arcdeg": "deg",
-    r"\\micron|\\mu\s*\$?\s*m": "um",
-    r"\\times\s*10\^": "e",
-}
-_MAGIC = {b"SIMPLE  =": "fits", b"PK\x03\x04": "xlsx", b"\x89HDF": "hdf5", b"PAR1": "parquet"}
+#: A file's tables by number and name, each as the function that loads it.
+_Parts: TypeAlias = dict[tuple[int, str], Callable[[], Any]]
+
+_MAGIC = {b"SIMPLE  =": "fits", b"\x89HDF": "hdf5", b"PAR1": "parquet"}
 _SIGNS = {
     "ascii.ecsv": r"\A\s*#\s*%ECSV",
     "votable": r"(?i)<VOTABLE\b",
@@ -45,6 +41,8 @@ def container(source: Source) -> str | None:
     """The name of the file's structure, or None for plain text."""
     if source.table is not None:
         return "Table"
+    if source.data.startswith(b"PK\x03\x04") and (zipped := _zipped_format(source)):
+        return zipped
     if found := [name for magic, name in _MAGIC.items() if source.data.startswith(magic)]:
         return found[0]
     if re.match(r"# (format: )?astropy_ttu2", source.head):  # Our own comments may say anything.
@@ -52,12 +50,23 @@ def container(source: Source) -> str | None:
     return next((name for name, sign in _SIGNS.items() if re.search(sign, source.head)), None)
 
 
+def _zipped_format(source: Source) -> str | None:
+    """Workbooks and NumPy's archives are both zip files, and their members tell them apart."""
+    try:
+        names = zipfile.ZipFile(io.BytesIO(source.data)).namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):  # Its reader names the damage.
+        return {"npz": "npz", "xlsx": "xlsx", "xlsm": "xlsx"}.get(source.name.rpartition(".")[2])
+    if any(name.startswith("xl/") for name in names):
+        return "xlsx"
+    return "npz" if all(name.endswith(".npy") for name in names) else None
+
+
 def is_container(format: str) -> bool:
     """Whether astropy.table, or this module, reads a format of this name."""
-    return format == "xlsx" or format in registry.get_formats(Table, "Read")["Format"]
+    return format in _READERS or format in registry.get_formats(Table, "Read")["Format"]
 
 
-def _fits_tables(source: Source) -> dict[Any, Callable[[], Table]]:
+def _fits_tables(source: Source) -> _Parts:
     """A header is checked against the file's size before any data load."""
     from astropy.io import fits
 
@@ -72,7 +81,7 @@ def _fits_tables(source: Source) -> dict[Any, Callable[[], Table]]:
     return {(n, hdu.name.lower()): partial(load, hdu) for n, hdu in hdus if type(hdu) in kinds}
 
 
-def _votables(source: Source) -> dict[Any, Callable[[], Table]]:
+def _votables(source: Source) -> _Parts:
     from astropy.io import votable
 
     if re.search(rb"(?i)<STREAM[^>]*href|<!ENTITY", source.data):
@@ -83,89 +92,77 @@ def _votables(source: Source) -> dict[Any, Callable[[], Table]]:
     }
 
 
-def _worksheets(source: Source) -> dict[Any, Callable[[], list[str]]]:
-    """Each as tab-separated lines, since a worksheet has titles and footers as a text has."""
-    import zipfile
+def _archive(source: Source) -> zipfile.ZipFile:
+    """The file as a zip archive, if its contents are within the size limit."""
+    archive = zipfile.ZipFile(io.BytesIO(source.data))
+    source.check_size(sum(member.file_size for member in archive.infolist()))
+    return archive
 
-    source.check_size(
-        sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(source.data)).filelist)
-    )
+
+def _arrays(source: Source) -> _Parts:
+    """An .npz as one table. Each array's header is checked before any data load."""
+    archive, npy = _archive(source), np.lib.format
+    shapes = {}
+    for member in archive.namelist():
+        name = member.removesuffix(".npy")
+        with archive.open(member) as stream:
+            is_first_version = npy.read_magic(stream) == (1, 0)
+            read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+            shapes[name], _, dtype = read(stream)
+        if dtype.kind in "OV":
+            raise source.error(
+                f"the array {name!r} in this NumPy archive (.npz) holds pickled objects or "
+                "records, which are not read; save one array of numbers for each column"
+            )
+        source.check_size(math.prod(shapes[name]) * max(dtype.itemsize, 1))
+    if len(set(shapes.values())) != 1 or any(len(shape) != 1 for shape in shapes.values()):
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())[:300]
+        raise source.error(
+            "a NumPy archive (.npz) is a table only if its arrays are one-dimensional and of one "
+            f"length, but the shapes are {listed}"
+        )
+    with np.load(io.BytesIO(source.data), allow_pickle=False) as arrays:
+        return {(1, ""): partial(Table, dict(arrays))}
+
+
+def _worksheets(source: Source) -> _Parts:
+    _archive(source)
     book = require("openpyxl", "xlsx").load_workbook(
         io.BytesIO(source.data), read_only=True, data_only=True
     )
-
-    def text(cell: Any) -> str:
-        if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
-            return f"{100 * cell.value:.15g}%"  # as it is shown, not as it is stored
-        return "" if cell.value is None else " ".join(str(cell.value).split())
-
-    def load(page: Any) -> list[str]:
-        page.reset_dimensions()
-        rows = [trimmed([text(cell) for cell in row]) for row in page.iter_rows()]
-        margin = min((next(i for i, x in enumerate(row) if x) for row in rows if row), default=0)
-        width = max(map(len, rows), default=0)
-        source.check_size(width * len(rows))
-        return ["\t".join([*row, *[""] * width][margin:width]) for row in rows] + [""]
-
-    return {
-        (n, page.title.lower()): partial(load, page) for n, page in enumerate(book.worksheets, 1)
-    }
+    pages = enumerate(book.worksheets, 1)
+    return {(n, page.title.lower()): partial(_worksheet_lines, source, page) for n, page in pages}
 
 
-def _from_tex(text: str) -> list[str]:
-    """Tab-separated lines without the markup, and with each value's errors in columns of their
-    own.
-
-    astropy's readers refuse the second row of headings, with the units, that most such tables have.
-    """
-
-    def plain(text: str) -> str:
-        for pattern, meaning in _TEX.items():
-            text = re.sub(pattern, meaning, text)
-        text = re.sub(
-            r"\\(math|text)\w+|\\(rm|bf|it|hline|\w+rule|colhead|nodata|[,;! ])|[${}\\]", "", text
-        )
-        return re.sub(r"(?<=\d)\s+(?=e-?\d)", "", text).strip()
-
-    text = re.sub(r"(?<!\\)%.*", "", text)
-    pattern = (
-        r"(?s)\\tablehead\s*\{(.*?)\\startdata(.*?)\\enddata|"
-        r"\\begin\{tabular\}[^\n]*\n()(.*?)\\end\{tabular\}"
-    )
-    if len(found_tables := re.findall(pattern, text)) != 1:
-        raise ValueError(f"it holds {len(found_tables)} whole tables, and one is needed")
-    rows = [
-        [plain(cell) for cell in row.split("&")]
-        for row in re.split(r"\\\\", r"\\".join(found_tables[0]))
-    ]
-    rows = [row for row in rows if len(row) > 1]
-    columns = []
-    for name, *cells in zip(*rows, strict=True):
-        stem = re.sub(r"\s*[(\[].*", "", name)
-        if any(found := [_PLUS_MINUS.fullmatch(cell) for cell in cells]):
-            errors = {"err": [m and m[2] for m in found]}
-        elif any(found := [_TWO_SIDED.fullmatch(cell) for cell in cells]):
-            errors = {
-                "err_hi": [m and (m[2] or m[5]) for m in found],
-                "err_lo": [m and (m[3] or m[4]) for m in found],
-            }
-        else:
-            errors = {}
-        columns.append([name, *(m[1] if m else cell for m, cell in zip(found, cells, strict=True))])
-        columns += [[f"{stem}_{side}", *(x or "" for x in own)] for side, own in errors.items()]
-    return ["\t".join(row) for row in zip(*columns, strict=True)] + [""]
+def _worksheet_lines(source: Source, page: Any) -> list[str]:
+    """Tab-separated lines, since a worksheet has titles and footers as a text has."""
+    page.reset_dimensions()
+    rows = [trimmed([_cell_text(cell) for cell in row]) for row in page.iter_rows()]
+    margin = min((next(i for i, x in enumerate(row) if x) for row in rows if row), default=0)
+    width = max(map(len, rows), default=0)
+    source.check_size(width * len(rows))
+    return ["\t".join([*row, *[""] * width][margin:width]) for row in rows] + [""]
 
 
-def _parts(source: Source, format: str) -> dict[Any, Callable[[], Any]]:
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
+        return f"{100 * cell.value:.15g}%"  # as it is shown, not as it is stored
+    return "" if cell.value is None else " ".join(str(cell.value).split())
+
+
+_READERS = {"fits": _fits_tables, "votable": _votables, "xlsx": _worksheets, "npz": _arrays}
+
+
+def _parts(source: Source, format: str) -> _Parts:
     if source.table is not None:
         return {(1, ""): lambda: source.table}
-    if special := {"fits": _fits_tables, "votable": _votables, "xlsx": _worksheets}.get(format):
-        return dict(special(source))
+    if format in _READERS:
+        return _READERS[format](source)
     if not format.startswith("ascii"):
         return {(1, ""): partial(Table.read, io.BytesIO(source.data), format=format)}
     lines = [line for line in source.lines if line.strip()]
     if "tex" in format:
-        return {(1, ""): partial(_from_tex, "\n".join(lines))}
+        return {(1, ""): partial(tex_lines, "\n".join(lines))}
     return {(1, ""): partial(Table.read, lines, format=format, guess=False)}
 
 
@@ -178,7 +175,9 @@ def _reading(source: Source, format: str) -> Iterator[None]:
     except ImportError:
         raise
     except Exception as error:
-        reason = str(error).removeprefix(f"{source.path}: ").partition("\n")[0][:200]
+        if str(error).startswith(f"{source.path}: "):  # It is ours, and names the cause already.
+            raise
+        reason = str(error).partition("\n")[0][:200]
         name = format.removeprefix("ascii.").upper()
         raise source.error(f"not a readable {name} table; is it truncated? ({reason})") from error
 
@@ -202,39 +201,46 @@ def typed_tables(source: Source, format: str, wanted: int | str | None = None) -
 
 
 def table_sheet(source: Source, table: Table, words: Vocabulary) -> Sheet:
+    """An astropy Table as a block, with its metadata as the text above."""
     if not len(table) or not table.colnames:
         raise source.error("the table has no rows")
     columns, doubts = [], []
     for position, column in enumerate(table.itercols(), 1):
         if (
-            getattr(column, "ndim", 0) != 1
-            or not hasattr(column, "dtype")
-            or column.dtype.kind == "c"
+            getattr(column, "ndim", 0) == 1
+            and hasattr(column, "dtype")
+            and column.dtype.kind != "c"
         ):
+            columns.append(_typed_column(column, position, words))
+        else:
             doubts.append(
                 f"the column {column.info.name!r} does not hold one real number in each cell, "
                 "and is left out"
             )
-            continue
-        if column.dtype.kind in "fiu":
-            cells: Any = split_unit(column)[0]
-        else:
-            cells = [
-                ""
-                if x is np.ma.masked
-                else (x.decode("latin-1") if isinstance(x, bytes) else str(x)).strip()
-                for x in column
-            ]
-        found = Column.titled(column.info.name, "", cells, words, position)
-        found.unit = str(getattr(column, "unit", None) or found.unit)
-        # A journal's table has short labels, and says what they mean beside them.
-        described = re.sub(r"^\[.*?\]\s*", "", str(column.info.description or ""))
-        found.role = found.role or words.parse(described).role
-        columns.append(found)
     if not columns:
         raise source.error(doubts[0])
+    return Sheet(source, columns, above=_metadata(table), doubts=doubts)
+
+
+def _typed_column(column: Any, position: int, words: Vocabulary) -> Column:
+    """Its own unit outranks the heading's. A journal's short label is explained beside it."""
+    is_numeric = column.dtype.kind in "fiu"
+    cells = split_unit(column)[0] if is_numeric else [_text(value) for value in column]
+    found = Column.titled(column.info.name, "", cells, words, position)
+    description = re.sub(r"^\[.*?\]\s*", "", str(column.info.description or ""))
+    unit = str(getattr(column, "unit", None) or found.unit)
+    return replace(found, unit=unit, role=found.role or words.parse(description).role)
+
+
+def _text(value: object) -> str:
+    if value is np.ma.masked:
+        return ""
+    return (value.decode("latin-1") if isinstance(value, bytes) else str(value)).strip()
+
+
+def _metadata(table: Table) -> list[Line]:
     texts = [
         f"{name} = {x}" for name, x in table.meta.items() if isinstance(x, str | float | u.Quantity)
     ]
-    texts += [str(comment) for comment in np.ravel(table.meta.get("comments", []))]
-    return Sheet(source, columns, above=[Line(0, text) for text in texts], doubts=doubts)
+    texts += map(str, np.ravel(table.meta.get("comments", [])))
+    return [Line(0, text) for text in texts]

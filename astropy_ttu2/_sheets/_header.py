@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._lib import parse_unit, spectral_unit
-from ._cells import WORD, cells_of, split_line, trimmed
-from ._headings import Vocabulary, key
+from ._cells import LONG_LINE, WORD, Layout, cells_of, split_line, trimmed
+from ._headings import key
 from ._sheet import MISSING, Line, is_number
 from ._source import Source
 
-_REACH = 200  # lines
+_REACH = 200  # lines above the rows, within which the header stands
 _LABEL = re.compile(
     r"(?i)^\s*(columns?|cols?|fields|format)\s*=|^[^:]*\b(col(umn)?s?|fields|format|are|is)\s*:"
 )
@@ -25,25 +25,171 @@ _NUMBERED = re.compile(
     r"(?i)\s*(?:col(?:umn)?\.?\s*#?)?[(\[]?(\d{1,2})[)\]]?\s*[:.=-]?\s+([^\W\d].*)"
 )
 _SEPARATORS = (r"\s+[-–—]\s+(?!1\b)", r"\s{2,}|\t", r"[,;|](?![^(\[]*[)\]])")
+_REMARK_MARKS = (" #", " !", " //", ";", " | ", " -- ", " - ", " – ", " — ", ": ", ". ", ", ")
 
 
 class Header(NamedTuple):
-    line: int
-    headings: list[str]
-    units: list[str]
-    is_known: bool
+    """A block's headings and units, or the reason why it has none."""
+
+    line: int  # 0 if no one line above the block holds the headings
+    headings: Sequence[str] = ()
+    units: Sequence[str] = ()
+    #: Whether the reader's vocabulary has any of the headings.
+    is_known: bool = False
     doubt: str | None = None
+    #: What follows the headings on their line.
+    remark: str = ""
+    #: The errors for a header that does not suit the rows, and for a damaged first row.
+    fault: ValueError | None = None
+    row_fault: ValueError | None = None
+
+    def removed_from(self, above: Sequence[Line]) -> list[Line]:
+        """The text without the headings. Their remark stays, since it may state a unit."""
+        lines = (Line(x.number, self.remark) if x.number == self.line else x for x in above)
+        return [line for line in lines if line.text]
+
+
+NO_HEADER = Header(0)
+
+
+class _Candidate(NamedTuple):
+    """One way to read one line as the header. The best sorts last, field by field."""
+
+    certainty: int  # the number of known headings, up to 2
+    is_uncommented: bool
+    fits: bool
+    known: int
+    place: int  # of the line in the text above, so that the nearest wins
+    likelihood: int  # of this way to cut the line
+    headings: list[str]
+    remark: str
+
+
+def find_header(
+    source: Source, above: Sequence[Line], first_row: Sequence[str], layout: Layout
+) -> Header:
+    """The header in the text above a block: its likeliest line, or a numbered legend."""
+    above, width = above[-_REACH:], len(first_row)
+    best = max(_candidates(above, width, layout), default=None)
+    is_beyond_doubt = best and best.certainty == 2 and best.is_uncommented
+    legend = _legend(above, width)
+    if any(map(layout.words.knows, legend)) and not is_beyond_doubt:
+        return Header(0, legend, is_known=True)
+    if best is None:
+        return NO_HEADER
+    line, below = above[best.place], above[best.place + 1 :]
+    units = _units_below(line, below, best.headings, layout.delimiter)
+    strays = [x for x in below[bool(units) :] if _is_stray(x, layout.delimiter)]
+    if strays and best.certainty:
+        message = "this line is neither a row of units nor a row of numbers"
+        return Header(0, row_fault=source.error(message, strays[0].number))
+    units = units or _units_above(above[: best.place], width, layout.delimiter)
+    header = Header(line.number, best.headings, units, best.certainty > 0, remark=best.remark)
+    return _checked(source, _completed(header, line, below, first_row), width, layout.words.knows)
+
+
+def _legend(above: Sequence[Line], width: int) -> list[str]:
+    """Headings from a legend with a line for each column: ``Column 1: wavelength (um)``."""
+    found = {int(match[1]): match[2] for line in above if (match := _NUMBERED.fullmatch(line.text))}
+    positions = range(1, width + 1)
+    return [found[n] for n in positions] if set(found) == set(positions) else []
+
+
+def _candidates(above: Sequence[Line], width: int, layout: Layout) -> Iterator[_Candidate]:
+    """Every plausible way to read one of the lines as the header."""
+    knows = layout.words.knows
+    for place, line in enumerate(above):
+        text, remark = _split_remark(line.text, width, layout)
+        is_statement = text.count("=") == 1 and re.search(r"\s=|=\s", _LABEL.sub("", text))
+        if is_statement or layout.words.is_label(text):
+            continue
+        for order, cells in enumerate(_ways(text, width, layout)):
+            known = sum(map(knows, cells[:width]))
+            named = _count_names(cells[:width], knows)
+            if not _could_be_header(cells, width, known, named, line.is_comment):
+                continue
+            if line.is_comment and named < 2 and _is_title(cells, above[place + 1 :], knows):
+                continue
+            certainty, fits = min(known, 2) if named else 0, len(cells) == width
+            yield _Candidate(
+                certainty, not line.is_comment, fits, known, place, -order, cells, remark
+            )
+
+
+def _count_names(cells: list[str], knows: Callable[[str], bool]) -> int:
+    """The number of known headings, not counting bare numbers, which may be wavelengths."""
+    return sum(knows(cell) and not is_number(cell) for cell in cells)
+
+
+def _could_be_header(
+    cells: list[str], width: int, known: int, named: int, is_comment: bool
+) -> bool:
+    """Whether enough cells are known. Prose has the odd known word too, so a comment needs more,
+    and so does a line with the wrong number of cells."""
+    if not cells or cells[0].startswith(("(", "[")):
+        return False
+    if len(cells) == width:
+        return named > 0 or not (is_comment or any(map(is_number, cells)))
+    share = 1.0 if is_comment and len(cells) < width else 0.6
+    return named >= 2 and known >= share * min(len(cells), width) and len(cells) <= 2 * width
+
+
+def _is_prose(cells: list[str]) -> bool:
+    return any(_PROSE.fullmatch(cell) or cell.count(" ") >= _WORDY for cell in cells)
+
+
+def _is_title(cells: list[str], below: Sequence[Line], knows: Callable[[str], bool]) -> bool:
+    """Whether a comment with one known word is no header. Programs' files, which count their
+    rows, often have titles, so there the known word must come first, where the axis is named."""
+    return _is_prose(cells) or (_has_count(below) and not knows(cells[0]))
+
+
+def _has_count(lines: Sequence[Line]) -> bool:
+    return any(not line.is_comment and _COUNT.fullmatch(line.text) for line in lines)
+
+
+def _split_remark(text: str, width: int, layout: Layout) -> tuple[str, str]:
+    """The headings and the remark of ``wavelength n k; both unitless``, or all the text and "".
+
+    Only a semicolon cuts a line that is a good header as it stands, or cuts before a number:
+    ``n - 1`` is a heading.
+    """
+    for mark in ["; "] if _is_good_header(text, width, layout) else _REMARK_MARKS:
+        names, _, remark = _LABEL.sub("", text).partition(mark)
+        is_another_heading = mark.strip() == layout.delimiter or layout.words.knows(remark)
+        if is_another_heading or (remark[:1].isdigit() and ";" not in mark):
+            continue
+        if remark and _is_good_header(names, width, layout):
+            return names, remark.strip(' \t,;"')
+    return text, ""
+
+
+def _is_good_header(text: str, width: int, layout: Layout) -> bool:
+    """Whether a text has one heading for each column, two of them known, and no prose."""
+    ways = (cells for cells in _ways(text, width, layout) if len(cells) == width)
+    return any(_count_names(x, layout.words.knows) >= 2 and not _is_prose(x) for x in ways)
+
+
+def _ways(text: str, width: int, layout: Layout) -> list[list[str]]:
+    """The ways to cut a line into headings, the likeliest first."""
+    text, knows = _LABEL.sub("", text).strip(" "), layout.words.knows
+    words = _words(text)
+    by_dashes, by_gaps, by_commas = (
+        [cell.strip(' \t"') for cell in re.split(gap, text.strip())] for gap in _SEPARATORS
+    )
+    ways = [] if layout.delimiter == " " else [split_line(text, layout.delimiter)]
+    ways += [way for way in (by_dashes, by_commas) if len(way) > 1]
+    if len(text) < LONG_LINE and (layout.delimiter in " \t" or len(ways[0]) == 1):
+        ways += [_joined(words, knows), by_gaps, _fitted(words, width, knows)]
+    return [trimmed(way) for way in [*ways, words]]
 
 
 def _words(text: str) -> list[str]:
-    """Each with the unit in brackets that follows it."""
+    """The words of a line, each with the unit in brackets that follows it."""
     words: list[str] = []
     for word in split_line(text, " "):
-        if (
-            words
-            and word.startswith(("(", "["))
-            and not re.search(r"\s[(\[].*[)\]]$|\]$|^[(\[]", words[-1])
-        ):
+        takes_unit = words and not re.search(r"\s[(\[].*[)\]]$|\]$|^[(\[]", words[-1])
+        if takes_unit and word.startswith(("(", "[")):
             words[-1] += f" {word}"
         else:
             words.append(word)
@@ -89,145 +235,88 @@ def _fitted(words: list[str], width: int, knows: Callable[[str], bool]) -> list[
     return list(groups) if cost < np.inf else words
 
 
-def _ways(text: str, delimiter: str, width: int, knows: Callable[[str], bool]) -> list[list[str]]:
-    """The ways to cut a line into headings, the likeliest first."""
-    text = _LABEL.sub("", text).strip(" ")
-    words = _words(text)
-    ways = [] if delimiter == " " else [split_line(text, delimiter)]
-    others = [[cell.strip(' \t"') for cell in re.split(gap, text.strip())] for gap in _SEPARATORS]
-    ways += [way for way in others[::2] if len(way) > 1]
-    if len(text) < 2000 and (delimiter in " \t" or len(ways[0]) == 1):
-        ways += [_joined(words, knows), others[1], _fitted(words, width, knows)]
-    return [trimmed(way) for way in [*ways, words]]
-
-
-def _numbered(above: Sequence[Line], width: int) -> list[str] | None:
-    """Headings from a legend with a line for each column: ``Column 1: wavelength (um)``."""
-    found = {int(match[1]): match[2] for line in above if (match := _NUMBERED.fullmatch(line.text))}
-    return (
-        [found[n] for n in range(1, width + 1)] if set(found) == set(range(1, width + 1)) else None
-    )
-
-
 def _looks_like_units(cells: list[str]) -> bool:
-    """Brackets, or no word but units."""
+    """Whether the cells are in brackets, or hold no word but units."""
     cells = [cell for cell in cells if cell.lower() not in MISSING]
-    parsed = (parse_unit(cell, lambda unit: True) is not None for cell in cells)
-    return bool(cells) and (cells[0][0] in "([" or all(parsed))
+    return bool(cells) and (cells[0][0] in "([" or all(map(_is_unit, cells)))
 
 
-def _units(line: Line, header: Line, headings: list[str], delimiter: str) -> list[str]:
-    """A cell for each heading. With fewer units than headings, their places decide."""
-    cells = cells_of(line, delimiter)
-    if len(cells) >= len(headings) or delimiter != " ":
-        return cells
+def _is_unit(text: str) -> bool:
+    return parse_unit(text, lambda unit: True) is not None
+
+
+def _is_stray(line: Line, delimiter: str) -> bool:
+    """Whether a line between the header and the rows is neither a comment nor a count."""
+    return not line.is_comment and not all(map(is_number, trimmed(cells_of(line, delimiter))))
+
+
+def _units_above(above: Sequence[Line], width: int, delimiter: str) -> list[str]:
+    """The units in the line just above the header, if it has one for every column."""
+    cells = split_line(above[-1].text, delimiter) if above else []
+    return cells if len(cells) == width and _looks_like_units(cells) else []
+
+
+def _units_below(
+    header: Line, below: Sequence[Line], headings: list[str], delimiter: str
+) -> list[str]:
+    """The units in the line just below the header. The only number among them can be 1."""
+    cells = cells_of(below[0], delimiter) if below else []
+    numbers = [cell for cell in cells if is_number(cell)]
+    if numbers == trimmed(cells) or set(numbers) - {"1"}:
+        return []
+    if below[0].is_comment and not _looks_like_units(cells):
+        return []
+    if len(cells) < len(headings) and delimiter == " ":
+        return _units_by_place(below[0].text, header.text, headings)
+    return cells
+
+
+def _units_by_place(text: str, header: str, headings: list[str]) -> list[str]:
+    """With fewer units than headings, each unit goes to the heading that it stands under."""
     centres, end = [], 0
     for heading in headings:
-        start = max(header.text.find(heading.split(" ")[0], end), end)
+        first_word = heading.split(" ")[0]
+        start = max(header.find(first_word, end), end)
         centres.append(start + len(heading) / 2)
-        end = start + len(heading.split(" ")[0])
+        end = start + len(first_word)
     units = [""] * len(headings)
-    for match in WORD.finditer(line.text):
-        if match.start() <= len(header.text):
+    for match in WORD.finditer(text):
+        if match.start() <= len(header):
             nearest = int(np.argmin(np.abs(np.array(centres) - sum(match.span()) / 2)))
             units[nearest] = f"{units[nearest]} {match[0]}".strip()
     return units
 
 
-def _candidates(
-    above: Sequence[Line], delimiter: str, width: int, words: Vocabulary
-) -> Iterator[tuple[tuple[int, ...], int, list[str]]]:
-    """Each line's ways of being the header, with a rank: known names come first, then a line that
-    is no comment, the right number of cells, and nearness."""
-    for index, line in enumerate(above):
-        if words.is_label(line.text):
-            continue
-        if re.search(r"\s=|=\s", _LABEL.sub("", line.text)) and not re.search(
-            r"=[^=]*=", line.text
-        ):
-            continue
-        for order, cells in enumerate(_ways(line.text, delimiter, width, words.knows)):
-            known = sum(map(words.knows, cells[:width]))
-            named = sum(words.knows(cell) and not is_number(cell) for cell in cells[:width])
-            if fits := len(cells) == width:
-                usable = named or not (line.is_comment or any(map(is_number, cells)))
-            else:  # Prose has the odd known word too.
-                share = 0.6 if len(cells) > width else 1.0 if line.is_comment else 0.6
-                usable = named >= 2 and known >= share * min(len(cells), width)
-                usable = usable and len(cells) <= 2 * width
-            if line.is_comment and named < 2:
-                usable = (
-                    usable
-                    and not _counts_follow(above[index + 1 :])
-                    and not any(_PROSE.fullmatch(x) or x.count(" ") >= _WORDY for x in cells)
-                )
-            if usable and not cells[0].startswith(("(", "[")):
-                sure = min(known, 2) if named else 0
-                yield (sure, not line.is_comment, fits, known, index, -order), index, cells
+def _completed(
+    header: Header, line: Line, below: Sequence[Line], first_row: Sequence[str]
+) -> Header:
+    """A header that is short of headings, made whole where there is a known reason for that."""
+    headings, units = header.headings, header.units
+    count, missing = len(headings), len(first_row) - len(headings)
+    if missing > 0 and len(units) == len(first_row):  # The last names stand among the units.
+        return header._replace(headings=[*headings, *units[count:]], units=units[:count])
+    if missing == 1 and first_row[0] in ("0", "1") and not line.is_comment:
+        return header._replace(headings=["", *headings])  # R and pandas number the rows.
+    if line.is_comment and _has_count(below):  # In a program's file, a comment may name only some.
+        return header._replace(headings=[*headings, *[""] * missing])
+    return header
 
 
-def _counts_follow(lines: Sequence[Line]) -> bool:
-    """Whether this is a program's file, in which a comment is seldom a whole header."""
-    return any(not x.is_comment and _COUNT.fullmatch(x.text) for x in lines)
-
-
-def find_header(
-    source: Source, above: Sequence[Line], delimiter: str, first: list[str], words: Vocabulary
-) -> Header | None:
-    """Raises ValueError if there is one that does not suit the rows, the ``first`` of them
-    given."""
-    above, width = above[-_REACH:], len(first)
-    best = max(_candidates(above, delimiter, width, words), default=None)
-    if (
-        (legend := _numbered(above, width))
-        and any(map(words.knows, legend))
-        and (best is None or best[0][:2] < (2, True))
-    ):
-        return Header(0, legend, [], True)
-    if best is None:
-        return None
-    rank, index, headings = best
-    line, units, doubt = above[index], [], None
-    for position, other in enumerate(above[index + 1 :]):
-        cells = cells_of(other, delimiter)
-        if all(is_number(cell) and cell != "1" for cell in trimmed(cells)) or (
-            other.is_comment and not _looks_like_units(cells)
-        ):
-            continue
-        if position == 0 and not any(is_number(cell) and cell != "1" for cell in cells):
-            units = _units(other, line, headings, delimiter)
-        elif not other.is_comment and rank[0] and not all(map(is_number, trimmed(cells))):
-            raise source.error(
-                "this line is neither a row of units nor a row of numbers", other.number
-            )
-    if (
-        not units
-        and index
-        and len(before := split_line(above[index - 1].text.strip(" "), delimiter)) == width
-    ):
-        units = before if _looks_like_units(before) else []
-    if len(headings) < width == len(units):  # The last names stand among the units.
-        headings, units = headings + units[len(headings) :], units[: len(headings)]
-    elif len(headings) == width - 1 and first[0] in ("0", "1") and not line.is_comment:
-        headings = ["", *headings]  # R and pandas number the rows.
-    elif len(headings) < width and line.is_comment and _counts_follow(above[index + 1 :]):
-        headings += [""] * (width - len(headings))
-    elif len(headings) < width or (
-        len(headings) > width and not all(map(words.knows, headings[:width]))
-    ):
-        raise source.error(
-            f"the header has {len(headings)} names ({', '.join(headings)[:200]}), but the rows "
-            f"have {width} fields",
-            line.number,
+def _checked(source: Source, header: Header, width: int, knows: Callable[[str], bool]) -> Header:
+    """The header with one heading for each column and a doubt about any others, or its fault."""
+    headings, spare = header.headings[:width], header.headings[width:]
+    if len(headings) < width or (spare and not all(map(knows, headings))):
+        message = (
+            f"the header has {len(header.headings)} names ({', '.join(header.headings)[:200]}), "
+            f"but the rows have {width} fields"
         )
-    elif spare := [
-        cell
-        for cell in headings[width:]
-        if not (cell.startswith("(") and parse_unit(cell.strip("()"), lambda unit: True) is None)
-        and key(cell) not in ("comment", "comments", "remark", "remarks", "notes")
-    ]:
-        doubt = (
-            f"the header names more columns than there are, so {', '.join(spare)[:200]} is taken "
-            "to be missing"
-        )
-    return Header(line.number, headings[:width], units, bool(rank[0]), doubt)
+        return Header(0, fault=source.error(message, header.line))
+    names = ", ".join(cell for cell in spare if not _is_aside(cell))[:200]
+    doubt = f"the header names more columns than there are, so {names} is taken to be missing"
+    return header._replace(headings=headings, doubt=doubt if names else None)
+
+
+def _is_aside(heading: str) -> bool:
+    """Whether a spare heading names no data, but is a note in brackets or stands over remarks."""
+    is_note = heading.startswith("(") and not _is_unit(heading.strip("()"))
+    return is_note or key(heading) in ("comment", "comments", "remark", "remarks", "notes")

@@ -81,7 +81,13 @@ class Vocabulary:
             name, unit = heading[: gap.start()], heading[gap.end() :]
             if (role := self.role(name)) and parse_unit(unit, self.roles[role].suffix) is not None:
                 return Heading(name, unit, role)
-        return Heading(heading, "", self.role(heading))
+        return Heading(heading, "", self.role(heading) or self._glossed_role(heading))
+
+    def _glossed_role(self, heading: str) -> str | None:
+        """The role of a symbol that is followed by a word for the same thing: ``k_imaginary``."""
+        match = re.fullmatch(r"([^\W_])_([a-zA-Z]{4,})", heading)
+        role = self.role(match[1]) if match else None
+        return role if match and role == self.role(match[2]) else None
 
     def knows(self, heading: str) -> bool:
         return bool(heading and (self.parse(heading).role or self.also(heading)))

@@ -66,22 +66,22 @@ def block(source: Source, lines: Sequence[tuple[int, str]], columns: int) -> Arr
         values = np.empty((0, 0))
     if values.shape[1] != columns or not np.isfinite(values).all():
         values = np.array([numbers(source, n, text, columns) for n, text in lines])
-    _check_last_number(source, lines)
+    ends = [text.split()[-1] for _, text in lines[-2:]]
+    if lines[-1][0] == len(source.lines) and (error := cut_number(source, ends, lines[-1][0])):
+        raise error
     return values
 
 
-def is_cut_short(before: str, last: str) -> bool:
-    """A file cut inside its last number still parses: 1.442E-23 becomes 1.442E-2 or 1.44."""
-    fixed = re.fullmatch(r"-?\d\.\d+[eEdD][-+]\d\d", before)
-    return bool(fixed and not re.search(r"[eEdD][-+]\d\d", last) and len(last) < len(before))
+def cut_number(source: Source, column: Sequence[str], line: int) -> ValueError | None:
+    """The error for a column whose last number is cut short, judged by the one above it.
 
-
-def _check_last_number(source: Source, lines: Sequence[tuple[int, str]]) -> None:
-    if len(lines) < 2 or lines[-1][0] != len(source.lines):
-        return
-    before, last = (text.split()[-1] for _, text in lines[-2:])
-    if is_cut_short(before, last):
-        raise source.error(f"the file is truncated inside the number {last!r}", lines[-1][0])
+    Such a number still parses: 1.442E-23 becomes 1.442E-2 or 1.44.
+    """
+    if len(column) < 2 or not re.fullmatch(r"-?\d\.\d+[eEdD][-+]\d\d", column[-2]):
+        return None
+    if re.search(r"[eEdD][-+]\d\d", column[-1]) or len(column[-1]) >= len(column[-2]):
+        return None
+    return source.error(f"the file is truncated inside the number {column[-1]!r}", line)
 
 
 def require_rows(

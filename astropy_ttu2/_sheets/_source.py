@@ -21,6 +21,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
+#: Binary files that are not read, by their first bytes.
+_FOREIGN = {
+    rb"\x93NUMPY": "a NumPy array (.npy), which has no headings; save named columns with savez",
+    rb"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls) or Office file; save it as .xlsx or .csv",
+    rb"PK\x03\x04.{0,200}opendocument": "an OpenDocument file (.ods); save it as .xlsx or .csv",
+    rb"PK\x03\x04|PK\x05\x06": "a zip archive; unpack it, and give one of its files",
+    rb"MATLAB \d": "a MATLAB file (.mat); save the table as .csv",
+    rb".{257}ustar": "a tar archive; unpack it, and give one of its files",
+}
 _TYPOGRAPHY = str.maketrans(
     {
         "\u2212": "-",
@@ -40,10 +49,8 @@ class Source:
 
     def __init__(self, path: PathLike | Table, max_bytes: int = MAX_BYTES) -> None:
         self.table = path if isinstance(path, Table) else None
-        self.path, self.max_bytes = (
-            Path("the table") if isinstance(path, Table) else existing(path),
-            max_bytes,
-        )
+        self.path = Path("the table") if isinstance(path, Table) else existing(path)
+        self.max_bytes = max_bytes
 
     @property
     def name(self) -> str:
@@ -73,34 +80,35 @@ class Source:
     def data(self) -> bytes:
         if self.path.is_dir():
             raise self.error("this is a folder, where a file is needed")
-        data = bytearray()
-        size = self.path.stat().st_size
+        self.check_size(self.path.stat().st_size)
         with self.path.open("rb") as stream:  # A pipe has no size until it is read.
-            while size <= self.max_bytes and (block := stream.read(2**20)):
-                data += block
-                size = len(data)
-        self.check_size(size)
+            data = self._read(stream)
         for magic, module in _COMPRESSIONS.items():
+            self.check_size(len(data))
             if re.match(magic, data):
                 try:
                     with importlib.import_module(module).open(io.BytesIO(data)) as stream:
-                        data = bytearray()
-                        while len(data) <= self.max_bytes and (block := stream.read(2**20)):
-                            data += block
+                        data = self._read(stream)
                 except Exception as error:  # Each module has errors of its own.
-                    raise self.error(
-                        f"the {module} file is truncated or damaged ({error})"
-                    ) from None
-                self.check_size(len(data))
+                    message = f"the {module} file is truncated or damaged ({error})"
+                    raise self.error(message) from None
+        self.check_size(len(data))
+        return data
+
+    def _read(self, stream: io.BufferedIOBase) -> bytes:
+        """All of a stream, or enough of it to show that it is over the size limit."""
+        data = bytearray()
+        while len(data) <= self.max_bytes and (block := stream.read(2**20)):
+            data += block
         return bytes(data)
 
     @cached_property
     def lines(self) -> list[str]:
         text = self._decoded()
         if "\0" in text:
-            raise self.error(
-                "this is not a text file; unpack an archive, or save an old workbook as .xlsx"
-            )
+            kinds = (kind for magic, kind in _FOREIGN.items() if re.match(magic, self.data, re.S))
+            unknown = "binary data of an unknown kind; save the table as .csv"
+            raise self.error(f"this is not a text file, but {next(kinds, unknown)}")
         text = text.replace("\x1a", "") if text.isascii() else text.translate(_TYPOGRAPHY)
         if not text.strip():
             raise self.error("the file is empty")
@@ -112,6 +120,7 @@ class Source:
         return "\n".join(self.lines[:400]) + "\n"
 
     def _decoded(self) -> str:
+        """The text. UTF-16 without a byte-order mark shows by the zero in every other byte."""
         data = self.data
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
         even, odd = data[0:400:2], data[1:400:2]
