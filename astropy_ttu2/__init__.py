@@ -38,6 +38,7 @@ if _typing.TYPE_CHECKING:
     )
     from .tables import (
         PhaseTable,
+        read_opacities,
         write_dustkappa,
         write_hyperion,
         write_legendre,
@@ -77,6 +78,7 @@ __all__ = [
     "fit_table",
     "h_rel",
     "load_model",
+    "read_opacities",
     "read_parameters",
     "register_dust_model",
     "save_model",

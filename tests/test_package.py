@@ -80,8 +80,6 @@ def imports(path):
 
 def offered(layer):
     module = importlib.import_module(f"astropy_ttu2.{layer}")
-    if layer not in INTERNAL:
-        return module.__all__
     return [name for name in vars(module) if not name.startswith("_") or name == "__version__"]
 
 

@@ -1,45 +1,97 @@
-"""Reading never guesses: the record of what became of each column.
+"""The record of how a file was read, which ``ttu2 info`` prints.
 
-A reader opens a block, and says what it uses. On closing, a numeric column that was neither used
-nor recognised is named in a warning, and so is a block that was not opened.
+A table's reader hands over its finished plans. A program's format with a fixed layout names its
+columns directly.
 """
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
-from .._lib import warn
-from .._sheets import Column, Sheet, Source
+from .._lib import warn, whole_number
+from .._sheets import Column, Sheet, Source, Vocabulary, container, largest, read_sheets
+from ._options import Options
+from ._plan import FORMAT, Entry, Plan
 
 _SUMMARY = 3  # rows, up to which a block that is not used may be a summary
+_FACTS = ("role", "unit", "error_kind", "wavelength_um")
 
 
 class Account:
     def __init__(self, source: Source, format: str) -> None:
         self.source, self.format = source, format
-        self.used: list[dict[str, str]] = []
+        self.used: list[dict[str, Any]] = []
         self.left_out: list[str] = []
         self.notes: list[str] = []
         self._opened: list[Sheet] = []
-        self._settled: set[Column] = set()
 
     def doubt(self, message: str) -> None:
-        """Warn, and keep it."""
+        """Warn, and keep the message."""
         if message not in self.notes:
             self.notes.append(message)
             warn(f"{self.source.path}: {message}")
 
-    def open(self, sheet: Sheet, count: Callable[[], Collection[int]] = tuple) -> Sheet:
-        """Take a block into use. ``count`` gives what else a line above may count than its rows."""
-        if fault := sheet.header_fault or sheet.fault:
+    def use(self, column: Column | str, role: str, unit: object = "") -> None:
+        """Record a column whose meaning the format specifies."""
+        facts = {"role": role, "unit": str(unit or "")}
+        origins = {name: FORMAT for name, fact in facts.items() if fact}
+        self.used.append({"column": str(column).strip("'"), **facts, "origins": origins})
+
+    def set_aside(self, column: object, reason: str | None) -> None:
+        self.left_out.append(f"{column}: {reason}")
+
+    def follow(self, plan: Plan) -> Plan:
+        """Record a finished plan, and give its warnings."""
+        for entry in plan:
+            if entry.is_used:
+                self.used.append(_described(entry))
+            else:
+                self.set_aside(entry, entry.reason)
+        self.notes += plan.notes
+        for message in plan.warnings:
+            self.doubt(message)
+        return plan
+
+    def blocks(
+        self, words: Vocabulary, suits: Callable[[Sheet], object], options: Options
+    ) -> list[Sheet]:
+        """The blocks of the text, or of the first extension or worksheet that suits."""
+        format = options.container or container(self.source)
+        self.format += f" ({format.removeprefix('ascii.')})" if format else ""
+        part = options.sheet if options.hdu is None else options.hdu
+        return read_sheets(
+            self.source, words, suits, format=format, part=part, decimal=options.decimal
+        )
+
+    def choose(self, sheets: Sequence[Sheet], block: int) -> Sheet:
+        if whole_number(block, "block", least=1) > len(sheets):
+            raise self.source.error(f"there is no block {block}; the file has {len(sheets)}")
+        self._opened += sheets  # The user knows of the others, so they need no warning.
+        return sheets[int(block) - 1]
+
+    def one_block(
+        self, words: Vocabulary, axes: Sequence[str], options: Options
+    ) -> tuple[Sheet, list[Sheet]]:
+        """The block that is wanted from a file of one table, and all of the file's blocks."""
+        sheets = self.blocks(words, lambda sheet: sheet.with_role(*axes), options)
+        suitable = [sheet for sheet in sheets if sheet.with_role(*axes)] or sheets
+        chosen = (
+            largest(suitable) if options.block is None else self.choose(suitable, options.block)
+        )
+        return chosen, sheets
+
+    def open(
+        self, sheet: Sheet, counts: Collection[float] = (), has_new_headings: bool = False
+    ) -> Sheet:
+        """Take a block into use. A line of numbers above it must count its rows, or hold one of
+        ``counts``."""
+        if fault := (None if has_new_headings else sheet.header_fault) or sheet.fault:
             raise fault
         self._opened.append(sheet)
         for message in sheet.doubts:
             self.doubt(message)
-        stated = [x for _, values in sheet.loose[-1:] for x in values]
-        if stated and len(sheet) not in stated and not set(count()) & set(stated):
-            line, values = sheet.loose[-1]
+        for line, values in sheet.loose[-1:]:
+            if {len(sheet), *counts} & set(values):
+                continue
             if values[0] % 1 == 0 and values[0] > len(sheet):
                 raise self.source.error(
                     f"this line claims {values[0]:g} rows, but the file holds {len(sheet)}; is the "
@@ -49,89 +101,44 @@ class Account:
             self.doubt(f"line {line} is neither a row nor the number of rows, and is left out")
         return sheet
 
-    def use(self, column: Column | str, role: str, unit: object = "") -> None:
-        if isinstance(column, Column):
-            self._settled.add(column)
-        entry = {"column": str(column).strip("'"), "role": role, "unit": str(unit or "")}
-        self.used += [entry] * (entry not in self.used[-500:])
-
-    def set_aside(self, column: Column | str, reason: str) -> None:
-        if isinstance(column, Column):
-            self._settled.add(column)
-        entry = f"{column}: {reason}"
-        self.left_out += [entry] * (entry not in self.left_out[-500:])
-
-    def withdraw(self, columns: Iterable[Column], reason: str) -> None:
-        """Set aside columns that were taken into use."""
-        for column in columns:
-            self.used = [x for x in self.used if x["column"] != str(column).strip("'")]
-            self.set_aside(column, reason)
+    def start(
+        self, sheet: Sheet, words: Vocabulary, options: Options, counts: Collection[float] = ()
+    ) -> Plan:
+        """`open` a block, and begin its plan."""
+        self.open(sheet, counts, options.headings is not None)
+        return Plan.from_headings(sheet, words, options)
 
     def close(self, sheets: Iterable[Sheet]) -> None:
-        unknown = []
+        """Name the blocks that were not opened, with a warning unless they are mere summaries."""
         for sheet in sheets:
             if sheet not in self._opened:
                 where = f"the table at line {sheet.lines[0]}" if sheet.lines else "another table"
-                alike = any(len(sheet.columns) == len(other.columns) for other in self._opened)
-                self.left_out.append(
-                    f"{where} ({', '.join(map(str, sheet.columns))[:100]}): not the data"
-                )
-                if sheet.skipped:
-                    continue
-                if len(sheet) > _SUMMARY or (
-                    alike
-                    and not sheet.has_header
-                    and sheet.lines
-                    and any(x.lines and x.lines[0] < sheet.lines[0] for x in self._opened)
-                ):
-                    self.doubt(f"{where} ({', '.join(map(str, sheet.columns))[:100]}) is left out")
-                continue
-            for column in (c for c in sheet.columns if c not in self._settled):
-                if column.role:
-                    self.set_aside(column, column.role)
-                elif not column.is_numeric:
-                    self.set_aside(column, "text")
-                elif _counts_rows(column):
-                    self.set_aside(column, "row number")
-                else:
-                    self.set_aside(column, "not understood")
-                    unknown.append(str(column))
-        if unknown := list(dict.fromkeys(unknown)):
-            verb = (
-                "is not understood, and is" if len(unknown) == 1 else "are not understood, and are"
-            )
-            self.doubt(f"{', '.join(unknown)[:300]} {verb} left out")
+                name = f"{where} ({', '.join(map(str, sheet.columns))[:100]})"
+                self.set_aside(name, "not the data")
+                if len(sheet) > _SUMMARY or any(_may_continue(x, sheet) for x in self._opened):
+                    self.doubt(f"{name} is left out")
 
     def record(self) -> dict[str, Any]:
-        """Plain values, for a table's metadata."""
+        """Plain values, for a table's metadata. What several blocks repeat stands once."""
         return {
             "format": self.format,
-            "columns": self.used,
-            "left_out": self.left_out,
-            "notes": self.notes,
+            "columns": list({repr(column): column for column in self.used}.values()),
+            "left_out": list(dict.fromkeys(self.left_out)),
+            "notes": list(dict.fromkeys(self.notes)),
         }
 
 
-def _counts_rows(column: Column) -> bool:
-    try:
-        values = np.array(column.cells, dtype=float)
-    except ValueError:
+def _may_continue(first: Sheet, second: Sheet) -> bool:
+    if second.has_header or not (first.lines and second.lines):
         return False
-    return bool(column.position == 1 and values[0] in (0, 1) and np.all(np.diff(values) == 1))
+    return len(first.columns) == len(second.columns) and first.lines[0] < second.lines[0]
 
 
-def by_position(account: Account, sheet: Sheet, roles: list[str]) -> bool:
-    """Give the columns a format's fixed roles, unless the file's header says anything of its
-    own."""
-    if any(column.role or column.unit for column in sheet.columns):
-        return False
-    if sheet.has_header:
-        if not (sheet.loose or account.source.name.endswith(".lnk")):
-            return False
-        account.doubt(
-            f"{' '.join(column.heading for column in sheet.columns)!r} names no known column, "
-            "and is taken for a title"
-        )
-    for column, role in zip(sheet.columns, roles, strict=False):
-        column.heading, column.name, column.role = "", "", role
-    return True
+def _described(entry: Entry) -> dict[str, Any]:
+    facts: dict[str, Any] = {"role": entry.role, "unit": str(entry.unit)}
+    if entry.error_kind is not None:
+        facts["error_kind"] = str(entry.error_kind)
+    if entry.wavelength_um is not None:
+        facts["wavelength_um"] = entry.wavelength_um
+    origins = {name: entry.origin(name) for name in _FACTS if facts.get(name)}
+    return {"column": str(entry).strip("'"), **facts, "origins": origins}

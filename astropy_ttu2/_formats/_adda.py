@@ -6,22 +6,27 @@ The wavelength is not in the file. By its source, CalculateE.c, the signs are Bo
 import re
 from typing import Any
 
-from .._columns import Account
-from .._sheets import Sheet, Source, key
+from .._columns import FORMAT, Account, Options, Plan
+from .._sheets import Source, key
 from ._contents import Contents
 from ._ordinary import OPTIONS as OPTIONS
-from ._ordinary import Options, read_table
+from ._ordinary import read_table
 
 
 def identify(source: Source) -> bool:
     return bool(re.match(r"(?i)\s*theta\s+(phi\s+)?s11\s+s12\s+s13\s+s14\s", source.head))
 
 
-def in_planes(sheet: Sheet) -> None:
+def in_planes(plan: Plan) -> Plan:
     """In these programs theta is in degrees, and phi is the azimuth of the scattering plane."""
-    for column in sheet.columns:
-        column.role = "plane" if key(column.name) == "phi" else column.role
-        column.unit = column.unit or ("deg" if column.role == "scattering angle" else "")
+    for entry in plan.undecided():
+        if key(entry.name) == "phi":
+            plan = plan.decide(entry, FORMAT, role="scattering plane", unit="deg")
+        elif entry.role == "scattering angle":
+            plan = plan.decide(entry, FORMAT, role=entry.role, unit=entry.unit or "deg")
+        elif entry.role == "matrix element":
+            plan = plan.decide(entry, FORMAT, role=entry.role)
+    return plan
 
 
 def read(account: Account, **options: Any) -> Contents:

@@ -5,33 +5,34 @@ a11, or the first column of LMie's ``.gc``) and not in others (DISORT's moments)
 """
 
 import re
+from typing import Any
 
 import numpy as np
 from astropy import units as u
 
-from .._columns import Account
-from .._lib import PER_SR, Array, UnitLike, spectral_unit
-from .._sheets import (
-    Column,
-    Role,
-    Sheet,
-    Source,
-    Vocabulary,
-    cell_value,
-    key,
-    largest,
-    number,
-    read_sheets,
-    statements,
-    text_blocks,
+from .._columns import (
+    FORMAT,
+    MEAN_COS,
+    OPTION,
+    VALUES,
+    WAVELENGTH,
+    Account,
+    Options,
+    Plan,
+    stated_above,
+    stated_mean_cos,
+    stated_wavelength,
+    vocabulary,
 )
+from .._lib import PER_SR, Array
+from .._sheets import Column, Role, Source, Vocabulary, cell_value, key, largest, text_blocks
 from ._contents import Contents
 from ._legendre import from_coefficients, is_ours, read_ours
-from ._names import MEAN_COS, WAVELENGTH, vocabulary
-from ._wavelength_column import microns_beside
 
-OPTIONS = ("column", "legendre_factor", "wavelength_unit", "decimal", "hdu", "sheet", "container")
+OPTIONS: tuple[str, ...] = ("legendre_factor", "column", "wavelength_unit", "headings")
+OPTIONS += ("decimal", "block", "hdu", "sheet", "container")
 _WITH, _WITHOUT = "coefficient with 2l + 1", "coefficient without 2l + 1"
+_COEFFICIENTS = (_WITH, _WITHOUT, "coefficient")
 _WORDS = Vocabulary(
     {
         "degree": Role(r"l|ell|k|n|w|s|order|degree|index"),
@@ -53,7 +54,7 @@ _SIGNS = re.compile(
 _ONE = 1e-3  # how near to 1 the first coefficient is
 
 
-def _starts_at_one(sheet: Sheet, column: Column) -> bool:
+def _starts_at_one(column: Column) -> bool:
     first = column.cells[0]
     value = cell_value(first, "," if "," in first else ".") if isinstance(first, str) else first
     return value is not None and abs(value - 1) < _ONE and column.role != "degree"
@@ -72,80 +73,73 @@ def identify(source: Source) -> bool:
         return False
     sheet = largest(text_blocks(source, source.lines, _WORDS))
     return any(
-        _starts_at_one(sheet, column) and column.role != "wavelength" for column in sheet.columns
+        _starts_at_one(column) and column.role != "wavelength" for column in sheet.columns
     ) and not any("angle" in key(c.name) for c in sheet.columns)
 
 
-def _has_factor(values: Array, role: str | None, stated: float) -> bool | None:
-    if np.abs(values[1:]).max(initial=0) > 1 + _ONE or role == _WITH:
-        return True
-    fits = [abs(values[min(1, values.size - 1)] / x - stated) < 0.005 for x in (1, 3)]
-    return False if role == _WITHOUT else fits[1] if sum(fits) == 1 else None
-
-
-def read(
-    account: Account,
-    column: str | int | None = None,
-    legendre_factor: bool | None = None,
-    wavelength_unit: UnitLike | None = None,
-    decimal: str | None = None,
-    hdu: int | str | None = None,
-    sheet: int | str | None = None,
-    container: str | None = None,
-) -> Contents:
-    source = account.source
-    if container is None and is_ours(source):
-        return read_ours(account)
-    sheets = read_sheets(
-        account.source,
-        _WORDS,
-        lambda x: x.with_role(_WITH, _WITHOUT, "coefficient"),
-        format=container,
-        part=sheet if hdu is None else hdu,
-        decimal=decimal,
-    )
-    table = account.open(main := largest(sheets), lambda: [len(main) - 1])
-    ones = [c for c in table.columns if _starts_at_one(table, c)]
-    named = table.with_role(_WITH, _WITHOUT, "coefficient")
-    is_lmie = not table.has_header and "dist_type" in source.head
-    if (chosen := table.pick("column", column, named or ones[: 1 if is_lmie else None])) is None:
-        raise table.ask("no column starts at 1, as coefficients do", "column", table.columns)
-    values = table.values(chosen)
-    table.require(values, ~np.isnan(values), "every row needs a coefficient")
-    for counter in table.with_role("degree")[:1]:
-        degree = table.values(counter)
-        values, degree = (
-            (values[:-1], degree[:-1]) if degree[-1] < 0 else (values, degree)
-        )  # an end mark
-        table.require(
-            degree, degree == degree[0] + np.arange(degree.size), "the degrees must go up by 1"
-        )
-    if not abs(values[0] - 1) < _ONE:
-        raise table.error(f"the coefficient of degree 0 must be 1, got {values[0]:g}", 0)
-    stated = {x.role: x for x in statements(table.above, _WORDS)}
-    g = number(stated["mean cosine"].value) if "mean cosine" in stated else None
-    g = g if g is not None and abs(g) <= 1 else np.nan
-    if legendre_factor is None:
-        legendre_factor = is_lmie or _has_factor(values, chosen.role, g)
-    if legendre_factor is None:
-        raise source.error(
+def _plan(plan: Plan, has_factor: bool | None, mean_cos: float) -> Plan:
+    """Choose the column of coefficients, and decide whether they carry the factor 2l + 1."""
+    is_lmie = not plan.has_headings and "dist_type" in plan.sheet.source.head
+    ones = [entry for entry in plan.undecided() if _starts_at_one(entry.column)]
+    found = plan.undecided(*_COEFFICIENTS) or ones[: 1 if is_lmie else None]
+    if (entry := plan.pick("column", plan.options.column, found)) is None:
+        raise plan.ask("no column starts at 1, as coefficients do", "column")
+    if has_factor is not None:
+        plan = plan.decide(entry, OPTION, role=_WITH if has_factor else _WITHOUT)
+    elif is_lmie:
+        plan = plan.decide(entry, FORMAT, role=_WITH)
+    elif (role := _role_by_values(plan.numbers(entry), entry.role, mean_cos)) != entry.role:
+        plan = plan.decide(entry, VALUES, role=role)
+    if plan[entry].role not in (_WITH, _WITHOUT):
+        raise plan.error(
             "the coefficients may or may not carry the factor 2l + 1; give legendre_factor=True "
             "or False (--legendre-factor yes or no)"
         )
-    account.use(chosen, _WITH if legendre_factor else _WITHOUT)
-    for other in table.columns if is_lmie else ():
-        other.role = "polarisation"
-    wavelength = None
-    if wave := stated.get("wavelength"):
-        if unit := wavelength_unit or spectral_unit(wave.unit or "?"):
-            wavelength = [microns_beside(table, wave.value, unit)] * u.um
-        else:
-            account.set_aside(
-                f"line {wave.line}",
-                "the wavelength has no unit; give wavelength_unit= (--wavelength-unit)",
-            )
+    plan = plan.use(entry)
+    for counter in plan.undecided("degree")[:1]:
+        plan = plan.use(counter)
+    for other in plan.undecided() if is_lmie else ():
+        plan = plan.leave_out(other, "polarisation")
+    return plan.finished()
+
+
+def _role_by_values(values: Array, named: str | None, mean_cos: float) -> str | None:
+    if np.abs(values[1:]).max(initial=0) > 1 + _ONE:
+        return _WITH
+    if named in (_WITH, _WITHOUT) or values.size < 2:
+        return named
+    factors = {_WITHOUT: 1, _WITH: 3}
+    fitting = [role for role, x in factors.items() if abs(values[1] / x - mean_cos) < 0.005]
+    return fitting[0] if len(fitting) == 1 else named
+
+
+def _coefficients(plan: Plan) -> Array:
+    """Without the factor 2l + 1."""
+    (entry,) = plan.used(_WITH, _WITHOUT)
+    values = plan.complete_numbers(entry)
+    for counter in plan.used("degree"):
+        degree = plan.numbers(counter)
+        if degree[-1] < 0:  # an end mark
+            values, degree = values[:-1], degree[:-1]
+        in_turn = degree == degree[0] + np.arange(degree.size)
+        plan.sheet.require(degree, in_turn, "the degrees must go up by 1")
+    if not abs(values[0] - 1) < _ONE:
+        raise plan.sheet.error(f"the coefficient of degree 0 must be 1, got {values[0]:g}", 0)
+    return values / values[0] / (2 * np.arange(values.size) + 1 if entry.role == _WITH else 1)
+
+
+def read(account: Account, legendre_factor: bool | None = None, **given: Any) -> Contents:
+    options = Options(**given)
+    if options.container is None and is_ours(account.source):
+        return read_ours(account)
+    sheet, sheets = account.one_block(_WORDS, _COEFFICIENTS, options)
+    plan = account.start(sheet, _WORDS, options, counts=[len(sheet) - 1])
+    stated = stated_above(sheet, None, _WORDS)
+    plan, microns = stated_wavelength(plan, stated)
+    mean_cos = stated_mean_cos(stated)
+    sigma = _coefficients(account.follow(_plan(plan, legendre_factor, mean_cos)))
     account.close(sheets)
-    sigma = values / values[0] / (2 * np.arange(values.size) + 1 if legendre_factor else 1)
-    with source.blamed():
+    with account.source.blamed():
         theta, phi = from_coefficients(sigma[None], None, account.doubt)
-    return Contents(theta, phi * PER_SR, wavelength, stated_mean_cos=np.array([g]))
+    wavelength = None if microns is None else [microns] * u.um
+    return Contents(theta, phi * PER_SR, wavelength, stated_mean_cos=np.array([mean_cos]))

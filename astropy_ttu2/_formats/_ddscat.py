@@ -11,13 +11,12 @@ import re
 import numpy as np
 from astropy import units as u
 
-from .._columns import Account, Points
+from .._columns import Account, Points, microns_of
 from .._lib import Array, UnitLike
 from .._sheets import Source, block, data_lines, number, require_rows
 from ..kernels import ELEMENTS
 from ._contents import Contents, over_s11
 from ._grid import distinct_planes, on_grid
-from ._wavelength_column import microns_of
 
 OPTIONS = ("wavelength_unit",)
 _TITLES = re.compile(r"(?im)^\s*(?:ND\s+THETA\s+PHI\s+<\|f11|theta\s+phi\s+Pol\.\s+S_\d\d).*$")

@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 from astropy import units as u
 from astropy.table import Table
 
@@ -76,6 +75,13 @@ def detect_format(source: Source) -> str:
     )
 
 
+def with_stem_resolved(path: PathLike | Table) -> PathLike | Table:
+    """The stem of a Hyperion set stands for one of its files."""
+    if isinstance(path, Table) or os.path.exists(stem := os.path.expanduser(path)):
+        return path
+    return f"{stem}.f11" if os.path.exists(f"{stem}.f11") else path
+
+
 def _sources(path: Readable, max_bytes: int) -> list[Source]:
     """The files meant. A folder stands for the TRUST or Draine files in it."""
     paths = [path] if isinstance(path, str | os.PathLike | Table) else list(path)
@@ -85,21 +91,16 @@ def _sources(path: Readable, max_bytes: int) -> list[Source]:
     for item in paths:
         if not isinstance(item, str | os.PathLike | Table):
             raise ValueError(f"expected a path or an astropy Table, got {type(item).__name__}")
-        is_stem = (
-            not isinstance(item, Table)
-            and not os.path.exists(item)
-            and os.path.exists(f"{os.fspath(item)}.f11")
-        )
-        source = Source(f"{item}.f11" if is_stem else item, max_bytes)
-        if source.table is not None or not source.path.is_dir():
-            sources.append(source)
-            continue
-        files = [*source.path.glob("[!.]*deg.dat"), *source.path.glob("ScatMatrix/[!.]*deg.dat")]
-        files = files or list(source.path.glob("callscat*"))
-        if not files:
-            raise source.error("the folder has no TRUST (*_000deg.dat) or Draine (callscat*) files")
-        sources += [Source(file, max_bytes) for file in sorted(files)]
+        source = Source(with_stem_resolved(item), max_bytes)
+        sources += _in_folder(source) if source.table is None and source.path.is_dir() else [source]
     return sources
+
+
+def _in_folder(folder: Source) -> list[Source]:
+    files = [*folder.path.glob("[!.]*deg.dat"), *folder.path.glob("ScatMatrix/[!.]*deg.dat")]
+    if not (files := files or list(folder.path.glob("callscat*"))):
+        raise folder.error("the folder has no TRUST (*_000deg.dat) or Draine (callscat*) files")
+    return [Source(file, folder.max_bytes) for file in sorted(files)]
 
 
 def _labelled(source: Source, contents: Contents, wavelength: WavelengthLike) -> None:
@@ -115,45 +116,59 @@ def _labelled(source: Source, contents: Contents, wavelength: WavelengthLike) ->
     contents.wavelength = wanted
 
 
+def _labels(wavelength: WavelengthLike | None, count: int) -> list[Any]:
+    """The wavelength that the user gave each file. One serves a file and its polarisation."""
+    if wavelength is None or count == 1:
+        return [wavelength] * count
+    labels = as_wavelength(wavelength).ravel()
+    if (labels.size, count) == (1, 2):
+        return [labels, labels]
+    if labels.size != count:
+        raise ValueError(f"{count} files need as many wavelengths, got {labels.size}")
+    return list(labels)
+
+
+def _reader_name(source: Source, format: str | None, options: Collection[str]) -> str:
+    name = format or ("legendre" if "legendre_factor" in options else detect_format(source))
+    name = "table" if name == "ecsv" and not _ecsv.identify(source) else name
+    if not (foreign := [x for x in options if x not in (*READERS[name].OPTIONS, "polarised")]):
+        return name
+    if format is None and name == "legendre" and set(options) <= set(_ordinary.OPTIONS):
+        return "table"  # The options describe a table, whatever the file resembles.
+    raise source.error(f"the {name} format takes no option {', '.join(foreign)}")
+
+
 def read_contents(
-    path: Readable, format: str | None, max_bytes: int, options: dict[str, Any], lone: bool = False
+    path: Readable,
+    format: str | None,
+    max_bytes: int,
+    options: dict[str, Any],
+    allow_polarisation_alone: bool = False,
 ) -> tuple[str, Contents, dict[str, Any]]:
     """A name for messages, the contents, and the account of how they were read."""
-    sources, options = (
-        _sources(path, max_bytes),
-        {k: x for k, x in options.items() if x is not None},
-    )
+    sources = _sources(path, max_bytes)
+    options = {name: value for name, value in options.items() if value is not None}
     if format is not None and format.lower() not in {*READERS, *_ALIASES} and is_container(format):
         options["container"], format = format, "table"
-    format = None if format is None else _known(format, "read", READERS)
-    labels = options.pop("wavelength", None)
-    if labels is not None and len(sources) > 1:
-        labels = as_wavelength(labels).ravel()
-        labels = np.repeat(labels, 2) if (labels.size, len(sources)) == (1, 2) else labels
-        if labels.size != len(sources):
-            raise ValueError(f"{len(sources)} files need as many wavelengths, got {labels.size}")
-    parts, accounts = [], []
-    for index, source in enumerate(sources):
-        name = format or ("legendre" if "legendre_factor" in options else detect_format(source))
-        name = "table" if name == "ecsv" and not _ecsv.identify(source) else name
-        if "polarised" not in READERS[name].OPTIONS:
-            options.pop("polarised", None)  # A program's file leaves no choice.
-        if foreign := [option for option in options if option not in READERS[name].OPTIONS]:
-            if format or not set(options) <= set(_ordinary.OPTIONS) or name != "legendre":
-                raise source.error(f"the {name} format takes no option {', '.join(foreign)}")
-            name = "table"  # The options describe a table, whatever the file resembles.
-        accounts.append(account := Account(source, name))
+    format = format and _known(format, "read", READERS)
+    labels = _labels(options.pop("wavelength", None), len(sources))
+    parts, records = [], []
+    for source, label in zip(sources, labels, strict=True):
+        account = Account(source, name := _reader_name(source, format, options))
         if name == "trust":  # Its files are the angles, not the wavelengths.
             return str(source.path.parent), _trust.read(account, sources), account.record()
-        parts.append(READERS[name].read(account, **options))
-        if labels is not None:
-            _labelled(source, parts[-1], labels[index] if len(sources) > 1 else labels)
-    records = [account.record() for account in accounts]
-    record = {
-        name: [x for own in records for x in own[name]] for name in ("columns", "left_out", "notes")
-    }
-    name = ", ".join(str(source.path) for source in sources)
-    return name, join_files(sources, parts, lone), records[0] | record
+        own = {option: x for option, x in options.items() if option in READERS[name].OPTIONS}
+        parts.append(READERS[name].read(account, **own))
+        records.append(account.record())
+        if label is not None:
+            _labelled(source, parts[-1], label)
+    names = ", ".join(str(source.path) for source in sources)
+    return names, join_files(sources, parts, allow_polarisation_alone), _joined(records)
+
+
+def _joined(records: list[dict[str, Any]]) -> dict[str, Any]:
+    lists = ("columns", "left_out", "notes")
+    return records[0] | {name: [x for record in records for x in record[name]] for name in lists}
 
 
 def writer_name(path: PathLike, format: str | None, names: Collection[str]) -> str:

@@ -8,11 +8,11 @@ import re
 from itertools import pairwise
 from typing import Any
 
-from .._columns import Account
-from .._sheets import Sheet, Source
+from .._columns import FORMAT, Account, Options, Plan
+from .._sheets import Source
 from ._contents import Contents
 from ._ordinary import OPTIONS as OPTIONS
-from ._ordinary import Options, read_table
+from ._ordinary import read_table
 
 
 def identify(source: Source) -> bool:
@@ -23,14 +23,16 @@ def identify(source: Source) -> bool:
     )
 
 
-def read(account: Account, **options: Any) -> Contents:
-    def prepare(sheet: Sheet) -> None:
-        for value, error in pairwise(sheet.columns):
-            if error.role == "error":
-                error.name = f"{value.name} error"
-        if sheet.with_role("polarised intensity"):
-            account.notes.append(
-                "the total flux assumes Rayleigh's polarisation, and is not measured"
-            )
+def _specified(plan: Plan) -> Plan:
+    for value, error in pairwise(plan):
+        if error.role == "error":
+            plan = plan.decide(error, FORMAT, name=f"{value.name} error", role="error")
+    for entry in plan.undecided("polarised intensity"):
+        plan = plan.note("the total flux assumes Rayleigh's polarisation, and is not measured")
+        if not (plan.options.polarised or plan.options.column):
+            plan = plan.leave_out(entry, "polarised intensity")
+    return plan
 
-    return read_table(account, Options(**options), prepare)
+
+def read(account: Account, **options: Any) -> Contents:
+    return read_table(account, Options(**options), _specified)

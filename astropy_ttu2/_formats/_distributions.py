@@ -12,7 +12,6 @@ from .._lib import Array, blend
 from ..kernels import FOUR_PI, half_angle
 from ._contents import Contents
 
-VALUE_KINDS = ("solid_angle", "angle", "cumulative")
 _START, _END = 0.05, 1e-3  # how near to 0 and to 1 a cumulative distribution starts and ends
 
 

@@ -4,6 +4,9 @@ Lengths are size parameters, so there is no wavelength. Version 3 states the mea
 the line that ends in "asym. parm". A file may hold several runs, which ``block`` chooses from.
 The signs are Bohren & Huffman's. Version 4 divides every element but 11 by 11; version 3 does so
 only where the table's title says "normalized w/ S11".
+
+For a fixed orientation, theta is measured from the z axis unless the run asks for the incident
+frame. It is then the scattering angle only if the beam runs along that axis.
 """
 
 import re
@@ -11,39 +14,70 @@ from typing import Any
 
 import numpy as np
 
-from .._columns import Account
-from .._sheets import Sheet, Source, number
+from .._columns import FORMAT, Account, Options, Plan, name_numbered_elements
+from .._sheets import Source, number
 from ._adda import in_planes
 from ._contents import Contents
 from ._ordinary import OPTIONS as OPTIONS
-from ._ordinary import Options, read_table
-from ._wide import name_elements
+from ._ordinary import read_table
+
+_SIGNS = re.compile(
+    r"(?im)number directions, number SM elements|"
+    r"^ *scattering matrix elements.*\n *theta +(phi +)?11 "
+)
+_RUN = re.compile(r"(?i)input variables for run|input parameters for run")
+_FROM_THE_BEAM = re.compile(
+    r"(?i)0 deg *= *incident direction|scattering angle based on incident direction|"
+    r"random orientation|average over incident directions"
+)
 
 
 def identify(source: Source) -> bool:
-    signs = (
-        r"number directions, number SM elements|^ *scattering matrix elements.*\n *theta +(phi "
-        r"+)?11 "
-    )
-    return bool(re.search(rf"(?im){signs}", "\n".join(source.lines)))
+    return bool(_SIGNS.search("\n".join(source.lines)))
+
+
+def _text_above(plan: Plan) -> str:
+    """The report of the run, up to this table."""
+    return _RUN.split("\n".join(plan.sheet.source.lines[: (plan.sheet.lines or [0])[0]]))[-1]
+
+
+def _tilt(report: str) -> float:
+    """The angle between the beam and the z axis, in degrees."""
+    if found := re.search(
+        r"(?i)incident (alpha, beta|azimuth and polar angles).*\n *\S+ +(\S+)", report
+    ):
+        return number(found[2]) or 0.0
+    if found := re.search(r"(?i)incident sin\(beta\), incident dir.*\n *\S+ +(\S+) +(\S+)", report):
+        degrees = np.degrees(np.arcsin(np.clip(number(found[1]) or 0.0, -1, 1)))
+        return float(180 - degrees if found[2] == "-1" else degrees)
+    return 0.0
+
+
+def _specified(plan: Plan) -> Plan:
+    report = _text_above(plan)
+    if (tilt := _tilt(report)) % 360 and not _FROM_THE_BEAM.search(report):
+        raise plan.error(
+            f"the beam is tilted by {tilt:g} degrees from the z axis, from which theta is "
+            "measured, so theta is not the scattering angle; run MSTM in the incident frame "
+            "(incident_frame) and without azimuthal_average, or with no tilt"
+        )
+    plan = in_planes(name_numbered_elements(plan))
+    title = re.findall(r"(?i)scattering matrix elements.*|number SM elements", report)[-1:]
+    if re.search(r"(?i)normalized w/ S11|number SM elements", "".join(title)):
+        for entry in plan.undecided("matrix element"):
+            plan = plan.decide(entry, FORMAT, role="matrix ratio")
+    return plan
 
 
 def read(account: Account, **options: Any) -> Contents:
-    stated: list[float | None] = []
+    stated: list[str] = []
 
-    def prepare(sheet: Sheet) -> None:
-        in_planes(sheet)
-        name_elements(sheet)
-        before = "\n".join(account.source.lines[: (sheet.lines or [0])[0]])
-        title = re.findall(r"(?i)scattering matrix elements.*|number SM elements", before)[-1:]
-        if re.search(r"(?i)normalized w/ S11|number SM elements", "".join(title)):
-            for column in sheet.with_role("matrix element"):
-                column.name, column.role = f"{column.name}/S11", "matrix ratio"
-        stated.extend(map(number, re.findall(r"asym\. parm *\n.* (\S+) *\n", before)[-1:]))
+    def specified(plan: Plan) -> Plan:
+        stated.extend(re.findall(r"asym\. parm *\n.* (\S+) *\n", _text_above(plan))[-1:])
+        return _specified(plan)
 
-    contents = read_table(
-        account, Options(**options), prepare, "the scattering planes or halves", lambda sheet: True
-    )
+    sides = "the scattering planes or halves"
+    contents = read_table(account, Options(**options), specified, sides, is_report=True)
     if len(stated) == 1 and len(contents.phi) == 1:
-        contents.stated_mean_cos = np.array(stated, dtype=float)
+        contents.stated_mean_cos = np.array([number(stated[0])], dtype=float)
     return contents

@@ -1,131 +1,104 @@
 """Opacities against wavelength: RADMC-3D's ``dustkappa``, Draine's ``kext_albedo``, or any table.
 
-Only ``dustkappa`` has a fixed order (microns, kappa_abs, kappa_sca and perhaps g, in cm2/g), which
-holds where a file has no header.
+A ``dustkappa`` file begins with its format number and its number of rows. Format 1 has microns and
+kappa_abs in cm2/g, format 2 adds kappa_sca, and format 3 the mean cosine. RADMC-3D ignores any
+further column.
 """
 
-import re
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
-from astropy import units as u
-
-from .._columns import Account, by_position
-from .._lib import OPACITY, Array, UnitLike, like, parse_unit
-from .._sheets import Column, Role, Sheet, Vocabulary, largest, read_sheets, said, stated_unit
-from ._names import ALBEDO, MEAN_COS, WAVELENGTH
-from ._radmc3d import is_our_dustkappa, read_our_dustkappa
-from ._wavelength_column import column_microns, once_each, unit_system
-
-_PER_MASS = like(OPACITY, u.cm**2)
-_KINDS = {
-    "absorption": "abs(orption)?",
-    "scattering": "sca(t|tt|ttering)?",
-    "extinction": "ext(inction)?",
-}
-OPACITY_WORDS = Vocabulary(
-    {
-        "wavelength": WAVELENGTH,
-        **{
-            kind: Role(rf"(k|kappa|opacity)?{word}(opacity)?|kappa{kind[0]}", _PER_MASS)
-            for kind, word in _KINDS.items()
-        },
-        **{
-            f"{kind} cross section": Role(rf"(c|sigma|sig){word}h?|{kind}crosssection", _PER_MASS)
-            for kind, word in _KINDS.items()
-        },
-        "albedo": ALBEDO,
-        "mean cosine": Role(rf"{MEAN_COS.names}|gasymmetry|gsca"),
-        "other": Role(r"meancos2(theta)?|tau|cpolexth?"),
-    }
+from .._columns import (
+    FORMAT,
+    OPACITY_WORDS,
+    OPTION,
+    SPECTRUM_OPTIONS,
+    USUAL_ORDER,
+    Account,
+    Options,
+    Plan,
+    is_named_as_length,
+    opacities_in,
+    plan_opacities,
 )
-_AGREE = 0.02  # between columns that say the same thing, each printed with three digits or more
+from .._lib import Array
+from .._sheets import Sheet, Source, text_blocks
+from ._radmc3d import KAPPA_STAMP, RADMC3D_VERSION
+from ._record import has_stamp, read_record
+from ._repeats import once_each
+
+_UNITS = {"wavelength": "um", "absorption opacity": "cm2/g", "scattering opacity": "cm2/g"}
+_DRAINE = {"lambda", "albedo", "C_ext/H", "K_abs"}
 
 
-def _unit(account: Account, sheet: Sheet, column: Column) -> UnitLike | None:
-    """The column's own, or a note's."""
-    subject = rf"opacit\w+|kappa\w*|units?|{re.escape(column.name or 'kappa')}"
-    stated = column.unit or stated_unit(sheet.notes, subject, _PER_MASS)
-    for other in () if stated or column.role == "extinction" else sheet.with_role(*_KINDS):
-        if parse_unit(other.unit, like(OPACITY)) not in (None, OPACITY):
-            account.doubt(
-                f"{other} is in {other.unit}, but {column} has no unit and is read in cm2/g"
-            )
-    if not stated and unit_system(sheet) == "si":
-        stated = u.m**2 / u.kg
-    kinds = r"per (?:g|gram|kg|unit mass)(?: of)? gas" + r"|per (?:H|hydrogen|grain)" * (not stated)
-    if note := said(sheet.notes, "", kinds):
-        account.doubt(
-            f"line {note[0]} says {note[1]!r}, but the opacities are read per gram of dust"
+class Opacities(NamedTuple):
+    """Ascending microns, and opacities in cm2/g."""
+
+    microns: Array
+    kappa_abs: Array
+    kappa_sca: Array
+    mean_cos: Array | None
+    #: What dust this is, if we wrote the file.
+    record: dict[str, str]
+
+
+def dustkappa_format(sheet: Sheet) -> int | None:
+    """The format number, if the two lines above the rows are those of a ``dustkappa`` file."""
+    counts = [values for _, values in sheet.loose[-2:]]
+    is_dustkappa = len(counts) == 2 and counts[0] in ([1], [2], [3]) and len(counts[1]) == 1
+    return int(counts[0][0]) if is_dustkappa else None
+
+
+def _dustkappa(plan: Plan, format: int) -> Plan:
+    """Headings in a comment still count where they name a quantity or a unit."""
+    entries = list(plan)
+    if len(entries) <= format:
+        raise plan.error(
+            f"format {format} needs {format + 1} columns, but there are {len(entries)}"
         )
-    return stated
+    if unknown := [str(x) for x in entries[: format + 1] if x.heading and x.role is None]:
+        guess = f"{', '.join(unknown)} names no known column, and RADMC-3D's order is used"
+        plan = plan.announce(guess, "headings")
+    plan = plan.in_order(USUAL_ORDER[: format + 1], FORMAT)
+    for entry in plan.undecided(*_UNITS):
+        if not entry.unit and (entry.role != "wavelength" or is_named_as_length(entry)):
+            plan = plan.decide(entry, FORMAT, unit=_UNITS[str(entry.role)])
+    for entry in entries[format + 1 :]:
+        if entry.origin("role") != OPTION:
+            spare = f"RADMC-3D ignores {entry} in a file of format {format}, and so it is left out"
+            plan = plan.leave_out(entry, f"not in format {format}").announce(spare, "headings")
+    return plan
 
 
-def _per_mass(account: Account, sheet: Sheet, kind: str) -> Array | None:
-    found = sheet.with_role(kind) + [
-        c for c in sheet.with_role(f"{kind} cross section") if parse_unit(c.unit, like(OPACITY))
-    ]
-    if len(found) > 1:
-        raise account.source.error(
-            f"several columns could hold the {kind} opacity: {', '.join(map(str, found))}"
-        )
-    if not found:
-        return None
-    column = found[0]
-    if not (stated := _unit(account, sheet, column)) and kind == "extinction":
-        return None
-    if (unit := parse_unit(stated or OPACITY, like(OPACITY))) is None:
-        raise account.source.error(
-            f"{column} is in {str(stated)!r}, which is no opacity per mass, such as cm2/g"
-        )
-    account.use(column, f"{kind} opacity", unit)
-    return np.asarray(unit.to(OPACITY, sheet.complete(column)))
+def is_our_dustkappa(source: Source) -> bool:
+    is_text = source.table is None and source.data.startswith(b"#")
+    return is_text and has_stamp(source, KAPPA_STAMP, RADMC3D_VERSION)
 
 
-def read_opacities(
-    account: Account, wavelength_unit: UnitLike | None = None, decimal: str | None = None
-) -> Array:
-    """Rows of ascending microns, kappa_abs and kappa_sca in cm2/g."""
-    if is_our_dustkappa(account.source):
-        return read_our_dustkappa(account)
-    sheets = read_sheets(
-        account.source, OPACITY_WORDS, lambda sheet: sheet.with_role("wavelength"), decimal=decimal
-    )
-    sheet = account.open(largest([x for x in sheets if x.with_role("wavelength")] or sheets))
-    by_position(account, sheet, ["wavelength", "absorption", "scattering", "mean cosine"])
-    absorption, scattering, extinction = (_per_mass(account, sheet, kind) for kind in _KINDS)
-    albedo: Any = None
-    for column in sheet.with_role("albedo")[:1]:
-        in_percent = parse_unit(column.unit, like(u.one)) == u.percent
-        albedo = np.asarray(sheet.complete(column) / (100 if in_percent else 1))
-        sheet.require(albedo, albedo <= 1, "an albedo must be from 0 to 1")
-        account.use(column, "albedo")
-    if extinction is None and albedo is not None and (absorption is None) != (scattering is None):
-        share, known = (1 - albedo, absorption) if scattering is None else (albedo, scattering)
-        sheet.require(albedo, share > 0, "this albedo leaves the other opacity open")
-        extinction = known / share
-    if extinction is not None:
-        if absorption is None and (scattering is not None or albedo is not None):
-            absorption = extinction - (extinction * albedo if scattering is None else scattering)
-        if absorption is not None:
-            scattering = extinction - absorption if scattering is None else scattering
-            sheet.require(
-                extinction,
-                np.minimum(absorption, scattering) >= 0,
-                "the extinction must exceed its parts",
-            )
-            if np.any(np.abs(absorption + scattering - extinction) > _AGREE * extinction):
-                account.doubt(
-                    "the extinction is not the sum of kappa_abs and kappa_sca, which are used"
-                )
-    if len(waves := sheet.with_role("wavelength")) != 1 or absorption is None or scattering is None:
-        names = ", ".join(
-            f"{column}{f' in {column.unit}' * bool(column.unit)}" for column in sheet.columns
-        )
-        raise account.source.error(
-            "opacities per mass need a wavelength and two of kappa_abs, kappa_sca, albedo and "
-            f"kappa_ext (with its unit, such as cm2/g), but the columns are {names}"
-        )
-    microns = column_microns(account, sheet, waves[0], wavelength_unit, u.um)
+def _without_comments(source: Source) -> Sheet:
+    """Our own file has a fixed layout, whatever the user's comment in it says."""
+    lines = ["" if line.startswith("#") else line for line in source.lines]
+    sheet = text_blocks(source, lines, OPACITY_WORDS)[-1]
+    if dustkappa_format(sheet) != 3:
+        raise source.error("the format number 3 and the rows are missing; is the file truncated?")
+    return replace(sheet, decimal=".")
+
+
+def read_opacities(account: Account, **given: Any) -> Opacities:
+    options, source = Options.for_kind("opacities", SPECTRUM_OPTIONS, given), account.source
+    if is_ours := is_our_dustkappa(source):
+        sheets = [sheet := _without_comments(source)]
+    else:
+        sheet, sheets = account.one_block(OPACITY_WORDS, ["wavelength"], options)
+    plan = account.start(sheet, OPACITY_WORDS, options)
+    if format := dustkappa_format(sheet):
+        account.format, plan = "dustkappa", _dustkappa(plan, format)
+    elif {entry.heading for entry in plan} >= _DRAINE:
+        account.format = "Draine's kext_albedo"
+        for entry in plan:
+            plan = plan.decide(entry, FORMAT, role=entry.role)
+    plan = account.follow(plan_opacities(plan, only_absorbs=format == 1))
+    microns, absorption, scattering, *mean_cos = once_each(account, sheet, *opacities_in(plan))
     account.close(sheets)
-    return once_each(account, sheet, microns, absorption, scattering)
+    record = read_record(source) if is_ours else {}
+    return Opacities(microns, absorption, scattering, next(iter(mean_cos), None), record)

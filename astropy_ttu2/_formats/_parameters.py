@@ -11,7 +11,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable, Table
 
-from .._columns import Account
+from .._columns import WAVELENGTH, Account, Options, Plan, stated_wavelength_unit
 from .._lib import (
     PathLike,
     atomic,
@@ -31,15 +31,11 @@ from .._sheets import (
     Source,
     Vocabulary,
     container,
-    largest,
     number,
-    read_sheets,
-    stated_unit,
     typed_tables,
 )
 from ..units import as_wavelength
 from . import _ecsv
-from ._names import WAVELENGTH
 from ._record import record_of, stamped_format
 
 PARAMETER_FORMAT = "astropy_ttu2.parameters"
@@ -142,8 +138,8 @@ def _without_free_text(source: Source) -> Source:
 def _unit(account: Account, sheet: Sheet, column: Column) -> u.UnitBase | None:
     """The unit of a column of numbers."""
     if not column.unit:
-        is_wavelength = column.role == "wavelength"
-        return stated_unit(sheet.above, r"wave\w*|lambda", is_spectral) if is_wavelength else None
+        plan = Plan.from_headings(sheet, _WORDS, Options())
+        return stated_wavelength_unit(plan) if column.role == "wavelength" else None
     if column.role is None:
         if (unit := parse_unit(column.unit, lambda unit: True)) is None:
             account.doubt(f"the unit {column.unit!r} of {column} is not known, and is left out")
@@ -190,8 +186,7 @@ def _apply_header(table: Table, source: Source, row_lines: Sequence[int]) -> Non
 def _from_text(account: Account) -> Table:
     """From plain text, or from a container that holds text, such as a worksheet."""
     source = _without_free_text(account.source)
-    sheets = read_sheets(source, _WORDS, lambda sheet: sheet.with_role("wavelength"))
-    sheet = largest([x for x in sheets if x.with_role("wavelength")] or sheets)
+    sheet, sheets = Account(source, "").one_block(_WORDS, ["wavelength"], Options())
     table = _from_sheet(account, sheet)
     if sheet.lines is not None and not container(source):
         _apply_header(table, source, sheet.lines)

@@ -6,8 +6,6 @@ sign; its MMF routine does not.
 
 optool writes Z33, Z34 and Z44 of hollow spheres at half their true value, but not those of grains
 for which it falls back to Mie theory. One file may mix both kinds, so we warn and do not correct.
-
-Our own ``dustkappa`` files are read here too, by their fixed layout, whatever their comments say.
 """
 
 import re
@@ -17,8 +15,8 @@ import numpy as np
 from astropy import units as u
 
 from .._columns import Account
-from .._lib import OPACITY, Array, sort_axis
-from .._sheets import Source, block, data_lines, numbers
+from .._lib import OPACITY, Array
+from .._sheets import Source, data_lines, numbers
 from ..kernels import ELEMENTS
 from ._contents import Contents, over_s11
 from ._record import has_stamp, read_record
@@ -39,28 +37,6 @@ def identify(source: Source) -> bool:
     counts = len(head) == 3 and all(re.fullmatch(r"\d+", text) for text in head)
     # A single column of whole numbers would begin so too, but not with one of these formats.
     return (counts and int(head[0]) < 4) or source.path.name.startswith("dustkapscatmat")
-
-
-def is_our_dustkappa(source: Source) -> bool:
-    return source.data.startswith(b"#") and has_stamp(source, KAPPA_STAMP, RADMC3D_VERSION)
-
-
-def read_our_dustkappa(account: Account) -> Array:
-    """Rows of ascending microns, kappa_abs and kappa_sca in cm2/g."""
-    source = account.source
-    lines = data_lines(source)
-    counts = block(source, lines[:2], 1)[:, 0]
-    if counts.tolist() != [3, len(lines) - 2]:
-        raise source.error(
-            f"the file must begin with the format number 3 and its number of rows, "
-            f"{max(len(lines) - 2, 0)}; is it truncated?"
-        )
-    rows = block(source, lines[2:], 4)[:, :3]
-    account.use("lambda", "wavelength", "um")
-    account.use("kappa_abs", "absorption opacity", "cm2/g")
-    account.use("kappa_sca", "scattering opacity", "cm2/g")
-    with source.blamed():
-        return rows[sort_axis(rows[:, 0], "wavelength", "um")].T
 
 
 def _arrays(source: Source) -> tuple[int, Array, Array, Array]:

@@ -10,7 +10,7 @@ import yaml
 from .._columns import Account
 from .._lib import Array
 from .._sheets import Sheet, Source, block, container, numbers
-from ._wavelength_column import once_each
+from ._repeats import once_each
 
 _SAMPLES = 400  # wavelengths at which a formula is evaluated
 

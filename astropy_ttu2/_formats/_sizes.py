@@ -1,101 +1,54 @@
-"""Size distributions: a table of dn/da, or the parameters of Weingartner & Draine (2001)."""
+"""Size distributions: a table, or the parameters of Weingartner & Draine (2001).
 
-import re
+optool's own files hold the radius in microns and the number of grains in each bin.
+"""
+
+from typing import Any
 
 import numpy as np
 from astropy import units as u
 
-from .._columns import Account, by_position
-from .._lib import Array, UnitLike, like, parse_unit
-from .._sheets import Role, Source, Vocabulary, key, largest, read_sheets, said, text_blocks
-from ._wavelength_column import once_each
-
-_PER_LENGTH = like(u.um**-1)
-SIZE_WORDS = Vocabulary(
-    {
-        "radius": Role(r"a|r|aeff|(grain|effective)?(radius|radii|size)", like(u.um)),
-        "diameter": Role(r"dp?|(grain)?diam(eter)?", like(u.um)),
-        "dn/da": Role(r"(1nh)?dnd[ard]p?|[fn][ard]?", _PER_LENGTH),
-        "dn/dln(a)": Role(r"(1nh)?dndln[ard]p?"),
-        "dn/dlog10(a)": Role(r"(1nh)?dndlog10[ard]p?"),
-        "dn/dlog(a)": Role(r"(1nh)?dndlog[ard]p?"),
-    }
+from .._columns import (
+    COUNT_ROLES,
+    FORMAT,
+    SIZE_OPTIONS,
+    SIZE_ROLES,
+    SIZE_WORDS,
+    Account,
+    Options,
+    Plan,
+    plan_sizes,
+    sizes_in,
 )
-_WEIGHTED = re.compile(r"(?i)[ard](\^|\*\*)?[2-4]\W*d?n|log|ln|d[mv]/|mass|volume")
-_COUNTS = ("dn/da", "dn/dln(a)", "dn/dlog10(a)", "dn/dlog(a)")
+from .._lib import Array
+from .._sheets import Sheet, Source, Vocabulary, largest, text_blocks
+from ._repeats import once_each
 
 
-def read_sizes(
-    account: Account,
-    a_unit: UnitLike | None = None,
-    dn_da_unit: UnitLike | None = None,
-    column: str | int | None = None,
-) -> tuple[u.Quantity, u.Quantity]:
-    sheets = read_sheets(
-        account.source, SIZE_WORDS, lambda sheet: sheet.with_role("radius", "diameter")
-    )
-    source, sheet = account.source, account.open(largest(sheets))
-    by_position(
-        account, sheet, ["radius", "dn/da"][: len(sheet.columns) if len(sheet.columns) == 2 else 1]
-    )
-    sizes = sheet.with_role("radius", "diameter") or [
-        c for c in sheet.columns if parse_unit(c.unit, like(u.um))
-    ]
-    if len(sizes) != 1:
-        raise source.error(
-            f"one column of radii is needed, but there are {', '.join(map(str, sheet.columns))}"
-        )
-    rest = [c for c in sheet.columns if c is not sizes[0]]
-    if key(sizes[0].name) in ("", "a", "size", "grainsize") and said(
-        sheet.notes, r"a|sizes?", "(?:grain )?diameters?"
-    ):
-        sizes[0].role = "diameter"
-    found = sheet.with_role(*_COUNTS) or [
-        c for c in rest if parse_unit(c.unit, _PER_LENGTH) and not _WEIGHTED.search(c.heading)
-    ]
-    if (counts := sheet.pick("column", column, found)) is None:
-        raise sheet.ask("no column has a usual name or unit for dn/da", "column", rest)
-    if counts.role == "dn/dlog(a)":
-        raise source.error(
-            f"{counts} may be per ln(a) or per log10(a); head it dn/dlna or dn/dlog10a"
-        )
-    logarithmic = counts.role in _COUNTS[1:]
-    brackets = [x for line in sheet.above for x in re.findall(r"\[(.*?)\]", line.text)]
-    units = []
-    for given, own, fits in (
-        (a_unit, sizes[0], like(u.um)),
-        (dn_da_unit, counts, like(u.one) if logarithmic else _PER_LENGTH),
-    ):
-        stated = (
-            given
-            or own.unit
-            or next((x for x in brackets if parse_unit(x, fits) is not None), None)
-        )
-        unit = (
-            u.one
-            if logarithmic and own is counts and key(str(stated or "")) in ("", "h1", "1h")
-            else stated and parse_unit(stated, fits)
-        )
-        if unit is None:
-            problem = (
-                f"{str(stated)!r} does not fit {own}"
-                if stated
-                else "the file does not state its units"
-            )
-            raise source.error(f"{problem}; give a_unit= and dn_da_unit=")
-        account.use(own, own.role or ("dn/da" if own is counts else "radius"), unit)
-        units.append(unit)
-    a, values = once_each(account, sheet, sheet.complete(sizes[0]), sheet.complete(counts))
-    if not a[0] > 0:
-        raise source.error("a radius must be positive")
-    size, halves = a * units[0], 2 if sizes[0].role == "diameter" else 1
-    per_size = (
-        values
-        * units[1]
-        / (size * (np.log(10) if "10" in str(counts.role) else 1) if logarithmic else 1)
-    )
+def is_optool_sizes(sheet: Sheet) -> bool:
+    return any("size distribution written by optool" in line.text.lower() for line in sheet.above)
+
+
+def _optool(plan: Plan) -> Plan:
+    facts = [{"role": "radius", "unit": "um"}, {"role": "number in each bin", "unit": ""}]
+    for entry, own in zip(plan, facts, strict=False):
+        plan = plan.decide(entry, FORMAT, name="", **own)
+    return plan
+
+
+def read_sizes(account: Account, **given: Any) -> tuple[u.Quantity, u.Quantity, str]:
+    """Ascending radii, dn/da, and the heading and unit of the column that dn/da came from."""
+    options = Options.for_kind("sizes", SIZE_OPTIONS, given)
+    sheet, sheets = account.one_block(SIZE_WORDS, SIZE_ROLES, options)
+    plan = account.start(sheet, SIZE_WORDS, options)
+    if is_optool_sizes(sheet) and options.headings is None:
+        account.format, plan = "optool", _optool(plan)
+    plan = account.follow(plan_sizes(plan))
+    a, dn_da = sizes_in(plan)
+    radii, values = once_each(account, sheet, a.value, dn_da.value)
     account.close(sheets)
-    return size / halves, per_size * halves
+    (counts,) = plan.used(*COUNT_ROLES)
+    return radii * a.unit, values * dn_da.unit, f"{counts.heading} {counts.unit}"
 
 
 def read_weingartner_draine(source: Source) -> Array:

@@ -8,4 +8,3 @@ from ._numbers import block, data_lines, number, numbers, require_rows
 from ._open import largest, read_sheets
 from ._sheet import MISSING, Column, Line, Sheet, cell_value, is_number
 from ._source import MAX_BYTES, Source
-from ._statements import Statement, said, stated_unit, statements

@@ -115,7 +115,8 @@ def _blocks(source: Source, runs: list[_Run], layout: Layout) -> tuple[list[_Run
     for run in runs:
         run.above = text + run.above
         run.header = _header(source, run, before, layout)
-        is_named = run.header.is_known and (run is largest or not run.header.doubt)
+        is_sure = run is largest or (run.width > 1 and not run.header.doubt)
+        is_named = run.header.is_known and is_sure
         run.resumes = before is not None and before.width == run.width and not is_named
         is_sibling = run.resumes or (run.width == largest.width and run.is_labelled(layout.words))
         if run is largest or len(run.rows) > _FEW or is_named or is_sibling:

@@ -1,6 +1,7 @@
 """Any tabular file as blocks of columns."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from ._blocks import text_blocks
 from ._containers import container, table_sheet, typed_tables
@@ -20,40 +21,45 @@ def read_sheets(
 ) -> list[Sheet]:
     """The blocks of a text, or of the one extension or worksheet that is wanted.
 
-    Unless ``part`` names it, that is the first with a block that ``suits`` the reader.
+    ``format`` names the file's container, which is otherwise detected. Unless ``part`` names the
+    extension, it is the first with a block that ``suits`` the reader.
     """
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
-    if (format := format or container(source)) is None:
-        if part is not None:
-            raise source.error("this is a text file, so hdu= and sheet= have nothing to choose")
-        sheets = text_blocks(source, source.lines, words)
+    if format := format or container(source):
+        sheets = _first_suitable(_parts(source, words, format, part), suits, format)
+    elif part is not None:
+        raise source.error("this is a text file, so hdu= and sheet= have nothing to choose")
     else:
-        found, errors = {}, []
-        for position, table in typed_tables(source, format, part).items():
-            try:
-                found[position] = (
-                    text_blocks(source, table, words, "\t")
-                    if isinstance(table, list)
-                    else [table_sheet(source, table, words)]
-                )
-            except ValueError as error:  # an empty worksheet, say
-                errors.append(error)
-        if not found:
-            raise errors[0]
-        first, *others = [n for n, blocks in found.items() if any(map(suits, blocks))] or [
-            min(found)
-        ]
-        sheets = found[first]
-        if others := [n for n in others if not _same(found[n], sheets)]:
-            option = "sheet" if format == "xlsx" else "hdu"
-            largest(sheets).doubts.append(
-                f"{option} {first} is read, and {', '.join(map(str, others))} left out; "
-                f"{option}= (--{option}) chooses"
-            )
-    for sheet in sheets:
-        sheet.decimal = decimal
-    return sheets
+        sheets = text_blocks(source, source.lines, words)
+    return [replace(sheet, decimal=decimal) for sheet in sheets]
+
+
+def _parts(
+    source: Source, words: Vocabulary, format: str, part: int | str | None
+) -> dict[int, list[Sheet]]:
+    found, errors = {}, []
+    for position, table in typed_tables(source, format, part).items():
+        try:
+            if isinstance(table, list):
+                found[position] = text_blocks(source, table, words, "\t")
+            else:
+                found[position] = [table_sheet(source, table, words)]
+        except ValueError as error:  # an empty worksheet, say
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    return found
+
+
+def _first_suitable(
+    parts: dict[int, list[Sheet]], suits: Callable[[Sheet], object], format: str
+) -> list[Sheet]:
+    first, *others = [n for n, blocks in parts.items() if any(map(suits, blocks))] or [min(parts)]
+    different = ", ".join(str(n) for n in others if not _same(parts[n], parts[first]))
+    if not different:
+        return parts[first]
+    option = "sheet" if format == "xlsx" else "hdu"
+    doubt = f"{option} {first} is read, and {different} left out; {option}= (--{option}) chooses"
+    return [replace(sheet, doubts=[*sheet.doubts, doubt]) for sheet in parts[first]]
 
 
 def _same(first: list[Sheet], second: list[Sheet]) -> bool:

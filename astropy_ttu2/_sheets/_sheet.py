@@ -1,14 +1,15 @@
 """A block of named columns, before any of them has been put to use."""
 
 import re
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .._lib import Array
-from ._headings import Vocabulary, key
+from ._headings import Vocabulary
 from ._numbers import number
 from ._source import Source
 
@@ -46,12 +47,12 @@ class Line(NamedTuple):
     is_comment: bool = True
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Column:
     heading: str  # empty if there is none
     name: str
     unit: str
-    role: str | None
+    role: str | None  # the one that its heading names
     cells: Any  # a list of texts, or an array from a typed file
     position: int = 0  # from 1
 
@@ -83,8 +84,17 @@ class Column:
         ]
         return 2 * sum(map(is_number, some)) > len(some)
 
+    @property
+    def counts_rows(self) -> bool:
+        """Whether it is a first column of row numbers."""
+        try:
+            values = np.array(self.cells, dtype=float)
+        except ValueError:
+            return False
+        return bool(self.position == 1 and values[0] in (0, 1) and np.all(np.diff(values) == 1))
 
-@dataclass(eq=False)
+
+@dataclass(frozen=True, eq=False)
 class Sheet:
     source: Source
     columns: list[Column]
@@ -102,8 +112,7 @@ class Sheet:
     header_fault: ValueError | None = None
     #: Whether it has the headings of the block before, and none of its own.
     continues: bool = False
-    #: Whether the user chose another block, so that this one needs no mention.
-    skipped: bool = False
+    #: The decimal mark, if the user has given it.
     decimal: str | None = None
     #: The text after the last block of a file.
     below: list[Line] = field(default_factory=list)
@@ -127,87 +136,53 @@ class Sheet:
             return self.source.error(f"row {row + 1}: {message}")
         return self.source.error(message, self.lines[row])
 
-    def ask(self, problem: str, option: str, columns: Sequence[Column]) -> ValueError:
-        """An error that names the option to give, and the columns that it could name."""
-        names = ", ".join(map(str, columns))[:300]
-        if len({column.heading for column in columns} - {""}) < len(columns):
-            names += ", by its position (the first column is 1)"
-        flag = option.replace("_", "-")
-        return self.source.error(f"{problem}; give {option}= (--{flag}), one of {names}")
-
-    def pick(self, option: str, given: object, found: Sequence[Column]) -> Column | None:
-        """The column that an option names, else the only one found. "none" names no column."""
-        if given is False or given == "none":
-            return None
-        if given is not None:
-            found = [c for c in self.columns if c.heading == given]
-            found = found or [
-                c for c in self.columns if isinstance(given, int) and c.position == given
-            ]
-            found = found or [
-                c for c in self.columns if key(str(given)) in {key(c.heading), key(c.name)} - {""}
-            ]
-            found = found or [
-                c for c in self.columns if str(given) in (f"{c.position}", f"col{c.position}")
-            ]
-            if not found:
-                raise self.ask(f"there is no column {given!r}", option, self.columns)
-        if len(found) > 1:
-            raise self.ask("the table is ambiguous: several columns could serve", option, found)
-        return found[0] if found else None
-
     def require(self, values: Array, good: Array, message: str) -> None:
         if not good.all():
             row = int(np.argmin(good))
             raise self.error(f"{message}, got {values[row]:g}", row)
 
+    @cached_property
     def proven_decimal(self) -> str | None:
-        """The mark that some number proves. Only 1,234 and the like leave it open."""
-        doubtful = None
-        for column in [] if self.decimal else self.columns:
-            for row, cell in enumerate(column.cells if isinstance(column.cells, list) else []):
-                if "." in cell or "," in cell:
-                    marks = [mark for mark in ".," if cell_value(cell, mark) is not None]
-                    if len(marks) == 1:
-                        self.decimal = marks[0]
-                        return self.decimal
-                    if marks and "," in cell:
-                        doubtful = doubtful or (cell, row)
-        if doubtful:
-            raise self.error(
-                f"the comma in {doubtful[0]!r} may mark decimals or thousands; give decimal=',' or "
-                "decimal='.' (--decimal)",
-                doubtful[1],
-            )
-        return self.decimal
-
-    def complete(self, column: Column) -> Array:
-        """A column that has a number in every row, and none negative."""
-        values = self.values(column)
-        self.require(values, values >= 0, f"{column} needs a number, not negative")
-        return values
+        """The mark that was given, or that some number proves. Only 1,234 and the like leave it
+        open."""
+        if self.decimal:
+            return self.decimal
+        doubtful = []
+        for cells in (column.cells for column in self.columns if isinstance(column.cells, list)):
+            for row, cell in enumerate(cells):
+                marks = _possible_marks(cell)
+                if len(marks) == 1:
+                    return marks[0]
+                if marks and "," in cell:
+                    doubtful.append((cell, row))
+        for cell, row in doubtful[:1]:
+            advice = "give decimal=',' or decimal='.' (--decimal)"
+            raise self.error(f"the comma in {cell!r} may mark decimals or thousands; {advice}", row)
+        return None
 
     def values(self, column: Column, finite: bool = True) -> Array:
         """A column's numbers, with NaN where one is missing."""
-        cells = column.cells
-        if isinstance(cells, list):
-            decimal = self.proven_decimal() or "."
-            try:
-                if decimal == "," or "_" in "".join(cells):
-                    raise ValueError
-                cells = list(map(float, cells))
-            except ValueError:
-                cells = [cell_value(cell, decimal) for cell in cells]
-            if None in cells:
-                row = cells.index(None)
-                raise self.error(
-                    f"{column.cells[row][:40]!r} in "
-                    f"{'the column ' * bool(column.heading)}{column} is not a number "
-                    f"with the decimal mark {decimal!r}",
-                    row,
-                )
+        cells = self._parsed(column) if isinstance(column.cells, list) else column.cells
         values = np.asarray(cells, dtype=float)
         for match in filter(None, (_BLANK.search(line.text[:200]) for line in self.notes)):
             values = np.where(values == number(match[1]), np.nan, values)
         self.require(values, ~(np.isinf(values) & finite), f"{column} must be finite")
         return values
+
+    def _parsed(self, column: Column) -> list[float | None]:
+        decimal = self.proven_decimal or "."
+        if decimal == "." and "_" not in "".join(column.cells):
+            with suppress(ValueError):
+                return list(map(float, column.cells))
+        values = [cell_value(cell, decimal) for cell in column.cells]
+        if None in values:
+            row = values.index(None)
+            where = f"{column.cells[row][:40]!r} in {'the column ' * bool(column.heading)}{column}"
+            raise self.error(f"{where} is not a number with the decimal mark {decimal!r}", row)
+        return values
+
+
+def _possible_marks(cell: str) -> list[str]:
+    if "." not in cell and "," not in cell:
+        return []
+    return [mark for mark in ".," if cell_value(cell, mark) is not None]

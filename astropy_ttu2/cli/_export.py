@@ -10,20 +10,18 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from .._columns import Account
 from .._formats import (
     BHDUST_ENDINGS,
-    read_opacities,
     read_species,
     record_of,
 )
 from .._lib import OPACITY, PathLike, interpolate, warn
-from .._sheets import Source
 from ..dust import DustModel
 from ..fitting import write_parameters
 from ..models import FamilyLike, PhaseFunction, Tabulated, family_name, save_model
 from ..tables import (
     PhaseTable,
+    read_opacities,
     write_dustkappa,
     write_hyperion,
     write_legendre,
@@ -33,6 +31,7 @@ from ..tables import (
 from . import _inputs
 from ._inputs import Commands
 from ._options import one_family, unused
+from ._reading import add_reader_options
 
 _TRANSFER: dict[str, Callable[..., None]] = {
     "radmc3d": write_radmc3d,
@@ -73,7 +72,12 @@ def add_commands(commands: Commands) -> None:
         metavar="FILE",
         help="a table of wavelength, kappa_abs and kappa_sca, or a dustkappa file",
     )
-    _inputs.add_reader_options(parser)
+    group.add_argument(
+        "--opacity-headings",
+        metavar="HEADINGS",
+        help="--headings for that file, where the source is a file too and takes --headings itself",
+    )
+    add_reader_options(parser)
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -153,9 +157,10 @@ def _kappas(
         }
     if any(typed.values()):
         raise ValueError("give --opacities or --kappa-abs and --kappa-sca, not both")
+    grid, path = opacities["wavelength"].value, arguments.opacities
     return {
-        name: interpolate(opacities[0], row, wavelength.value, arguments.opacities) * OPACITY
-        for name, row in zip(typed, opacities[1:], strict=True)
+        name: interpolate(grid, opacities[name].value, wavelength.value, path) * OPACITY
+        for name in typed
     }
 
 
@@ -239,12 +244,11 @@ def export(
     path, kind = arguments.output, _kind(arguments)
     opacities = None
     if arguments.opacities:  # Its wavelengths serve any format.
-        account = Account(Source(arguments.opacities), "opacities")
-        opacities = read_opacities(account, arguments.wavelength_unit, arguments.decimal)
+        opacities = read_opacities(arguments.opacities, **_inputs.opacity_options(arguments))
     wavelength = None if asked is None else np.sort(asked)
     family: Any = next(iter(arguments.models), None)
     if wavelength is None and opacities is not None:
-        wavelength = opacities[0] * u.um
+        wavelength = opacities["wavelength"]
     if isinstance(source, DustModel):
         wavelength = source.wavelength if wavelength is None else wavelength
         family = family or source._default_family(kind not in ("parameters", "asdf"))

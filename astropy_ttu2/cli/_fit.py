@@ -21,6 +21,7 @@ from ..tables import PhaseTable
 from . import _inputs, _posterior
 from ._inputs import Commands
 from ._options import add_families, one_family, unused
+from ._reading import add_reader_options
 from ._results import add_output, save, save_figure, show
 
 _FITTERS = {"levmar": LevMarLSQFitter, "slsqp": SLSQPLSQFitter, "trf": TRFLSQFitter}
@@ -74,7 +75,7 @@ def _add_shared(parser: ArgumentParser) -> None:
         "--progress", action="store_true", default=None, help="report progress even off a terminal"
     )
     add_output(parser, plot=True)
-    _inputs.add_reader_options(parser)
+    add_reader_options(parser)
 
 
 def add_commands(commands: Commands) -> None:

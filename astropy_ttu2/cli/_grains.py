@@ -15,6 +15,7 @@ from ..units import as_wavelength
 from . import _export, _inputs
 from ._inputs import Commands
 from ._options import add_families, unused
+from ._reading import SPECTRUM_FLAGS, add_reader_options, reader_options
 
 _DEFAULT_RANGE, _DEFAULT_COUNT = (0.05, 1e4), 300  # microns, as in optool
 
@@ -47,7 +48,6 @@ def add_commands(commands: Commands) -> None:
         choices=("bruggeman", "maxwell-garnett"),
         help="default: the former; for the latter, the first material is the host",
     )
-    group.add_argument("--wavelength-unit", metavar="UNIT", help="for files that state none")
     group.add_argument(
         "--extrapolate",
         action="store_true",
@@ -87,6 +87,7 @@ def add_commands(commands: Commands) -> None:
     )
     add_families(parser, "export a fit with the same mean cosine, not the exact function")
     _export.add_options(parser)
+    add_reader_options(parser, SPECTRUM_FLAGS)
 
 
 def _materials(arguments: Namespace) -> list[grains.OpticalConstants]:
@@ -102,7 +103,8 @@ def _materials(arguments: Namespace) -> list[grains.OpticalConstants]:
             index = complex(text.replace("i", "j"))
             materials.append(grains.OpticalConstants(index, name=text, density=density))
         else:
-            materials.append(grains.OpticalConstants.read(text, arguments.wavelength_unit, density))
+            options = reader_options(arguments, SPECTRUM_FLAGS)
+            materials.append(grains.OpticalConstants.read(text, density=density, **options))
     return materials
 
 

@@ -1,84 +1,135 @@
 """``ttu2 info``."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy import units as u
 
-from .._formats import describe, detect_format, other_kind
+from .._columns import SIZE_OPTIONS, Account
+from .._formats import (
+    KINDS,
+    PHASE_FUNCTION,
+    detect_format,
+    kind_of,
+    parameters_in,
+    read_optical_constants,
+    read_sizes,
+    with_stem_resolved,
+)
+from .._lib import Numbers
 from .._sheets import Source
+from ..tables import read_opacities
 from . import _inputs
 from ._inputs import Commands
 from ._options import unused
+from ._reading import (
+    ALL_FLAGS,
+    OPACITY_FLAGS,
+    PHASE_FLAGS,
+    SPECTRUM_FLAGS,
+    add_reader_options,
+    reader_options,
+)
 
-_KINDS = ("phase-function", "opacities", "optical-constants", "sizes", "parameters")
 _LISTED = 12  # values; of more, the range is printed
+_FLAGS_OF_KIND = {
+    PHASE_FUNCTION: (*PHASE_FLAGS, "wavelength"),
+    "opacities": OPACITY_FLAGS,
+    "optical constants": SPECTRUM_FLAGS,
+    "sizes": SIZE_OPTIONS,
+    "parameters": (),
+}
+#: How a file was read, and labelled lines about what it holds.
+Report = tuple[dict[str, Any], dict[str, str]]
 
 
 def add_commands(commands: Commands) -> None:
     parser = _inputs.add_command(commands, "info", _info, "Show how a file is understood.")
     parser.add_argument("source", nargs="+", help="a file, several files or a TRUST folder")
-    parser.add_argument("--kind", choices=_KINDS, help="what it holds, if that is not detected")
+    kinds = [kind.replace(" ", "-") for kind in KINDS]
+    parser.add_argument("--kind", choices=kinds, help="what it holds, if that is not detected")
     parser.set_defaults(output=None)
     _inputs.add_wavelengths(parser)
-    _inputs.add_reader_options(parser)
+    add_reader_options(parser, ALL_FLAGS)
 
 
-def _values(values: list[float], unit: str = "") -> str:
-    if len(values) > _LISTED:
-        return (
-            f"{len(values)}, from {np.nanmin(values):.6g} to {np.nanmax(values):.6g} {unit}".strip()
-        )
-    return f"{', '.join(f'{x:.6g}' for x in values)} {unit}".strip()
+def _values(values: Numbers, unit: str = "") -> str:
+    known = [x for x in np.ravel(values) if not np.isnan(x)]
+    if len(known) > _LISTED:
+        return f"{len(known)}, from {min(known):.6g} to {max(known):.6g} {unit}".strip()
+    return f"{', '.join(f'{x:.6g}' for x in known)} {unit}".strip() if known else ""
+
+
+def _phase_function(arguments: Namespace) -> Report:
+    table, first = _inputs.phase_table(arguments.source, arguments), arguments.source[0]
+    is_ours = _inputs.is_name(first)
+    if not is_ours and (source := Source(with_stem_resolved(first))).path.is_file():
+        is_ours = detect_format(source) == "ecsv"
+    extent = table._extent()
+    errors = "symmetric" if table.error_sides is None else "two-sided"
+    mean_cos = _values(np.round(extent["mean_cos"], 4))
+    return {"format": "ecsv"} if is_ours else table.meta["reading"], {
+        "wavelengths": _values(extent["wavelengths_um"], "um") or "none; --measured-at gives one",
+        "angles": "{} from {:g} to {:g} deg".format(table.theta.size, *extent["angles_deg"]),
+        "mean cosine": mean_cos or "none: the angles do not span the sphere",
+        "errors": "none" if table.error is None else errors,
+        "matrix": ", ".join(f"{name}/S11" for name in table.matrix) or "no polarisation",
+    }
+
+
+def _other_kind(kind: str, path: str, options: dict[str, Any]) -> Report:
+    if kind == "opacities":
+        table = read_opacities(path, **options)
+        reading = table.meta.get("reading", {"format": "ecsv"})
+        return reading, {"wavelengths": _values(table["wavelength"].value, "um")}
+    account = Account(Source(path), "table")
+    if kind == "sizes":
+        lines = {"radii": _values(read_sizes(account, **options)[0].to_value(u.um), "um")}
+    elif kind == "parameters":
+        microns = parameters_in(account)["wavelength"].to_value(u.um, u.spectral())
+        lines = {"wavelengths": _values(microns, "um") or "none"}
+    else:
+        constants = read_optical_constants(account, **options)
+        account.notes += [f"the density is {x:g}" for x in [constants.density] if x is not None]
+        lines = {"wavelengths": _values(constants.microns, "um")}
+    return account.record(), lines
+
+
+def _column(plan: dict[str, Any]) -> str:
+    """One column's plan, and where each part of it came from."""
+    text = f"{plan['column']}: {plan['role']}" + f" [{plan['unit']}]" * bool(plan["unit"])
+    text += f", {plan['error_kind']}" if "error_kind" in plan else ""
+    text += f", at {plan['wavelength_um']:g} um" if "wavelength_um" in plan else ""
+    facts: dict[str, list[str]] = {}
+    for fact, origin in plan["origins"].items():
+        facts.setdefault(origin, []).append(fact.removesuffix("_um").replace("_", " "))
+    origins = "; ".join(f"{', '.join(own)} from {origin}" for origin, own in facts.items())
+    return f"{text} ({origins})"
+
+
+def _kind(arguments: Namespace) -> str:
+    first, *others = arguments.source
+    if arguments.kind:
+        return str(arguments.kind).replace("-", " ")
+    if others or arguments.input_format or _inputs.is_name(first):
+        return PHASE_FUNCTION
+    found = kind_of(Source(with_stem_resolved(first)), **reader_options(arguments))
+    return found or ("sizes" if arguments.a_unit else PHASE_FUNCTION)
 
 
 def _info(arguments: Namespace) -> None:
-    first, *others = arguments.source
-    kind = arguments.kind.replace("-", " ") if arguments.kind else None
-    options = set(_inputs.reader_options(arguments)) - {"wavelength_unit"}
-    kind = kind or (None if others or options else other_kind(first))
-    account: dict[str, Any]
-    if kind in (None, "phase function"):
-        table = _inputs.phase_table(arguments.source, arguments)
-        own = not Path(first).is_dir() and (
-            _inputs.is_name(first)
-            or (Path(first).is_file() and detect_format(Source(first)) == "ecsv")
-        )
-        account = ({"format": "ecsv"} if own else table.meta["reading"]) | table._extent()
-        extent = [
-            ("angles", "{} from {:g} to {:g} deg".format(table.theta.size, *account["angles_deg"])),
-            (
-                "mean cosine",
-                _values([round(x, 4) for x in account["mean_cos"]])
-                or "none: the angles do not span the sphere",
-            ),
-            (
-                "errors",
-                "none"
-                if table.error is None
-                else "symmetric"
-                if table.error_sides is None
-                else "two-sided",
-            ),
-            ("matrix", ", ".join(f"{name}/S11" for name in table.matrix) or "no polarisation"),
-        ]
+    kind = _kind(arguments)
+    flags = _FLAGS_OF_KIND[kind]
+    unused(
+        arguments, [x for x in (*ALL_FLAGS, "wavelength") if x not in flags], f"to a file of {kind}"
+    )
+    if kind == PHASE_FUNCTION:
+        reading, contents = _phase_function(arguments)
     else:
-        idle = [*options, "wavelength"]
-        unused(arguments, idle, f"to a file of {kind}")
-        account, extent = describe(first, str(kind), arguments.wavelength_unit), []
-    lines = [("format", account["format"])]
-    lines += [
-        ("column", f"{x['column']}: {x['role']}" + f" [{x['unit']}]" * bool(x["unit"]))
-        for x in account.get("columns", [])
-    ]
-    lines += [("left out", text) for text in account.get("left_out", [])]
-    lines += [("note", text) for text in account.get("notes", [])]
-    if "radii_um" in account:
-        lines.append(("radii", _values(account["radii_um"], "um")))
-    else:
-        waves = [x for x in account["wavelengths_um"] if not np.isnan(x)]
-        lines.append(
-            ("wavelengths", _values(waves, "um") if waves else "none; --measured-at gives one")
-        )
-    print("\n".join(f"{label:13}{text}" for label, text in lines + extent))
+        reading, contents = _other_kind(kind, arguments.source[0], reader_options(arguments, flags))
+    lines = [("holds", kind), ("format", reading["format"])]
+    lines += [("column", _column(plan)) for plan in reading.get("columns", [])]
+    lines += [("left out", text) for text in reading.get("left_out", [])]
+    lines += [("note", text) for text in reading.get("notes", [])]
+    print("\n".join(f"{label:13}{text}" for label, text in [*lines, *contents.items()]))

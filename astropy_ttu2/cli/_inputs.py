@@ -10,11 +10,16 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from .._formats import ANGLE_KINDS, READERS, VALUE_KINDS, holds_parameters, read_contents, record_of
+from .._formats import (
+    expecting_phase_function,
+    read_contents,
+    record_of,
+    with_stem_resolved,
+)
 from .._lib import spectral_unit, warn
 from .._sheets import MAX_BYTES, number
-from ..dust import DustModel, as_dust_model, available_dust_models, dust_model
-from ..fitting import ParameterTrack, read_parameters
+from ..dust import DustModel, as_dust_model, available_dust_models, dust_model, read_dust_file
+from ..fitting import ParameterTrack
 from ..models import (
     PhaseFunction,
     Polarisation,
@@ -28,28 +33,9 @@ from ..models import (
 from ..tables import PhaseTable
 from ..units import ALL_BANDS, BANDS, as_wavelength
 from ._options import add_families, one_family, unused
+from ._reading import OPACITY_FLAGS, PHASE_FLAGS, reader_options
 
 Commands: TypeAlias = Any  # what add_subparsers returns; argparse keeps that class private
-_READER_OPTIONS: dict[str, dict[str, Any]] = {
-    "column": {"help": "the column that holds the phase function"},
-    "value_kind": {"help": "what that is per, if not the solid angle", "choices": VALUE_KINDS},
-    "error_column": {"help": "the column of its errors, those below and above as A,B, or 'none'"},
-    "error_kind": {"help": "where the heading cannot say", "choices": ("relative", "absolute")},
-    "angle_column": {"help": "the column that holds the angle"},
-    "angle_kind": {"help": "what that column holds", "choices": ANGLE_KINDS},
-    "angle_unit": {"help": "its unit: deg or rad"},
-    "wavelength_column": {"help": "the column that holds the wavelength, or 'none'"},
-    "wavelength_unit": {"help": "its unit, such as um"},
-    "measured_at": {"help": "the wavelength of a file that states none"},
-    "repeats": {"help": "average the rows that share an angle", "choices": ("average",)},
-    "decimal": {"help": "the decimal mark: . or ,"},
-    "block": {"help": "which of several tables in a text, from 1", "type": int},
-    "hdu": {"help": "which FITS extension or VOTable"},
-    "sheet": {"help": "which worksheet"},
-    "row": {"help": "which AERONET retrieval, from 1", "type": int},
-    "legendre_factor": {"help": "whether coefficients carry 2l + 1", "choices": ("yes", "no")},
-    "max_bytes": {"help": "the size limit of a file (100 MiB)", "type": int},
-}
 _WAVELENGTH_HELP = "such as 0.55um, 5500 AA or r"
 
 
@@ -71,16 +57,6 @@ def add_wavelengths(parser: ArgumentParser) -> None:
         metavar="W",
         help=f"{_WAVELENGTH_HELP}; 'bands' is the paper's twelve",
     )
-
-
-def add_reader_options(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("reading a file (needed only where it is ambiguous)")
-    group.add_argument(
-        "--input-format", metavar="NAME", help=f"{', '.join(READERS)}, or one of astropy's"
-    )
-    for name, settings in _READER_OPTIONS.items():
-        metavar = None if "choices" in settings else name.rpartition("_")[2].upper()
-        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, **settings)
 
 
 def add_source(
@@ -117,25 +93,15 @@ def bands_within(wavelength: u.Quantity) -> u.Quantity:
 
 def is_name(text: str) -> bool:
     """Whether a word is meant as a dust model's name, be it misspelt, rather than as a path."""
-    if Path(text).exists() or Path(f"{text}.f11").exists():
+    if Path(with_stem_resolved(text)).exists():
         return False
     known = text.lower() in map(str.lower, available_dust_models())
     return known or not re.search(r"[/\\]|\.[A-Za-z]\w*$", text)
 
 
-def reader_options(arguments: Namespace) -> dict[str, Any]:
-    options = {name: getattr(arguments, name, None) for name in _READER_OPTIONS}
-    options["format"] = getattr(arguments, "input_format", None)
-    options["wavelength"] = options.pop("measured_at")
-    options["legendre_factor"] = {"yes": True, "no": False}.get(options["legendre_factor"] or "")
-    if (named := options["error_column"]) and named.count(",") == 1:
-        options["error_column"] = named.split(",")
-    return {name: value for name, value in options.items() if value is not None}
-
-
 def _nothing_to_read(arguments: Namespace, text: str) -> None:
-    shared = ("wavelength_unit", "decimal") if getattr(arguments, "opacities", None) else ()
-    names = [name for name in ("input_format", *_READER_OPTIONS) if name not in shared]
+    shared = OPACITY_FLAGS if getattr(arguments, "opacities", None) else ()
+    names = [name for name in PHASE_FLAGS if name not in shared]
     unused(arguments, names, f"to {text}, which is not read as a table")
 
 
@@ -149,11 +115,12 @@ def _named(text: str) -> DustModel:
 def phase_table(sources: list[str], arguments: Namespace, model: Any = None) -> PhaseTable:
     """The table in these files, or of this dust model, with the values that a model describes."""
     if len(sources) > 1 or not is_name(sources[0]):
-        options = reader_options(arguments)
+        options = reader_options(arguments, PHASE_FLAGS)
         options["polarised"] = len(factors(model)) > 1 or None
         format, limit = options.pop("format", None), options.pop("max_bytes", MAX_BYTES)
-        lone = isinstance(model, Polarisation)
-        table = PhaseTable._from_file(*read_contents(sources, format, limit, options, lone))
+        with expecting_phase_function(sources[0], **options):
+            found = read_contents(sources, format, limit, options, isinstance(model, Polarisation))
+        table = PhaseTable._from_file(*found)
         if (
             table.wavelength is None
             and (wanted := wavelengths(arguments)) is not None
@@ -231,6 +198,16 @@ def _fitted(path: str, table: QTable) -> PhaseFunction:
     return model
 
 
+def opacity_options(arguments: Namespace) -> dict[str, Any]:
+    """The flags for reading go to the file of --opacities, unless the source is a file too."""
+    if not Path(with_stem_resolved(arguments.source)).exists():
+        options = reader_options(arguments, OPACITY_FLAGS)
+    else:
+        options = reader_options(arguments, ["wavelength_unit", "decimal"])
+    own = arguments.opacity_headings
+    return options if own is None else options | {"headings": own}
+
+
 def source(arguments: Namespace) -> DustModel | PhaseFunction:
     """A dust model if the source has wavelengths, and otherwise one phase function."""
     text = arguments.source
@@ -246,12 +223,7 @@ def source(arguments: Namespace) -> DustModel | PhaseFunction:
         if isinstance(found := _saved(text, arguments), DustModel):
             return found
     else:
-        options = reader_options(arguments)
-        table = (
-            read_parameters(text)
-            if not options and holds_parameters(text)
-            else PhaseTable.read(text, **options)
-        )
+        table = read_dust_file(text, **reader_options(arguments))
         if isinstance(table, PhaseTable):
             if table.wavelength is not None:
                 return as_dust_model(table, Path(text).name)

@@ -13,6 +13,7 @@ from ..models import FamilyLike, as_model, family_name
 from . import _inputs
 from ._inputs import Commands
 from ._options import one_family
+from ._reading import add_reader_options
 from ._results import add_output, save, save_figure, show
 
 _PER = {"H": "per H nucleon", "grain": "per grain"}
@@ -41,7 +42,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--plot-polarisation", metavar="FILE", help="draw the polarisation against angle"
     )
-    _inputs.add_reader_options(parser)
+    add_reader_options(parser)
 
 
 def _list(arguments: Namespace) -> None:

@@ -11,6 +11,7 @@ from ..dust import DustModel
 from . import _inputs
 from ._inputs import Commands
 from ._options import one_family
+from ._reading import add_reader_options
 from ._results import add_output, save, show
 
 _PREVIEW = 10
@@ -23,7 +24,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("-n", "--size", type=float, default=10.0, help="how many (default: 10)")
     parser.add_argument("--seed", type=int, help="the same seed gives the same angles")
     add_output(parser)
-    _inputs.add_reader_options(parser)
+    add_reader_options(parser)
 
 
 def _sample(arguments: Namespace) -> None:

@@ -13,6 +13,7 @@ from ..transfer import METHODS, slab
 from . import _inputs
 from ._inputs import Commands
 from ._options import unused
+from ._reading import add_reader_options
 from ._results import add_output, save, show
 
 _ASSUMED = 0.6  # a usual albedo in the optical
@@ -36,7 +37,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--photons", type=float, help="for monte_carlo (1e6)")
     parser.add_argument("--seed", type=int, help="for monte_carlo")
     add_output(parser)
-    _inputs.add_reader_options(parser)
+    add_reader_options(parser)
 
 
 def _incidence(text: str) -> u.Quantity:

@@ -1,5 +1,6 @@
 """Dust models by name: the shipped ones, and yours."""
 
+from ._files import read_dust_file as read_dust_file
 from ._model import DustModel
 from ._registry import as_dust_model, available_dust_models, dust_model, register_dust_model
 

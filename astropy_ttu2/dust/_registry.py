@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from astropy.table import QTable, Table
 
-from .._formats import holds_parameters
 from .._lib import Array, PathLike, pure_numbers, sort_axis, warn
 from .._sheets import Source, typed_tables
 from ..fitting import read_parameters
@@ -15,6 +14,7 @@ from ..kernels import of_spheres
 from ..models import FAMILIES, TTU2, FamilyLike, PhaseFunction, as_model, family_name
 from ..tables import PhaseTable
 from ..units import as_wavelength
+from ._files import dust_from_opacities, holds_opacities, read_dust_file
 from ._model import DustModel
 
 _DATA = Path(__file__).with_name("data")
@@ -115,7 +115,8 @@ def register_dust_model(
         Any name but a shipped model's.
     table_or_path : `PhaseTable`, `~astropy.table.QTable` or path
         Tabulated phase functions, which are fitted when a family is asked for; or parameters
-        against wavelength, as from `fit_table`; or a file that holds either.
+        against wavelength, as from `fit_table`; or opacities with a mean cosine, as from
+        `read_opacities`, which scatter as Henyey-Greenstein; or a file that holds one of these.
     family : class or str, optional
         The family of a parameter table that has no ``meta["family"]``.
     overwrite : bool
@@ -139,13 +140,12 @@ def as_dust_model(
     """A dust model from what `register_dust_model` takes, without registering it."""
     origin: object = name
     if not isinstance(table, PhaseTable | Table):
-        origin, table = (
-            table,
-            (read_parameters if holds_parameters(table) else PhaseTable.read)(table),
-        )
+        origin, table = table, read_dust_file(table)
     if isinstance(table, Table):
-        template = _family_of(table, family)
         try:
+            if holds_opacities(table):
+                return dust_from_opacities(table, name)
+            template = _family_of(table, family)
             return DustModel(name, {family_name(template): _checked(table, template).copy})
         except ValueError as error:
             raise ValueError(f"{origin}: {error}") from None

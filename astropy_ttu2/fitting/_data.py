@@ -7,7 +7,7 @@ import numpy as np
 from astropy.modeling import Model
 from astropy.modeling.fitting import Fitter
 
-from .._formats import POLARISED_VALUES
+from .._columns import POLARISED_VALUES
 from .._lib import Array
 from ..kernels import integrate
 from ..models import PhaseFunction, factors

@@ -6,7 +6,7 @@ import numpy as np
 from astropy import units as u
 from astropy.modeling import Model
 
-from .._formats import POLARISED_VALUES
+from .._columns import POLARISED_VALUES
 from .._lib import (
     AngleLike,
     Array,

@@ -10,7 +10,7 @@ from astropy import units as u
 from numpy.typing import ArrayLike
 
 from .._columns import Account
-from .._formats import read_optical_constants
+from .._formats import read_optical_constants, require_kind
 from .._lib import (
     PathLike,
     UnitLike,
@@ -68,6 +68,8 @@ class OpticalConstants:
     reference: str | None = None
     #: How the index was made from others, in words, if it was mixed or extrapolated.
     _recipe: str | None = None
+    #: The wavelength in microns of each row of the file that was left out, and the reason.
+    _bad_rows: tuple[tuple[float, str], ...] = ()
 
     def __init__(
         self,
@@ -100,23 +102,27 @@ class OpticalConstants:
         path: PathLike,
         wavelength_unit: UnitLike | None = None,
         density: u.Quantity | None = None,
+        **options: Any,
     ) -> Self:
         """Read a ``.lnk`` file, one of Draine, POLARIS or refractiveindex.info, or any table.
 
         ``wavelength_unit`` is for a file that states none. ``density`` replaces the file's.
-        A header line such as ``# Reference: Draine 2003`` becomes the ``reference``.
+        A header line such as ``# Reference: Draine 2003`` becomes the ``reference``. The other
+        options are ``headings``, ``wavelength_column``, ``decimal``, ``block``, ``hdu`` and
+        ``sheet``, as in `~astropy_ttu2.PhaseTable.read`.
         """
         source = Source(path)
-        (microns, n, k), stated = read_optical_constants(Account(source, "table"), wavelength_unit)
+        options["wavelength_unit"] = wavelength_unit
+        require_kind("optical constants", source, **options)
+        found = read_optical_constants(Account(source, "table"), **options)
         name = f"{_UNNAMED} in {source.path.name}"
         with source.blamed():
-            return cls(
-                n + 1j * k,
-                microns * u.um,
-                name,
-                stated if density is None else density,
-                reference=_reference(source),
+            density = found.density if density is None else density
+            constants = cls(
+                found.m, found.microns * u.um, name, density, reference=_reference(source)
             )
+        constants._bad_rows = tuple(found.bad_rows.items())
+        return constants
 
     def extended(self, wavelength: WavelengthLike) -> Self:
         """A copy that reaches these wavelengths, by optool's guess for what was not measured.
@@ -137,8 +143,10 @@ class OpticalConstants:
             grid, m = np.r_[grid, np.max(wanted)], np.r_[m, n + 1j * np.maximum(k, 0)]
         result = type(self)(m, grid * u.um, self.name, self.density)
         result.reference, result._recipe = self.reference, self._recipe
+        # Beyond the good rows the user has asked for a guess, so only the gaps stay refused.
+        first, last = self.wavelength.value[[0, -1]]
+        result._bad_rows = tuple(row for row in self._bad_rows if first < row[0] < last)
         if grid.size > self.m.size:
-            first, last = self.wavelength.value[[0, -1]]
             result._recipe = f"{self._label()} extrapolated beyond {first:g} to {last:g} um"
         return result
 
@@ -158,11 +166,20 @@ class OpticalConstants:
         density = "" if self.density is None else f", density {self.density.value:.4g} g/cm3"
         return self._label() + density
 
+    def _needs_row(self, microns: Any, row: float) -> Any:
+        """Which wavelengths have no good row between them and the bad row at this one."""
+        edges = np.r_[0, u.Quantity(self.wavelength).value, np.inf]
+        above = np.searchsorted(edges, row)
+        return (microns > edges[above - 1] * (1 + 1e-7)) & (microns < edges[above] * (1 - 1e-7))
+
     def __call__(self, wavelength: WavelengthLike) -> Any:
         microns = as_wavelength(wavelength).value
         if self.wavelength is None:
             return np.full(np.shape(microns), self.m[0])[()]
         grid, parts = self.wavelength.value, (self.m.real, self.m.imag)
+        for row, reason in self._bad_rows:
+            for wanted in np.extract(self._needs_row(microns, row), microns)[:1]:
+                raise ValueError(f"the index at {wanted:g} um needs a row that is bad: {reason}")
         n, k = (interpolate(grid, part, microns, self.name) for part in parts)
         return n + 1j * k
 

@@ -80,8 +80,11 @@ def _permittivities(materials: list[OpticalConstants]) -> tuple[u.Quantity | Non
             f"starts at {low:g} um"
         )
     even = np.geomspace(low, high, math.ceil(np.log(high / low) / _STEP) + 1)
-    microns = np.unique(np.clip(np.concatenate([even, *grids]), low, high)) * u.um
-    return microns, np.array([material(microns) ** 2 for material in materials]).T
+    microns = np.unique(np.clip(np.concatenate([even, *grids]), low, high))
+    for material in materials:
+        for row, _ in material._bad_rows:
+            microns = microns[~material._needs_row(microns, row)]
+    return microns * u.um, np.array([material(microns * u.um) ** 2 for material in materials]).T
 
 
 def _is_vacuum(material: OpticalConstants) -> bool:
@@ -117,6 +120,7 @@ def _mixture(
         for x, share in zip(materials, fractions, strict=True)
     )
     pores = f", porosity {100 * porosity:.4g}%" if porosity else ""
+    mixture._bad_rows = sum((material._bad_rows for material in materials), ())
     mixture._recipe = f"{parts} by {kind}{pores}, mixed by {method}"
     return mixture
 

@@ -8,9 +8,9 @@ import numpy as np
 from astropy import units as u
 
 from .._columns import Account
-from .._formats import read_sizes
+from .._formats import read_sizes, require_kind
 from .._lib import Array, PathLike, UnitLike, interpolate, require_all, sort_axis, split_unit
-from .._sheets import Source, container
+from .._sheets import Source
 
 #: How a heading or a unit says "per hydrogen atom": H^-1, /H, 1/n_H, n_H^-1 or per H.
 _PER_H = re.compile(r"(?i)(/\s*|\bper )(n_?)?H\b|\b(n_?)?H\s*(\^|\*\*)?(-1|⁻¹)")
@@ -36,13 +36,8 @@ def _per_micron(value: u.Quantity) -> Array:
     return np.asarray(unit.to(1 / u.um, numbers))
 
 
-def _says_per_h(account: Account, dn_da_unit: UnitLike | None) -> bool:
-    """Whether the column of dn/da that was read, or the unit given for it, says "per H"."""
-    heading = next(x["column"] for x in account.used if x["role"].startswith("dn/"))
-    texts = [heading, str(dn_da_unit or "")]
-    if dn_da_unit is None and "[" not in heading and container(account.source) is None:
-        texts += re.findall(r"\[(.*?)\]", account.source.head)  # Its unit stands in a note.
-    return any(_PER_H.search(re.sub(r"[${}]|\\(math)?rm ?", "", text)) for text in texts)
+def _says_per_h(heading_and_unit: str) -> bool:
+    return bool(_PER_H.search(re.sub(r"[${}]|\\(math)?rm ?", "", heading_and_unit)))
 
 
 class SizeDistribution:
@@ -227,17 +222,23 @@ class SizeTable(SizeDistribution):
         a_unit: UnitLike | None = None,
         dn_da_unit: UnitLike | None = None,
         column: str | int | None = None,
+        **options: Any,
     ) -> Self:
         """Read a table of the radius or diameter, and of dn/da, dn/dlna or dn/dlog10a.
 
+        optool's files, which hold the number of grains in each bin, are read too.
+
         The units come from a heading such as ``a [um]  f(a) [cm^-1 H^-1]``, or from the arguments.
         ``column`` chooses among several distributions. If the heading or the unit says "per H",
-        as that one does, cross sections are labelled as per hydrogen atom.
+        as that one does, cross sections are labelled as per hydrogen atom. The other options are
+        ``headings``, ``decimal``, ``block``, ``hdu`` and ``sheet``, as in
+        `~astropy_ttu2.PhaseTable.read`.
         """
         source = Source(path)
-        account = Account(source, "table")
-        columns = read_sizes(account, a_unit, dn_da_unit, column)
+        options |= {"a_unit": a_unit, "dn_da_unit": dn_da_unit, "column": column}
+        require_kind("sizes", source, **options)
+        radii, dn_da, described = read_sizes(Account(source, "table"), **options)
         with source.blamed():
-            table = cls(*columns)
-        table._origin, table._file_says_per_h = source.path.name, _says_per_h(account, dn_da_unit)
+            table = cls(radii, dn_da)
+        table._origin, table._file_says_per_h = source.path.name, _says_per_h(described)
         return table

@@ -1,10 +1,12 @@
 """Tabulated phase functions, and their export."""
 
 from ._export import write_dustkappa, write_hyperion, write_legendre, write_radmc3d, write_sampler
+from ._opacity_files import read_opacities
 from ._table import PhaseTable
 
 __all__ = [
     "PhaseTable",
+    "read_opacities",
     "write_dustkappa",
     "write_hyperion",
     "write_legendre",

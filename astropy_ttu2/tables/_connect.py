@@ -10,7 +10,14 @@ from typing import Any
 
 from astropy.io import registry
 
-from .._formats import READERS, Readable, detect_format, read_contents, writer_name
+from .._formats import (
+    READERS,
+    Readable,
+    detect_format,
+    expecting_phase_function,
+    read_contents,
+    writer_name,
+)
 from .._lib import BAD_INPUT, PathLike, check_writable
 from .._sheets import MAX_BYTES, Source
 from ._export import WRITERS
@@ -56,8 +63,9 @@ class _Method(registry.UnifiedReadWrite):
 class Read(_Method):
     """Read a file, a TRUST folder, several files on one angle grid, or an astropy Table.
 
-    Every heading, unit and numeric column is used, recognised as something else, or named in
-    an error or a warning. ``meta["reading"]`` says which. A file of polarisation alone is
+    Every assumption is announced, and so is any column that is left out although it could change
+    the result. ``meta["reading"]`` has the plan that was followed.
+    A file of polarisation alone is
     read in a list with its partner of total intensity. ``read.list_formats()`` and
     ``read.help(format)`` describe the formats, and `astropy.io.registry` takes more.
 
@@ -71,10 +79,11 @@ class Read(_Method):
         A file that is larger, after any decompression, is refused. The default is 100 MiB.
     **options
         ``wavelength`` labels a measurement that has none. The others are needed only where a
-        file is ambiguous, and the error names the one to give: ``column``, ``value_kind``,
+        file is ambiguous, and the error names the one to give: ``headings``, ``column``,
+        ``value_kind``,
         ``error_column``, ``error_kind``, ``angle_column``, ``angle_kind``, ``angle_unit``,
         ``wavelength_column``, ``wavelength_unit``, ``repeats``, ``decimal``, ``block``,
-        ``hdu``, ``sheet``, ``row`` and ``legendre_factor``.
+        ``hdu``, ``sheet``, ``row``, ``legendre_factor`` and ``gas_to_dust``.
 
     Notes
     -----
@@ -91,7 +100,9 @@ class Read(_Method):
         format = format or _other_format("read", self.cls, path, options)
         if _registered(registry.get_reader, format, self.cls):
             return registry.read(self.cls, path, format=format, **options)
-        return self.cls._from_file(*read_contents(path, format, max_bytes, options))  # type: ignore[attr-defined]
+        with expecting_phase_function(path, **options):
+            found = read_contents(path, format, max_bytes, options)
+        return self.cls._from_file(*found)  # type: ignore[attr-defined]
 
 
 class Write(_Method):

@@ -27,6 +27,7 @@ def long_table(table: Tabular) -> QTable:
         columns["upper_limit"] = limit_mask(table.meta[LIMITS], microns, table.theta.value)
     columns |= {
         "values": table.meta.get("values"),
+        "polarisation_from": table.meta.get("polarisation_from"),
         "cross_sections_per": table.cross_sections_per,
         "dust_mass": table.dust_mass,
     }

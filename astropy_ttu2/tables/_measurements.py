@@ -4,7 +4,8 @@ import numpy as np
 from astropy import units as u
 from astropy.modeling import Model
 
-from .._formats import LIMITS, POLARISED_VALUES, limit_mask
+from .._columns import FROM_INTENSITIES, POLARISED_VALUES
+from .._formats import LIMITS, limit_mask
 from .._lib import Array, warn
 from ..models import PhaseFunction, Polarisation
 from ._tabulate import Tabular
@@ -33,10 +34,22 @@ def measurements(table: Tabular, model: Model) -> tuple[Array, Array | None, u.U
                     f"the file's own polarised intensity is not used; read it with column={column}"
                 )
     if degree is not None and held is None and not isinstance(model, PhaseFunction):
-        parts = [x * y for x, y in ((error, degree), (sigma, phi)) if x is not None]
-        spread = np.linalg.norm(parts, axis=0) if parts else None
-        return phi * degree, None if spread is None else np.where(spread > 0, spread, np.nan), unit
+        return phi * degree, _polarised_intensity_error(table), unit
     return phi, error if sides is None else sides, unit
+
+
+def _polarised_intensity_error(table: Tabular) -> Array | None:
+    """The error of the values times their degree of polarisation."""
+    error, sigma = getattr(table.error, "value", None), table.polarisation_error
+    if error is None and sigma is None:
+        return None
+    of_total = 0 if error is None else (error * table.polarisation) ** 2
+    of_degree = 0 if sigma is None else (sigma * table.phi.value) ** 2
+    # If the degree was made by dividing two measured intensities, its error holds that of the
+    # total already. Taking that out again gives back the polarised intensity's own error.
+    was_divided = sigma is not None and table.meta.get("polarisation_from") == FROM_INTENSITIES
+    variance = of_degree - of_total if was_divided else of_degree + of_total
+    return np.sqrt(np.where(variance > 0, variance, np.nan))
 
 
 def limits(table: Tabular, model: Model) -> Array | None:

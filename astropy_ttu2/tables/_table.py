@@ -10,12 +10,8 @@ from astropy.io.registry import UnifiedReadWriteMethod
 from astropy.table import QTable
 from astropy.utils.masked import Masked
 
-from .._formats import (
-    POLARISED_VALUES,
-    Contents,
-    from_coefficients,
-    record_of,
-)
+from .._columns import POLARISED_VALUES
+from .._formats import Contents, from_coefficients, record_of
 from .._lib import (
     BAD_INPUT,
     PER_SR,

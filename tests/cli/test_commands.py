@@ -274,7 +274,7 @@ def test_info(ttu2):
     for part in [
         "phase angle [deg]",
         "phase function [Jy]",
-        "[relative %]",
+        "error [%], relative error",
         "'T': not understood",
         "1.649 um",
         "90 to 150 deg",

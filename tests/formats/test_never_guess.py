@@ -287,9 +287,9 @@ def test_blocks(put):
 
 
 def test_a_legend_above_the_rows(put):
-    rows = text({"a": np.radians(THETA), "b": SIGMA, "c": PHI}, " ").partition("\n")[2]
+    rows = text({"a": np.radians(THETA), "b": PHI, "c": SIGMA}, " ").partition("\n")[2]
     assert_known(
-        PhaseTable.read(put(f"# Column 1: theta (rad)\n# Column 2: error\n# Column 3: S11\n{rows}"))
+        PhaseTable.read(put(f"# Column 1: theta (rad)\n# Column 2: S11\n# Column 3: error\n{rows}"))
     )
     assert (
         grains.OpticalConstants.read(

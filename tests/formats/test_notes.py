@@ -33,9 +33,6 @@ def put(tmp_path):
         ("theta spf sigma^2", SIGMA**2),
         ("theta spf 1/sigma^2", SIGMA**-2),
         ("theta spf ivar", SIGMA**-2),
-        ("# errors are relative to the same peak\ntheta spf err", SIGMA),
-        ("# errors (3 sigma clipped)\ntheta spf err", SIGMA),
-        ("# errors include 5% of calibration\ntheta spf err", SIGMA),
         ("# 1: theta\n# 2: spf\n# 3: relative uncertainty in per cent", 100 * SIGMA / PHI),
     ],
 )
@@ -49,9 +46,12 @@ def test_kinds_of_error(put, head, error):
         ("errors are in percent", 100 * SIGMA / PHI),
         ("Uncertainties are relative.", SIGMA / PHI),
         ("error bars are 3 sigma", 3 * SIGMA),
+        ("errors are relative to the same peak", SIGMA),
+        ("errors (3 sigma clipped)", SIGMA),
+        ("errors include 5% of calibration", SIGMA),
     ],
 )
-def test_a_note_on_the_errors_is_followed_and_named(put, note, error):
+def test_a_note_on_the_errors_is_followed_if_understood_and_is_named(put, note, error):
     with pytest.warns(PhaseFunctionWarning, match="line 1"):
         table = PhaseTable.read(put(f"# {note}\ntheta spf err", THETA, PHI, error))
     assert_allclose(table.error.value, [SIGMA])
@@ -62,11 +62,10 @@ def test_notes_on_angles_and_values(put):
     with pytest.raises(ValueError, match="give angle_kind="):
         PhaseTable.read(path)
     assert PhaseTable.read(path, angle_kind="phase").theta[0] == 40 * u.deg
-    assert (
-        PhaseTable.read(put("# theta = 180 - phase angle\ntheta spf", THETA, PHI)).theta[0].value
-        == 20
-    )
-    with pytest.warns(PhaseFunctionWarning, match="line 1 speaks of mag"):
+    with pytest.warns(PhaseFunctionWarning, match="line 1 says"):
+        table = PhaseTable.read(put("# theta = 180 - phase angle\ntheta spf", THETA, PHI))
+    assert table.theta[0].value == 20
+    with pytest.raises(ValueError, match="logarithmic"):
         PhaseTable.read(put("# SB in mag/arcsec2\ntheta SB", THETA, PHI))
     with pytest.warns(PhaseFunctionWarning, match="1 missing"):
         table = PhaseTable.read(put("# missing = 99.99\ntheta spf", THETA, [1, 99.99, 2, 3]))
@@ -112,12 +111,13 @@ def kappas(tmp_path, capsys):
     ("head", "foot", "factor", "warning"),
     [
         ("# units: um, m2/kg, m2/kg\nlambda kappa_abs kappa_sca", "", 1, ""),
-        ("lambda kappa_abs kappa_sca", "# opacities in m2/kg", 1, ""),
+        ("lambda kappa_abs kappa_sca", "# opacities in m2/kg", 1, "is read in um"),
         ("# SI units\nlambda[um] kappa_abs kappa_sca", "", 1, ""),
-        ("# in cgs\nlambda kappa_abs kappa_sca", "", 10, "system of units"),
+        ("# in cgs\nlambda kappa_abs kappa_sca", "", 10, "is read in cm2/g"),
         ("# per gram of gas\nlambda kappa_abs kappa_sca", "", 10, "per gram of gas"),
         ("# converted from wavelengths in Angstrom\n2\n4", "", 10, ""),
-        ("# measured at wavelengths in nm\n2\n4", "", 10, "speaks of nm"),
+        ("# measured at wavelengths in nm\n2\n4", "", 10, ""),
+        ("# wavelengths in nm\n2\n4", "", 10, "speaks of nm"),
     ],
 )
 def test_units_of_opacities(put, kappas, head, foot, factor, warning):
@@ -128,10 +128,9 @@ def test_units_of_opacities(put, kappas, head, foot, factor, warning):
 def test_more_opacities(put, kappas, capsys):
     assert not main(["info", str(put("lambda kappa_abs[m2/kg] kappa_sca", MICRONS, N, N))])
     assert "'kappa_sca' has no unit and is read in cm2/g" in capsys.readouterr().err
-    assert "column 4" in kappas(
-        put("# lambda kappa_abs kappa_sca\n3\n4", MICRONS, 30 * N, 10 * N, K)
-    )
-    assert not kappas(put("lambda kappa_abs albedo(%)", MICRONS, 30 * N, 25 + 0 * N))
+    assert not kappas(put("# lambda kappa_abs kappa_sca\n3\n4", MICRONS, 30 * N, 10 * N, K))
+    assert "column 4" in kappas(put("2\n4", MICRONS, 30 * N, 10 * N, K))
+    assert not kappas(put("lambda[um] kappa_abs[cm2/g] albedo(%)", MICRONS, 30 * N, 25 + 0 * N))
 
 
 @pytest.mark.parametrize(
@@ -157,8 +156,9 @@ def test_optical_constants(put, head, columns):
 
 
 def test_densities(put):
+    assert grains.OpticalConstants.read(put("3.5 1500.", MICRONS, N, K)).density.value == 3.5
     with pytest.warns(PhaseFunctionWarning, match="neither a row nor"):
-        assert grains.OpticalConstants.read(put("3.5 1500.", MICRONS, N, K)).density is None
+        assert grains.OpticalConstants.read(put("3.5 1.5", MICRONS, N, K)).density is None
     with pytest.warns(PhaseFunctionWarning, match="kg/m3"):
         grains.OpticalConstants(1.7, density=3300 * u.g / u.cm**3)
 

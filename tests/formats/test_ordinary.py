@@ -144,7 +144,7 @@ def test_headings_that_would_be_misread(read, header, cause):
 
 
 def test_errors_in_another_unit_that_astropy_does_not_know(read):
-    with pytest.warns(PhaseFunctionWarning, match="taken to be the same"):
+    with pytest.warns(PhaseFunctionWarning, match="taken to be the same|is not known"):
         read(f"theta,spf (mJy/sq arcsec),err (uJy/sq arcsec)\n{ROWS}")
 
 

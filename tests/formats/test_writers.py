@@ -83,6 +83,7 @@ def test_opacities_for_a_table_that_sorted_its_wavelengths(tmp_path, table):
 @pytest.mark.parametrize(
     "name", ["dustkapscatmat_CAHP_Nmax128_100nm_amc.inp", "dustkapscatmat.dat"]
 )
+@pytest.mark.filterwarnings("ignore:.*half their true value")
 def test_published_radmc3d_files_read_back(data, tmp_path, name):
     table = PhaseTable.read(data / "radmc3d" / name)
     table.write(tmp_path / "x.inp")

@@ -23,8 +23,9 @@ def test_lnk_file(tmp_path):
     assert_allclose(ice([1, 0.1**0.5] * u.um), [1.3 + 1e-4j, (1.4 * 1.3) ** 0.5 + 1e-3j])
     with pytest.raises(ValueError, match=r"outside the range of .*ice\.lnk, 0\.1 to 10 um"):
         ice(11 * u.um)
-    for old, new, cause in [("3 0.92", "4 0.92", "truncated"), ("0.01", "-0.01", "line 3")]:
-        path.write_text(LNK.replace(old, new))
+    mostly_bad = LNK.replace(" 1.4", " -1.4").replace(" 1.3", " -1.3")
+    for text, cause in [(LNK.replace("3 0.92", "4 0.92"), "truncated"), (mostly_bad, "line 3")]:
+        path.write_text(text)
         with pytest.raises(ValueError, match=cause):
             grains.OpticalConstants.read(path)
 

@@ -1,0 +1,163 @@
+"""What the text around a block states.
+
+A comment counts only if it is a statement about a column that we use: it opens with the column's
+name, or with the usual word for such a column. What follows is read as a heading would be, so
+"theta is in radians" says what ``theta (rad)`` says. If it cannot be read so, we warn and quote it.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from astropy import units as u
+
+from .._lib import Fits, parse_unit
+from .._sheets import Line, Vocabulary, key
+from ._plan import COMMENT, FORMAT, OPTION, Entry, Plan
+
+_LONGEST = 500  # characters of a line that are looked at
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?\.?|\.\d+)(?:[eEdD][-+]?\d+)?"
+_NAME_FIRST = re.compile(rf"([^=:]+?)\s*[=:](?:.*=)?\s*({_NUMBER}(?![\d:])|[^\W\d]\w*$)\s*(.*)")
+_VALUE_FIRST = re.compile(rf"({_NUMBER})\s*([^\s=]*)\s*=\s*([^\W\d].*)")
+#: Words between a subject and what is said of it, as in "the angles are all given in degrees".
+_LINKS = re.compile(
+    r"(?i)(?:[\s:=]|\b(?:column|values?|is|are|all|here|below|given|quoted|expressed|measured|in|as|"
+    r"the|an?|units?(?: of)?)(?![\w-]))*"
+)
+_UNIT_AT_THE_END = re.compile(r"(?i).*(?:[(\[]\s*(?:in\s+)?([^()\[\]]+)[)\]]|\bin\s+(\S+))")
+
+
+class Assignment(NamedTuple):
+    """A line such as ``lambda = 1.6 um``."""
+
+    role: str
+    value: str
+    unit: str
+    line: int
+
+
+class Statement(NamedTuple):
+    line: int
+    text: str
+    #: What is said of the subject, without the words that lead up to it.
+    phrase: str
+
+
+class Topic(NamedTuple):
+    """What a comment may say about one kind of column."""
+
+    #: A pattern for the usual words for such a column.
+    nouns: str
+    fits: Fits
+    #: The option that settles what the column is.
+    option: str
+    #: The other roles that a comment may give it.
+    roles: Collection[str] = ()
+    #: A pattern for a remark that only repeats what we take such a column to be.
+    remark: str = ""
+
+
+def _clauses(line: Line, words: Vocabulary) -> list[str]:
+    """A comma ends a clause only before another quantity's name."""
+
+    def cut(comma: re.Match[str]) -> str:
+        return ";" if comma[2] or words.parse(comma[1]).role else comma[0]
+
+    text = re.sub(r"(?:,\s*|\s+and\s+)(?=([^\W\d]\w*)([^,=]*=)?)", cut, line.text[:_LONGEST])
+    return [" ".join(part.split()).strip(',"') for part in re.split(r"[;|]|(?<=\w{4})\.\s", text)]
+
+
+def assignments(lines: Iterable[Line], words: Vocabulary) -> Iterator[Assignment]:
+    for line in lines:
+        for clause in _clauses(line, words):
+            if match := _VALUE_FIRST.fullmatch(clause):
+                value, unit, name = match.groups()
+            elif match := _NAME_FIRST.fullmatch(clause):
+                name, value, unit = match.groups()
+            else:
+                continue
+            if not re.fullmatch(r"[1-9]\d{0,2},\d{3}", value):  # That may be thousands.
+                value = value.replace(",", ".")
+            if (heading := words.parse(name)).role:
+                unit = unit.strip("()[] .") or heading.unit
+                yield Assignment(heading.role, value, unit, line.number)
+
+
+def statements(plan: Plan, name: str, nouns: str) -> Iterator[Statement]:
+    """The clauses that open with a column's name or with one of the nouns.
+
+    One word such as "Note:" may come first. A name of one letter needs a word such as "is" next.
+    """
+    own = rf"{re.escape(name)}(?=\s*[=:(\[]|\s+(?:is|in)\b)" if len(name) == 1 else ""
+    own = own or f"(?i:{re.escape(name or nouns)})"
+    opening = re.compile(rf"(?:\w+:\s*)??(?i:(?:the|all)\s+)*(?:(?i:{nouns})|{own})(?![\w/'-])(.*)")
+    headings = {key(word) for column in plan.sheet.columns for word in column.heading.split()}
+    for line in plan.sheet.notes:
+        for clause in _clauses(line, plan.words):
+            if match := opening.fullmatch(clause):
+                phrase = _LINKS.sub("", match[1], count=1).strip(" .")
+                repeats_header = " " in phrase and set(map(key, phrase.split())) <= headings
+                if phrase and not repeats_header:
+                    yield Statement(line.number, clause, phrase)
+
+
+def not_understood(plan: Plan, entry: Entry, statement: Statement, option: str) -> Plan:
+    """Quote a statement, unless the user or the file's format has said what the column is."""
+    is_settled = entry.origin("heading") == OPTION or entry.origin("role") == FORMAT
+    if is_settled or getattr(plan.options, option) not in (None, plan.options.headings):
+        return plan
+    problem = f"line {statement.line} says {statement.text[:200]!r}, which is not understood"
+    return plan.announce(f"{problem}, and {entry} is read as the {entry.role}", option)
+
+
+def listed_unit(plan: Plan, fits: Fits) -> u.UnitBase | None:
+    """The one unit that fits, in a statement about all columns such as "units: um, m2/kg"."""
+    for statement in statements(plan, "", "units?"):
+        words = re.split(r"[\s,]+", statement.phrase)
+        units = {parse_unit(word.strip("()[]"), fits) for word in words} - {None}
+        if len(units) == 1:
+            return units.pop()
+    return None
+
+
+def _with_unit(plan: Plan, entry: Entry, unit: u.UnitBase, line: int, topic: Topic) -> Plan:
+    """A comment gives way to an option, to a heading, and to a format with counted rows."""
+    origin = entry.origin("unit")
+    is_default = origin == FORMAT and (entry.heading or not plan.sheet.loose)
+    if not entry.unit or is_default:
+        return plan.decide(entry, COMMENT, unit=unit)
+    if origin == OPTION or parse_unit(entry.unit, topic.fits) == unit:
+        return plan
+    conflict = f"line {line} speaks of {unit}, but {origin} gives {entry} in {entry.unit}"
+    return plan.announce(f"{conflict}, which is used", "headings")
+
+
+def _follow(plan: Plan, entry: Entry, statement: Statement, topic: Topic) -> Plan:
+    unit = parse_unit(statement.phrase.strip("()[]").removeprefix("in "), topic.fits)
+    is_understood = unit is not None
+    if not is_understood:
+        ending = _UNIT_AT_THE_END.fullmatch(statement.phrase)
+        unit = parse_unit(ending[1] or ending[2], topic.fits) if ending else None
+        heading = plan.words.parse(statement.phrase)
+        is_understood = heading.role in (entry.role, *topic.roles) and bool(
+            unit or not heading.unit
+        )
+        if is_understood and heading.role != entry.role and entry.origin("role") != OPTION:
+            plan = plan.decide(entry, COMMENT, role=heading.role)
+    if unit is not None:
+        plan = _with_unit(plan, entry, unit, statement.line, topic)
+    return plan if is_understood else not_understood(plan, entry, statement, topic.option)
+
+
+def follow_comments(plan: Plan, entry: Entry, topic: Topic) -> Plan:
+    """Take a column's unit, and perhaps another of the topic's roles, from the comments."""
+    for statement in statements(plan, entry.name, topic.nouns):
+        phrase = re.sub(topic.remark, "", statement.phrase)
+        if phrase:
+            plan = _follow(plan, plan[entry], statement._replace(phrase=phrase), topic)
+    return plan
+
+
+def with_listed_unit(plan: Plan, entry: Entry, fits: Fits) -> Plan:
+    unit = None if plan[entry].unit else listed_unit(plan, fits)
+    return plan if unit is None else plan.decide(entry, COMMENT, unit=unit)

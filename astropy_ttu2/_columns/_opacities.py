@@ -1,0 +1,162 @@
+"""Tables of opacities against wavelength."""
+
+import re
+
+import numpy as np
+from astropy import units as u
+
+from .._lib import OPACITY, Array, like, parse_unit
+from .._sheets import Role, Vocabulary
+from ._comments import Topic, follow_comments, with_listed_unit
+from ._names import ALBEDO, MEAN_COS
+from ._plan import ASSUMPTION, COMMENT, HEADING, Entry, Plan
+from ._wavelengths import WAVELENGTH, microns_in, plan_wavelengths
+
+_PER_MASS_OR_AREA = like(OPACITY, u.cm**2)
+_KINDS = {
+    "absorption": "abs(orption)?",
+    "scattering": "sca(t|tt|ttering)?",
+    "extinction": "ext(inction)?",
+}
+OPACITY_ROLES = tuple(f"{kind} opacity" for kind in _KINDS)
+OPACITY_WORDS = Vocabulary(
+    {
+        "wavelength": WAVELENGTH,
+        **{
+            f"{kind} opacity": Role(
+                rf"(k|kappa|opacity|mass)?{word}(opacity|masscoefficient|coefficient)?|kappa{kind[0]}",
+                _PER_MASS_OR_AREA,
+            )
+            for kind, word in _KINDS.items()
+        },
+        **{
+            f"{kind} cross section": Role(
+                rf"(c|sigma|sig){word}h?|{kind}crosssection", _PER_MASS_OR_AREA
+            )
+            for kind, word in _KINDS.items()
+        },
+        "efficiency": Role(rf"q({'|'.join(_KINDS.values())})|.*eff(iciency|iciencies)?(factor)?"),
+        "albedo": ALBEDO,
+        "mean cosine": Role(rf"{MEAN_COS.names}|gasymmetry|gsca"),
+        "other": Role(r"meancos2(theta)?|tau|cpolexth?"),
+    }
+)
+#: The order of RADMC-3D's ``dustkappa`` files.
+USUAL_ORDER = ("wavelength", *OPACITY_ROLES[:2], "mean cosine")
+_OPACITY = Topic(r"opacit(?:y|ies)|kappas?", _PER_MASS_OR_AREA, "headings")
+_FRACTION = Topic(r"(?!)", like(u.one), "headings")
+_AGREE = 0.02  # between columns that say the same thing, each printed with three digits or more
+
+
+def plan_opacities(plan: Plan, only_absorbs: bool = False) -> Plan:
+    """Complete a plan. The file's format may say that the dust ``only_absorbs``."""
+    if not plan.has_headings and not any(entry.role for entry in plan):
+        plan = _assume_order(plan)
+    for kind in _KINDS:
+        for entry in plan.undecided(f"{kind} cross section"):
+            if parse_unit(entry.unit, like(OPACITY)):
+                plan = plan.decide(entry, HEADING, role=f"{kind} opacity")
+    for role in (*OPACITY_ROLES, "albedo", "mean cosine"):
+        if (column := plan.pick("headings", None, plan.undecided(role))) is None:
+            continue
+        if role in OPACITY_ROLES:
+            plan = _plan_opacity(plan, column)
+        else:
+            plan = follow_comments(plan, column, _FRACTION).use(column)
+    found = plan.undecided("wavelength")
+    wavelength = plan.pick("wavelength_column", plan.options.wavelength_column, found)
+    for entry in plan.undecided("efficiency")[: 0 if plan.used(*OPACITY_ROLES) else 1]:
+        raise plan.ask(f"{entry} is an efficiency, and opacities per mass are needed", "headings")
+    known = len(plan.used(*OPACITY_ROLES, "albedo")) + only_absorbs
+    if wavelength is None or known < 2:
+        problem = (
+            "opacities per mass need a wavelength and two of kappa_abs, kappa_sca, albedo and "
+        )
+        raise plan.ask(f"{problem}kappa_ext (with its unit, such as cm2/g)", "headings")
+    for line in plan.sheet.notes:
+        if re.search(r"(?i)\bper (g|gram|kg|unit mass)( of)? gas", line.text):
+            quote = f"line {line.number} says {line.text.strip()[:200]!r}"
+            plan = plan.warn(f"{quote}, but the opacities are read per gram of dust")
+    plan = plan_wavelengths(plan, wavelength, assumed=u.um)
+    return _check_sum(plan.with_assumptions_announced()).finished(OPACITY_ROLES)
+
+
+def _assume_order(plan: Plan) -> Plan:
+    plan = plan.in_order(USUAL_ORDER, ASSUMPTION)
+    order = ", ".join(USUAL_ORDER[: len(plan.by_position)])
+    for entry in plan.undecided("mean cosine"):
+        if np.nanmax(np.abs(plan.numbers(entry))) > 1:
+            problem = f"the columns are not {order}, because {entry} exceeds 1"
+            raise plan.ask(f"{problem}, and they have no headings", "headings")
+    return plan
+
+
+def _plan_opacity(plan: Plan, entry: Entry) -> Plan:
+    plan = with_listed_unit(follow_comments(plan, entry, _OPACITY), entry, _PER_MASS_OR_AREA)
+    is_si = any(
+        re.match(r"\W*(SI units|(units?\W+)?(are )?(in )?SI)\b", x.text) for x in plan.sheet.notes
+    )
+    if not plan[entry].unit and is_si:
+        plan = plan.decide(entry, COMMENT, unit=u.m**2 / u.kg)
+    if not plan[entry].unit:
+        if entry.role == "extinction opacity":  # That name is too often used for other things.
+            return plan
+        plan = plan.decide(entry, ASSUMPTION, unit=OPACITY)
+    if (unit := parse_unit(stated := plan[entry].unit, like(OPACITY))) is None:
+        raise plan.error(
+            f"{entry} is in {str(stated)!r}, which is no opacity per mass, such as cm2/g"
+        )
+    return plan.use(entry, unit=unit)
+
+
+def _check_sum(plan: Plan) -> Plan:
+    absorption, scattering, extinction = (_column(plan, role) for role in OPACITY_ROLES)
+    if absorption is None or scattering is None or extinction is None:
+        return plan
+    if np.any(np.abs(absorption + scattering - extinction) > _AGREE * extinction):
+        return plan.warn("the extinction is not the sum of kappa_abs and kappa_sca, which are used")
+    return plan
+
+
+def _column(plan: Plan, role: str) -> Array | None:
+    """In cm2/g, or as a fraction."""
+    for entry in plan.used(role):
+        values = plan.complete_numbers(entry)
+        if role in OPACITY_ROLES:
+            plan.sheet.require(values, values >= 0, f"{entry} may not be negative")
+            return np.asarray(u.Unit(entry.unit).to(OPACITY, values))
+        values = values / (100 if parse_unit(entry.unit, like(u.one)) == u.percent else 1)
+        least = 0 if role == "albedo" else -1
+        rule = f"{entry}, the {role}, must be from {least} to 1"
+        plan.sheet.require(values, (values >= least) & (values <= 1), rule)
+        return values
+    return None
+
+
+def opacities_in(plan: Plan) -> list[Array]:
+    """Microns, kappa_abs and kappa_sca in cm2/g, and the mean cosine if the table has one."""
+    absorption, scattering, extinction = (_column(plan, role) for role in OPACITY_ROLES)
+    albedo, mean_cos = _column(plan, "albedo"), _column(plan, "mean cosine")
+    if absorption is None or scattering is None:
+        absorption, scattering = _both_parts(plan, absorption, scattering, extinction, albedo)
+    microns = microns_in(plan, plan.used("wavelength")[0])
+    return [microns, absorption, scattering, *([] if mean_cos is None else [mean_cos])]
+
+
+def _both_parts(plan: Plan, *known: Array | None) -> tuple[Array, Array]:
+    """Absorption and scattering, from any two of those, the extinction and the albedo."""
+    absorption, scattering, extinction, albedo = (
+        np.full(len(plan.sheet), np.nan) if x is None else x for x in known
+    )
+    if all(x is None for x in known[1:]):
+        return absorption, np.zeros(absorption.size)
+    if known[2] is None:
+        part, share = (scattering, albedo) if known[0] is None else (absorption, 1 - albedo)
+        plan.sheet.require(albedo, share > 0, "this albedo leaves the other opacity open")
+        extinction = part / share
+    if known[1] is None:
+        scattering = extinction * albedo if known[0] is None else extinction - absorption
+    absorption = extinction - scattering if known[0] is None else absorption
+    is_good = np.minimum(absorption, scattering) >= 0
+    plan.sheet.require(extinction, is_good, "the extinction must exceed its parts")
+    return absorption, scattering

@@ -1,0 +1,191 @@
+"""The columns that hold polarisation, as ratios to S11.
+
+A degree of polarisation is -S12/S11. Elements keep the sign in their heading, and are taken to be
+Bohren & Huffman's. S21 stands in for S12, which it equals for grains in random orientation.
+"""
+
+import re
+
+import numpy as np
+from astropy import units as u
+
+from .._lib import Array, excess_allowed
+from .._sheets import is_number, key
+from ..kernels import ELEMENTS
+from ._errors import errors_of, in_order, measured_unit, standard_errors, use_errors
+from ._names import COMPONENT_ROLES, FRACTION_ROLES
+from ._plan import ASSUMPTION, HEADING, VALUES, Entry, Plan
+
+#: The roles that give an element, the most direct first.
+_ELEMENT_ROLES = (*FRACTION_ROLES, "matrix element")
+_FORWARD = 20.0  # degrees, up to which S22 is near S11 for any particle
+_LEAST_FORWARD, _LEAST_ANYWHERE = 0.5, 0.2  # the S22 / S11 that is reached there, and at any angle
+
+
+def name_numbered_elements(plan: Plan) -> Plan:
+    """Columns headed 11, 12, 22 and so on are matrix elements, and not wavelengths."""
+    numbered = [entry for entry in plan if is_number(entry.heading)]
+    names = {entry.heading for entry in numbered}
+    are_elements = all(re.fullmatch("[1-4][1-4]", name) for name in names)
+    if not (are_elements and {"11", "12"} <= names and names & {"21", "22", "33", "34"}):
+        return plan
+    for entry in numbered:
+        role = "phase function" if entry.heading == "11" else "matrix element"
+        plan = plan.decide(entry, HEADING, name=f"S{entry.heading}", role=entry.role or role)
+    return plan
+
+
+def element_of(entry: Entry) -> tuple[str, int]:
+    """The element's name, and the sign that the column has."""
+    if entry.role not in ("matrix element", "matrix ratio"):
+        return "S12", -1
+    word = key(entry.name)
+    digits = re.findall("[1-4][1-4]", word)[0]
+    return "S12" if digits == "21" else f"S{digits}", -1 if word.startswith("minus") else 1
+
+
+def is_stokes_i(entry: Entry | None) -> bool:
+    """Only beside Stokes I is a polarised intensity surely on the scale of the total one."""
+    return entry is not None and key(entry.name) in ("i", "stokesi", "itot", "itotal")
+
+
+def _is_s11(entry: Entry | None) -> bool:
+    """Only that is surely on the scale of the other elements."""
+    return entry is not None and key(entry.name).endswith("11") and "norm" not in key(entry.name)
+
+
+def use_with_errors(plan: Plan, entry: Entry) -> Plan:
+    errors = [] if plan.options.error_column in (False, "none") else errors_of(plan, entry)
+    return use_errors(plan.use(entry), entry, in_order(plan, errors))
+
+
+def _candidates(plan: Plan, value: Entry | None) -> dict[str, list[Entry]]:
+    """For each element, the columns that give it most directly."""
+    roles = [*FRACTION_ROLES, *["matrix element"] * _is_s11(value)]
+    roles += ["polarised intensity"] * is_stokes_i(value)
+    found: dict[str, list[Entry]] = {}
+    for role in roles:
+        entries = [entry for entry in plan.undecided(role) if entry.column.is_numeric]
+        for name in ELEMENTS:
+            own = [entry for entry in entries if element_of(entry)[0] == name]
+            own = [entry for entry in own if "21" not in key(entry.name)[:8]] or own
+            found[name] = found.get(name) or own
+    return found
+
+
+def _components(plan: Plan, value: Entry | None) -> list[Entry]:
+    """The two polarised intensities. Of several pairs, it is the one that follows their mean."""
+    found = plan.undecided(*COMPONENT_ROLES)
+    if len(found) > 2 and value is not None:
+        found = [entry for entry in found if 0 < entry.position - value.position <= 2]
+    return found if sorted(str(entry.role) for entry in found) == sorted(COMPONENT_ROLES) else []
+
+
+def plan_polarisation(plan: Plan, value: Entry | None, degrees: Array) -> Plan:
+    """``value`` is the column of S11, if there is one."""
+    for entries in _candidates(plan, value).values():
+        plan = use_with_errors(plan, entries[0]) if len(entries) == 1 else plan
+    if value is not None and plan.used("matrix element"):
+        plan = _check_scale(plan, value, degrees)
+    given = {element_of(x)[0] for x in plan.used(*_ELEMENT_ROLES, "polarised intensity")}
+    for entry in () if "S12" in given else _components(plan, value):
+        plan, given = use_with_errors(plan, entry), given | {"S12"}
+    for entry in plan.undecided(*_ELEMENT_ROLES, *COMPONENT_ROLES, "polarised intensity"):
+        name = element_of(entry)[0]
+        is_zero = entry.column.is_numeric and not np.any(plan.numbers(entry))
+        if name in given or name not in ELEMENTS or is_zero:  # It would add nothing to a table.
+            plan = plan.leave_out(entry, str(entry.role))
+    return plan
+
+
+def _forward_misfit(plan: Plan, value: Entry, degrees: Array) -> float:
+    """How far S22 is from S11 at the smallest angle. It is infinite if no light scatters so."""
+    ratios = ratios_in(plan, value)
+    for name, (values, errors) in ratios.items():
+        if np.any(np.abs(values) > 1 + np.fmax(3 * errors, excess_allowed(name))):
+            return np.inf
+    if "S22" not in ratios:
+        return 0.0
+    s22 = ratios["S22"][0]
+    forward = s22[np.argmin(degrees)]
+    if np.all(s22 < _LEAST_ANYWHERE) or (degrees.min() <= _FORWARD and forward < _LEAST_FORWARD):
+        return np.inf
+    return float(np.nan_to_num(abs(forward - 1)))
+
+
+def _check_scale(plan: Plan, value: Entry, degrees: Array) -> Plan:
+    """Many programs divide the elements by S11, and do not say so in the headings."""
+    elements = plan.used("matrix element")
+    names = ", ".join(map(str, elements))
+    if not any(np.any(plan.numbers(entry)) for entry in elements):
+        return _without(plan, elements, "zero")  # Zeros only fill a program's columns.
+    as_ratios = plan
+    for entry in elements:
+        as_ratios = as_ratios.decide(entry, VALUES, role="matrix ratio", unit="")
+    whole, divided = (_forward_misfit(x, value, degrees) for x in (plan, as_ratios))
+    if not is_number(value.heading):  # A heading such as S12 does say that it is not divided.
+        divided = np.inf
+    if min(whole, divided) == np.inf:
+        problem = f"{names} cannot be on the scale of {value}, so the polarisation is left out"
+        plan = plan.announce(
+            f"{problem}. If they are ratios, call them S12/S11 and so on", "headings"
+        )
+        return _without(plan, elements, f"not on the scale of {value}")
+    best = plan if whole <= divided else as_ratios
+    if max(whole, divided) == np.inf:
+        return best
+    for entry in elements:
+        best = best.decide(entry, ASSUMPTION, role=best[entry].role)
+    meaning = "elements on the scale of" if whole <= divided else "ratios to"
+    return best.announce(f"{names} are taken for {meaning} {value}", "headings")
+
+
+def _without(plan: Plan, entries: list[Entry], reason: str) -> Plan:
+    positions = {entry.position for entry in entries}
+    for entry in plan:
+        if positions & {entry.position, entry.owner}:
+            plan = plan.leave_out(entry, reason)
+    return plan
+
+
+def _with_errors(plan: Plan, entry: Entry, unit: u.UnitBase) -> tuple[Array, Array]:
+    """A column and its mean error, in a unit. One that has no unit is taken to be in that."""
+    own = measured_unit(entry.unit) if entry.unit else unit
+    if own is not None and not own.is_equivalent(unit):
+        raise plan.error(f"{entry} is in {entry.unit}, which does not fit a {entry.role}")
+    scale = 1.0 if own is None else own.to(unit)
+    return scale * plan.numbers(entry), scale * standard_errors(plan, entry).mean(axis=0)
+
+
+def from_components(plan: Plan) -> tuple[Array, Array, tuple[Array, Array]]:
+    """The mean of the two polarised intensities, its error, and S12/S11 with its error."""
+    across, along = (plan.used(role)[0] for role in COMPONENT_ROLES)
+    unit = measured_unit(across.unit) or u.one
+    (a, a_error), (b, b_error) = (_with_errors(plan, entry, unit) for entry in (across, along))
+    total = np.where(a + b > 0, a + b, np.nan)
+    ratio = (b - a) / total, 2 * np.hypot(a * b_error, b * a_error) / total**2
+    return (a + b) / 2, np.hypot(a_error, b_error) / 2, ratio
+
+
+def ratios_in(plan: Plan, value: Entry | None) -> dict[str, tuple[Array, Array]]:
+    """Each element that the plan uses over S11, with its error."""
+    ratios = {"S12": from_components(plan)[2]} if plan.used(*COMPONENT_ROLES) else {}
+    for entry in plan.used(*_ELEMENT_ROLES, "polarised intensity"):
+        if value is not None and entry.position == value.position:
+            continue
+        name, sign = element_of(entry)
+        if value is None or entry.role in FRACTION_ROLES:
+            values, errors = _with_errors(plan, entry, u.one)
+        else:
+            values, errors = _divided(plan, entry, value)
+        ratios[name] = sign * values, errors
+    return ratios
+
+
+def _divided(plan: Plan, entry: Entry, value: Entry) -> tuple[Array, Array]:
+    unit = measured_unit(value.unit) or u.one
+    (values, errors), (s11, s11_error) = (_with_errors(plan, x, unit) for x in (entry, value))
+    s11 = np.where(s11 > 0, s11, np.nan)
+    if entry.role == "polarised intensity":  # It is measured independently of the total.
+        errors = np.hypot(errors, np.nan_to_num(s11_error) * values / s11)
+    return values / s11, errors / s11

@@ -1,0 +1,121 @@
+"""Tables of the number of grains against their size."""
+
+import re
+
+import numpy as np
+from astropy import units as u
+
+from .._lib import Fits, like, parse_unit
+from .._sheets import Role, Vocabulary, key
+from ._comments import Topic, follow_comments
+from ._plan import ASSUMPTION, COMMENT, HEADING, OPTION, Entry, Plan
+
+_LENGTH, _PER_LENGTH = like(u.um), like(u.um**-1)
+SIZE_WORDS = Vocabulary(
+    {
+        "radius": Role(r"a|r|aeff|agrain|(grain|effective)?(radius|radii|size)", _LENGTH),
+        "diameter": Role(r"dp?|(grain)?diam(eters?)?", _LENGTH),
+        "dn/da": Role(r"(1nh)?dnd[ard]p?|[fn][ard]?", _PER_LENGTH),
+        "dn/dln(a)": Role(r"(1nh)?dndln[ard]p?"),
+        "dn/dlog10(a)": Role(r"(1nh)?dndlog10[ard]p?"),
+        "dn/dlog(a)": Role(r"(1nh)?dndlog[ard]p?"),
+        "number in each bin": Role(
+            r"(n|number|counts?|(numberof)?grains)(per|in(the|each)?)(size)?bin"
+        ),
+    }
+)
+SIZE_ROLES = ("radius", "diameter")
+COUNT_ROLES = ("dn/da", "dn/dln(a)", "dn/dlog10(a)", "dn/dlog(a)", "number in each bin")
+_WEIGHTED = re.compile(r"(?i)[ard](\^|\*\*)?[2-4]\W*d?n|log|ln|d[mv]/|mass|volume")
+_SIZE = Topic(r"(?:grain )?sizes|radii", _LENGTH, "headings", SIZE_ROLES)
+_COUNT = Topic(r"dn/da", _PER_LENGTH, "headings", COUNT_ROLES)
+
+
+def plan_sizes(plan: Plan) -> Plan:
+    if not plan.has_headings and not any(entry.role for entry in plan):
+        plan = _without_headings(plan)
+    found = plan.undecided(*SIZE_ROLES) or [x for x in plan if parse_unit(x.unit, _LENGTH)]
+    if (size := plan.pick("headings", None, found)) is None:
+        raise plan.ask("a column of radii or diameters is needed", "headings")
+    plan = plan if size.role else plan.decide(size, HEADING, role="radius")
+    plan = _plan_unit(follow_comments(plan, size, _SIZE), size, "a_unit", _LENGTH)
+    return _plan_counts(plan).finished()
+
+
+def _without_headings(plan: Plan) -> Plan:
+    """The user's two units say that the columns are a radius and dn/da, but optool's format
+    with a count of the rows holds the number in each bin."""
+    options, count = plan.options, len(plan.by_position)
+    if options.dn_da_unit is not None and not plan.sheet.loose:
+        return plan.in_order(["radius", "dn/da"][: 2 if count == 2 else 1], OPTION)
+    plan = plan.in_order(["radius", "dn/da"][: 2 if count == 2 else 1], ASSUMPTION)
+    other = " (optool's own files hold the number per bin)" * bool(plan.sheet.loose)
+    return plan.announce(f"the columns are taken for the radius and dn/da{other}", "headings")
+
+
+def _plan_counts(plan: Plan) -> Plan:
+    by_unit = [x for x in plan.undecided() if parse_unit(x.unit, _PER_LENGTH)]
+    found = plan.undecided(*COUNT_ROLES) or [x for x in by_unit if not _WEIGHTED.search(x.heading)]
+    if (counts := plan.pick("column", plan.options.column, found)) is None:
+        raise plan.ask("no column has a usual name or unit for dn/da", "column", plan.undecided())
+    if counts.role not in COUNT_ROLES:
+        plan = plan.decide(counts, HEADING if plan.options.column is None else OPTION, role="dn/da")
+    plan = follow_comments(plan, counts, _COUNT)
+    role = plan[counts].role
+    if role == "dn/dlog(a)":
+        problem = (
+            f"{counts} may be per ln(a) or per log10(a), and must be called dn/dlna or dn/dlog10a"
+        )
+        raise plan.ask(problem, "headings")
+    if role == "dn/da":
+        return _plan_unit(plan, counts, "dn_da_unit", _PER_LENGTH)
+    if parse_unit(plan.options.dn_da_unit or "?", _PER_LENGTH):
+        plan = plan.warn(
+            f"{counts} is the {role}, which is a pure number, so dn_da_unit is not used"
+        )
+    stated = plan[counts].unit
+    if key(str(stated)) not in ("", "h1", "1h", "numberh") and not parse_unit(stated, like(u.one)):
+        raise plan.ask(f"{stated!r} does not fit {counts}, which is a pure number", "headings")
+    return plan.use(counts)
+
+
+def _plan_unit(plan: Plan, entry: Entry, option: str, fits: Fits) -> Plan:
+    """The unit stays as it was written, since it may say "per H"."""
+    if (given := getattr(plan.options, option)) is not None:
+        plan = plan.decide(entry, OPTION, unit=given)
+    in_brackets = [x for line in plan.sheet.above for x in re.findall(r"\[(.*?)\]", line.text)]
+    fitting = [text for text in in_brackets if parse_unit(text, fits) is not None]
+    if not plan[entry].unit and fitting:
+        plan = plan.decide(entry, COMMENT, unit=fitting[0])
+    if not (stated := plan[entry].unit):
+        raise plan.error("the file does not state its units; give a_unit= and dn_da_unit=")
+    if parse_unit(stated, fits) is None:
+        raise plan.error(f"{str(stated)!r} does not fit {entry}; give a_unit= and dn_da_unit=")
+    return plan.use(entry)
+
+
+def sizes_in(plan: Plan) -> tuple[u.Quantity, u.Quantity]:
+    """Each row's radius and dn/da."""
+    (size,), (counts,) = plan.used(*SIZE_ROLES), plan.used(*COUNT_ROLES)
+    a, values = plan.complete_numbers(size), plan.complete_numbers(counts)
+    plan.sheet.require(a, a > 0, "a radius must be positive")
+    plan.sheet.require(values, values >= 0, f"{counts} may not be negative")
+    a = a * parse_unit(size.unit, _LENGTH)
+    if counts.role == "dn/da":
+        per_size = values * parse_unit(counts.unit, _PER_LENGTH)
+    else:
+        widths = {"dn/dln(a)": a, "dn/dlog10(a)": a * np.log(10)}
+        width = widths[counts.role] if counts.role in widths else _bin_widths(plan, a)
+        per_size = values * (parse_unit(counts.unit or "?", like(u.one)) or u.one) / width
+    halves = 2 if size.role == "diameter" else 1
+    return a / halves, per_size * halves
+
+
+def _bin_widths(plan: Plan, a: u.Quantity) -> u.Quantity:
+    """From the bins' centres, in steps of a or of ln(a), whichever are more nearly equal."""
+    steps, log_steps = np.diff(a.value), np.diff(np.log(a.value))
+    if a.size < 2 or not (np.all(steps > 0) or np.all(steps < 0)):
+        raise plan.error("numbers per bin need two or more bins, in the order of their size")
+    if np.ptp(np.log(np.abs(log_steps))) <= np.ptp(np.log(np.abs(steps))):
+        return a * np.abs(np.gradient(np.log(a.value)))
+    return np.abs(np.gradient(a))

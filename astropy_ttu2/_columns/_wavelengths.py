@@ -1,0 +1,108 @@
+"""Wavelengths from a column, a heading or a comment, for every kind of file."""
+
+import re
+from itertools import islice
+from typing import cast
+
+import numpy as np
+from astropy import units as u
+
+from .._lib import BAD_INPUT, Array, UnitLike, is_spectral, spectral_unit
+from .._sheets import MISSING, Role, Sheet, cell_value, is_number, key, number
+from ..units import as_wavelength
+from ._comments import Topic, follow_comments, statements, with_listed_unit
+from ._options import option_name
+from ._plan import ASSUMPTION, HEADING, OPTION, Entry, Plan
+
+WAVELENGTH = Role(
+    r"(central|vacuum|effective)?(wavelengths?|waveleng|lambda|lamda|lam|wavel?|wav|wl|wvl)(eff|0)?"
+    r"|band|filter|frequency|freq|nu|wavenumber|(photon)?energy",
+    is_spectral,
+)
+_NOUNS = r"wave ?lengths?|lambda|lamda|λ"
+_OTHER_NOUNS = r"wave ?numbers?|frequenc(?:y|ies)|energ(?:y|ies)"
+_GIVE_UNIT = f"give {option_name('wavelength_unit')}"
+
+
+def is_named_as_length(entry: Entry) -> bool:
+    """Whether a column of wavelengths is not named as frequencies, energies or wavenumbers."""
+    return bool(re.match(r"wave?l|wave?$|lam|wl|wvl|$", key(entry.name)))
+
+
+def microns_of(text: str, unit: UnitLike | None) -> float:
+    """A band, a wavelength with its unit, or a number in ``unit``."""
+    if (value := number(text)) is None:
+        return float(as_wavelength(text).value)
+    if not unit:
+        raise ValueError(f"the wavelength {text} has no unit; {_GIVE_UNIT}")
+    if (known := spectral_unit(unit)) is None:
+        raise u.UnitsError(f"{unit!r} is no unit of wavelength; {_GIVE_UNIT}")
+    return float(as_wavelength(value * known).value)
+
+
+def microns_beside(sheet: Sheet, text: str, unit: UnitLike | None) -> float:
+    """`microns_of` for a heading or a comment, where a comma means what it does in the rows."""
+    readings = {mark: cell_value(text, mark) for mark in ".,"}
+    values = {value for value in readings.values() if value is not None}
+    if len(values) > 1 and ("," in text or sheet.proven_decimal == ","):
+        if "," not in text or sheet.proven_decimal is None:
+            raise ValueError(
+                f"the mark in {text!r} may be for decimals or thousands; give "
+                "decimal=',' or decimal='.' (--decimal)"
+            )
+        values = {cast(float, readings[sheet.proven_decimal])}
+    return microns_of(repr(min(values)) if values else text, unit)
+
+
+def stated_wavelength_unit(plan: Plan) -> u.UnitBase | None:
+    """The unit for wavelengths in headings: the user's, or else a comment's."""
+    given = [plan.options.wavelength_unit] if plan.options.wavelength_unit else []
+    stated = [statement.phrase.strip("()[]") for statement in statements(plan, "", _NOUNS)]
+    return next(filter(None, map(spectral_unit, given + stated)), None)
+
+
+def _is_numbers(entry: Entry) -> bool:
+    """Otherwise the cells are bands, or have their units with them."""
+    cells = entry.column.cells
+    distinct = islice(dict.fromkeys(cells), 1000) if isinstance(cells, list) else ()
+    return all(is_number(text) or text.lower() in MISSING for text in distinct)
+
+
+def plan_wavelengths(plan: Plan, entry: Entry, assumed: u.UnitBase | None = None) -> Plan:
+    """Use a column as the wavelengths. If nothing gives their unit, it may be ``assumed``,
+    which the caller must then announce."""
+    if entry.role != "wavelength":
+        plan = plan.decide(entry, OPTION, role="wavelength")
+    for other in plan:
+        if other.heading == "wavelength_unit" and not entry.unit:
+            plan = plan.decide(entry, HEADING, unit=other.column.cells[0])
+    if plan.options.wavelength_unit is not None:
+        plan = plan.decide(entry, OPTION, unit=plan.options.wavelength_unit)
+    nouns = _NOUNS if entry.name else f"{_NOUNS}|{_OTHER_NOUNS}"
+    plan = follow_comments(plan, entry, Topic(nouns, is_spectral, "wavelength_unit"))
+    plan = with_listed_unit(plan, entry, is_spectral)
+    if stated := plan[entry].unit:
+        if (unit := spectral_unit(stated)) is None:
+            raise plan.error(f"{stated!r} in {entry} is no unit of wavelength; {_GIVE_UNIT}")
+        return plan.use(entry, unit=unit)
+    if assumed is not None and is_named_as_length(entry) and _is_numbers(entry):
+        plan = plan.decide(entry, ASSUMPTION, unit=assumed)
+    return plan.use(entry)
+
+
+def microns_in(plan: Plan, entry: Entry) -> Array:
+    """The wavelength of each row."""
+    sheet, cells = plan.sheet, entry.column.cells
+    if _is_numbers(entry):
+        values = plan.numbers(entry)
+        sheet.require(values, values > 0, f"every row needs a positive {entry}")
+        if not entry.unit:
+            raise sheet.error(f"the wavelength {values[0]:g} has no unit; {_GIVE_UNIT}", 0)
+        return np.asarray(as_wavelength(values * entry.unit).value)
+    microns = {}
+    for text in dict.fromkeys(cells):
+        try:
+            microns[text] = microns_of(text.replace(",", "."), entry.unit)
+        except BAD_INPUT as error:
+            raise sheet.error(str(error), cells.index(text)) from None
+    return np.array([microns[text] for text in cells])

@@ -1,0 +1,121 @@
+"""Which kind of thing a file holds, so that no reader asks a file for what it cannot have."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from .._columns import (
+    ANGLE_ROLES,
+    CONSTANTS_WORDS,
+    COUNT_ROLES,
+    OPACITY_ROLES,
+    OPACITY_WORDS,
+    SIZE_ROLES,
+    SIZE_WORDS,
+    Account,
+    Options,
+    Plan,
+    vocabulary,
+)
+from .._lib import BAD_INPUT
+from .._sheets import Source
+from ._detect import detect_format, with_stem_resolved
+from ._index_layouts import layout_of
+from ._opacities import dustkappa_format, is_our_dustkappa
+from ._parameters import holds_parameters
+from ._refractiveindex import identify as is_refractiveindex
+from ._sizes import is_optool_sizes
+
+PHASE_FUNCTION = "phase function"
+#: Each kind, and what reads it.
+KINDS = {
+    PHASE_FUNCTION: "PhaseTable.read or 'ttu2 fit'",
+    "opacities": "read_opacities, 'ttu2 export' or --opacities",
+    "optical constants": "grains.OpticalConstants.read or 'ttu2 grains'",
+    "sizes": "grains.SizeTable.read",
+    "parameters": "read_parameters or 'ttu2 lookup'",
+}
+_LIKE_OPACITIES = (*OPACITY_ROLES, "absorption cross section", "efficiency")
+#: A kind's words, and the roles of which it has one of each: an axis, and a quantity.
+_SIGNS = {
+    PHASE_FUNCTION: (vocabulary(), ANGLE_ROLES, None),
+    "opacities": (OPACITY_WORDS, ["wavelength"], _LIKE_OPACITIES),
+    "optical constants": (CONSTANTS_WORDS, ["wavelength"], ["k", "Im eps"]),
+    "sizes": (SIZE_WORDS, SIZE_ROLES, COUNT_ROLES),
+}
+
+
+def kind_of(source: Source, **given: Any) -> str | None:
+    """The kind that a file's format or its headings say, or None if they do not say."""
+    if source.table is None and source.path.is_dir():
+        return PHASE_FUNCTION
+    if is_our_dustkappa(source):
+        return "opacities"
+    options = _shared_options(given)
+    if source.table is None and holds_parameters(source.path):
+        # Opacities may have a column g too, but they do not name a family.
+        is_fit = b"family" in source.data.lower()
+        return (
+            "parameters" if is_fit or _by_headings(source, options) != "opacities" else "opacities"
+        )
+    if detect_format(source) != "table":
+        return PHASE_FUNCTION
+    return _by_headings(source, options) or _by_layout(source, options)
+
+
+def _shared_options(given: dict[str, Any]) -> Options:
+    return Options(**{x: given[x] for x in ("headings", "decimal", "hdu", "sheet") if x in given})
+
+
+def _by_headings(source: Source, options: Options, first: str = PHASE_FUNCTION) -> str | None:
+    for kind in dict.fromkeys([first, *_SIGNS]):
+        words, axes, quantities = _SIGNS[kind]
+        with suppress(*BAD_INPUT):  # The headings given may be those of another kind.
+            sheet, _ = Account(source, "").one_block(words, list(axes), options)
+            plan = Plan.from_headings(sheet, words, options)
+            if plan.undecided(*axes) and (quantities is None or plan.undecided(*quantities)):
+                return kind
+    return None
+
+
+def _by_layout(source: Source, options: Options) -> str | None:
+    if is_refractiveindex(source):
+        return "optical constants"
+    sheet, _ = Account(source, "").one_block(CONSTANTS_WORDS, [], options)
+    if dustkappa_format(sheet) or source.name.startswith("dustkappa"):
+        return "opacities"
+    if is_optool_sizes(sheet):
+        return "sizes"
+    has_layout = len(sheet.columns) == 3 and layout_of(sheet).unit
+    return "optical constants" if has_layout or source.name.endswith((".nk", ".ri")) else None
+
+
+def _wrong_kind(source: Source, found: str, wanted: str) -> ValueError:
+    held, other = (f"a {x}" if x == PHASE_FUNCTION else x for x in (found, wanted))
+    return source.error(f"this file holds {held}, and not {other}; read it with {KINDS[found]}")
+
+
+def require_kind(kind: str, source: Source, **given: Any) -> None:
+    """Refuse a table whose headings or layout say that it holds another kind of thing."""
+    found, options = None, _shared_options(given)
+    with suppress(*BAD_INPUT):  # The reader itself says what is wrong with a damaged file.
+        found = _by_headings(source, options, first=kind) or _by_layout(source, options)
+    if found not in (None, kind):
+        raise _wrong_kind(source, str(found), kind)
+
+
+@contextmanager
+def expecting_phase_function(path: Any, **given: Any) -> Iterator[None]:
+    """If reading fails because the file holds another kind of thing, say that instead.
+
+    A phase function's file may be large, so it is not examined beforehand.
+    """
+    try:
+        yield
+    except BAD_INPUT:
+        found = None
+        with suppress(*BAD_INPUT, TypeError):  # A list of files has no one kind.
+            found = kind_of(source := Source(with_stem_resolved(path)), **given)
+        if found in (None, PHASE_FUNCTION):
+            raise
+        raise _wrong_kind(source, str(found), PHASE_FUNCTION) from None

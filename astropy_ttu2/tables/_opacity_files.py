@@ -1,0 +1,66 @@
+"""Opacities from a file."""
+
+from typing import Any
+
+from astropy import units as u
+from astropy.table import QTable, Table
+
+from .._columns import Account
+from .._formats import detect_format, require_kind, with_stem_resolved
+from .._formats import read_opacities as read_rows
+from .._lib import OPACITY, PathLike
+from .._sheets import Source
+from ._table import PhaseTable
+
+_WITH_PHASE_FUNCTION = ("ecsv", "radmc3d", "hyperion", "sampler")
+_COLUMNS = ("wavelength", "kappa_abs", "kappa_sca", "mean_cos")
+
+
+def read_opacities(path: PathLike | Table, **options: Any) -> QTable:
+    """Read opacities per gram of dust against wavelength.
+
+    Parameters
+    ----------
+    path : path or `~astropy.table.Table`
+        A RADMC-3D ``dustkappa`` file, one of Draine's ``kext_albedo`` files, or any table with a
+        wavelength and two of ``kappa_abs``, ``kappa_sca``, ``kappa_ext`` and ``albedo``. A file
+        that holds a phase function beside its opacities serves too.
+    **options
+        Needed only where the file is ambiguous: ``headings``, ``wavelength_column``,
+        ``wavelength_unit``, ``decimal``, ``block``, ``hdu`` and ``sheet``, as in `PhaseTable.read`.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        ``wavelength`` in ascending microns, ``kappa_abs`` and ``kappa_sca`` in cm2/g, and
+        ``mean_cos`` if the file gives it. ``meta["reading"]`` says how the file was understood.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from astropy_ttu2 import read_opacities
+    >>> _ = Path("dust.txt").write_text("0.5 600 0.5\\n1.0 300 0.4\\n")
+    >>> read_opacities("dust.txt", headings="lambda[um], kappa_ext[m2/kg], albedo")["kappa_sca"]
+    <Quantity [3000., 1200.] cm2 / g>
+    """
+    source = Source(with_stem_resolved(path))
+    if detect_format(source) in _WITH_PHASE_FUNCTION:
+        table = PhaseTable.read(path, **options)
+        with source.blamed():
+            known = table.opacities()
+        if not set(_COLUMNS[:3]) <= set(known.colnames):
+            raise source.error("the file has no opacities per mass against wavelength")
+        return QTable({x: known[x] for x in _COLUMNS if x in known.colnames}, meta=table.meta)
+    account = Account(source, "table")
+    require_kind("opacities", source, **options)
+    rows = read_rows(account, **options)
+    columns = [
+        rows.microns * u.um,
+        rows.kappa_abs * OPACITY,
+        rows.kappa_sca * OPACITY,
+        rows.mean_cos,
+    ]
+    return QTable(
+        {name: x for name, x in zip(_COLUMNS, columns, strict=True) if x is not None},
+        meta=rows.record | {"reading": account.record()},
+    )
