@@ -20,7 +20,10 @@ RELEASE = Path(__file__).with_name("1a5f9a2")
 
 
 def lines(name):
-    return [line.split() for line in (RELEASE / name).read_text().splitlines()]
+    """Those of every release, each once."""
+    files = sorted(RELEASE.parent.glob(f"*/{name}"))
+    found = [line for file in files for line in file.read_text().splitlines()]
+    return [line.split() for line in dict.fromkeys(found)]
 
 
 @pytest.mark.parametrize("line", lines("names.txt"), ids=lambda line: line[0])
