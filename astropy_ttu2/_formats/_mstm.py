@@ -6,7 +6,9 @@ The signs are Bohren & Huffman's. Version 4 divides every element but 11 by 11; 
 only where the table's title says "normalized w/ S11".
 
 For a fixed orientation, theta is measured from the z axis unless the run asks for the incident
-frame. It is then the scattering angle only if the beam runs along that axis.
+frame. It is then the scattering angle only if the beam runs along that axis. Version 4 turns to
+the incident frame only with one origin for all spheres, when it reports a "t matrix order",
+although it titles the table "0 deg = incident direction" in either case.
 """
 
 import re
@@ -27,7 +29,7 @@ _SIGNS = re.compile(
 )
 _RUN = re.compile(r"(?i)input variables for run|input parameters for run")
 _FROM_THE_BEAM = re.compile(
-    r"(?i)0 deg *= *incident direction|scattering angle based on incident direction|"
+    r"(?is)t matrix order:.*0 deg *= *incident direction|directions based on incident frame|"
     r"random orientation|average over incident directions"
 )
 
@@ -59,7 +61,8 @@ def _specified(plan: Plan) -> Plan:
         raise plan.error(
             f"the beam is tilted by {tilt:g} degrees from the z axis, from which theta is "
             "measured, so theta is not the scattering angle; run MSTM in the incident frame "
-            "(incident_frame) and without azimuthal_average, or with no tilt"
+            "(version 3: incident_or_target_frame 0; version 4: incident_frame and "
+            "single_origin_expansion, without azimuthal_average), or with no tilt"
         )
     plan = in_planes(name_numbered_elements(plan))
     title = re.findall(r"(?i)scattering matrix elements.*|number SM elements", report)[-1:]
