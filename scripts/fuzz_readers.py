@@ -14,7 +14,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
-from astropy_ttu2 import PhaseTable, grains, read_parameters
+from astropy_ttu2 import PhaseTable, grains, read_opacities, read_parameters
 from astropy_ttu2.cli import main as ttu2
 
 TESTS = Path(__file__).parents[1] / "tests"
@@ -55,6 +55,17 @@ OPTIONS = [
     {"value_kind": "cumulative"},
     {"value_kind": "angle"},
 ]
+HEADINGS = [
+    *("theta", "theta[rad]", "mu", "spf", "I", "Qphi", "i_per", "i_par", "S11", "S12", "S43/S11"),
+    *("err", "err_lo", "upper_limit", "lambda[um]", "0.55um", "kappa_abs", "kappa_ext[m2/kg]"),
+    *("albedo", "g", "n", "k", "eps1", "a[um]", "dn/da[1/um]", "n_per_bin", "none"),
+]
+
+
+def some_headings(rng: random.Random) -> dict[str, object]:
+    """The option ``headings=`` in either of its forms."""
+    names = rng.choices(HEADINGS, k=rng.randint(1, 4))
+    return {"headings": rng.choice([names, {rng.randint(1, 4): name for name in names}])}
 
 
 def damaged(data: bytes, rng: random.Random) -> bytes:
@@ -97,8 +108,12 @@ def main() -> None:
             (path := Path(folder, sample.name)).write_bytes(
                 data := damaged(sample.read_bytes(), rng)
             )
-            readers = [grains.OpticalConstants.read, grains.SizeTable.read, read_parameters, info]
-            for read, given in [(PhaseTable.read, options), (rng.choice(readers), {})]:
+            readers = [grains.OpticalConstants.read, grains.SizeTable.read, read_opacities]
+            for read, given in [
+                (PhaseTable.read, options),
+                (rng.choice([*readers, read_parameters, info]), {}),
+                (rng.choice([*readers, PhaseTable.read]), some_headings(rng)),
+            ]:
                 runs += 1
                 try:
                     read(path, **given)

@@ -61,6 +61,8 @@ def _plan_kind(plan: Plan, entry: Entry) -> Plan:
     if options.angle_kind is not None:
         plan = plan.decide(entry, OPTION, role=_ROLE_OF_KIND[options.angle_kind])
     nouns = _NOUNS.get(str(entry.role), r"(?:scattering |phase )?angles?|theta|θ")
+    if entry.heading:
+        nouns += rf"|col(?:umn|\.)? ?{entry.position}(?=\s*[:=]|\s+is\b)"
     definite = [role for role, kind in ANGLE_ROLES.items() if kind]
     remark = _ZERO_IS_FORWARD if entry.role == "scattering angle" else ""
     plan = follow_comments(plan, entry, Topic(nouns, like(u.rad), "angle_kind", definite, remark))

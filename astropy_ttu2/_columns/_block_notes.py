@@ -11,7 +11,7 @@ from ._names import block_label
 from ._plan import Plan
 from ._wavelengths import microns_beside, microns_of
 
-_PLAUSIBLE = (1e-5, 1e7)  # microns: from hard X-rays to radar
+_PLAUSIBLE = (1e-5, 1e6)  # microns: from hard X-rays to radar, but not a laser's pulse rate
 #: A length that is a grain's, and no wavelength.
 _SIZE = re.compile(
     r"(?i)\b(a\s*[=:]|(a_?(max|min|eff)|radius|radii|sizes?|diameter)\b[\s=:]*(of )?)"

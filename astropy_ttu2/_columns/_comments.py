@@ -21,9 +21,13 @@ _NAME_FIRST = re.compile(rf"([^=:]+?)\s*[=:](?:.*=)?\s*({_NUMBER}(?![\d:])|[^\W\
 _VALUE_FIRST = re.compile(rf"({_NUMBER})\s*([^\s=]*)\s*=\s*([^\W\d].*)")
 #: Words between a subject and what is said of it, as in "the angles are all given in degrees".
 _LINKS = re.compile(
-    r"(?i)(?:[\s:=]|\b(?:column|values?|is|are|all|here|below|given|quoted|expressed|measured|in|as|"
-    r"the|an?|units?(?: of)?)(?![\w-]))*"
+    r"(?i)(?:[\s:=]|[-–—]\s|\b(?:column|values?|is|are|all|here|below|given|quoted|expressed|"
+    r"measured|denotes|in|as|the|an?|units?(?: of)?)(?![\w-]))*"
 )
+#: What may come before a subject: a bullet or a number, a label such as "Note:", or "here the".
+_LEAD_IN = r"(?:[-*•]\s*|\d[.)]\s+)?(?:\w+:\s*)??(?i:(?:the|all|here|where|note|that|n\.?b)\W+)*"
+#: A definition in brackets, as in "Lab data (theta = phase angle)".
+_ASIDE = re.compile(r"\((\w+(?:\s*=|\s+is\s)\s*[^\W\d][^()]*)\)")
 _UNIT_AT_THE_END = re.compile(r"(?i).*(?:[(\[]\s*(?:in\s+)?([^()\[\]]+)[)\]]|\bin\s+(\S+))")
 
 
@@ -86,14 +90,15 @@ def assignments(lines: Iterable[Line], words: Vocabulary) -> Iterator[Assignment
 def statements(plan: Plan, name: str, nouns: str) -> Iterator[Statement]:
     """The clauses that open with a column's name or with one of the nouns.
 
-    One word such as "Note:" may come first. A name of one letter needs a word such as "is" next.
+    A name may be in quotation marks. One of a single letter needs a word such as "is" next.
     """
     own = rf"{re.escape(name)}(?=\s*[=:(\[]|\s+(?:is|in)\b)" if len(name) == 1 else ""
     own = own or f"(?i:{re.escape(name or nouns)})"
-    opening = re.compile(rf"(?:\w+:\s*)??(?i:(?:the|all)\s+)*(?:(?i:{nouns})|{own})(?![\w/'-])(.*)")
+    opening = re.compile(rf"{_LEAD_IN}(?:(?i:{nouns})|{own})(?![\w/'-])(.*)")
     headings = {key(word) for column in plan.sheet.columns for word in column.heading.split()}
     for line in plan.sheet.notes:
-        for clause in _clauses(line, plan.words):
+        text = re.sub(r"""(["'`])(\w+)\1""", r"\2", line.text[:_LONGEST])
+        for clause in _clauses(Line(line.number, text), plan.words) + _ASIDE.findall(text):
             if match := opening.fullmatch(clause):
                 phrase = _LINKS.sub("", match[1], count=1).strip(" .")
                 repeats_header = " " in phrase and set(map(key, phrase.split())) <= headings
@@ -108,16 +113,6 @@ def not_understood(plan: Plan, entry: Entry, statement: Statement, option: str) 
         return plan
     problem = f"line {statement.line} says {statement.text[:200]!r}, which is not understood"
     return plan.announce(f"{problem}, and {entry} is read as the {entry.role}", option)
-
-
-def listed_unit(plan: Plan, fits: Fits) -> u.UnitBase | None:
-    """The one unit that fits, in a statement about all columns such as "units: um, m2/kg"."""
-    for statement in statements(plan, "", "units?"):
-        words = re.split(r"[\s,]+", statement.phrase)
-        units = {parse_unit(word.strip("()[]"), fits) for word in words} - {None}
-        if len(units) == 1:
-            return units.pop()
-    return None
 
 
 def _with_unit(plan: Plan, entry: Entry, unit: u.UnitBase, line: int, topic: Topic) -> Plan:
@@ -159,5 +154,15 @@ def follow_comments(plan: Plan, entry: Entry, topic: Topic) -> Plan:
 
 
 def with_listed_unit(plan: Plan, entry: Entry, fits: Fits) -> Plan:
-    unit = None if plan[entry].unit else listed_unit(plan, fits)
-    return plan if unit is None else plan.decide(entry, COMMENT, unit=unit)
+    """Take the one unit that fits from a statement about all columns: "units: um, m2/kg"."""
+
+    def if_own(pair: re.Match[str]) -> str:
+        """The unit in "PA in deg" is only that quantity's."""
+        return pair[2] if plan.words.role(pair[1]) == plan[entry].role else ""
+
+    for statement in () if plan[entry].unit else statements(plan, "", "units?"):
+        words = re.split(r"[\s,]+", re.sub(r"(\S+) in (\S+)", if_own, statement.phrase))
+        units = {parse_unit(word.strip("()[]"), fits) for word in words} - {None}
+        if len(units) == 1:
+            return plan.decide(entry, COMMENT, unit=units.pop())
+    return plan

@@ -5,9 +5,10 @@ import re
 import numpy as np
 from astropy import units as u
 
-from .._lib import Array, is_spectral, like, parse_unit
+from .._lib import Array, is_spectral, like
 from .._sheets import Role, Vocabulary, key
 from ._comments import Topic, follow_comments
+from ._errors import measured_unit
 from ._plan import ASSUMPTION, COMMENT, Plan
 from ._wavelengths import WAVELENGTH, microns_in, plan_wavelengths
 
@@ -40,7 +41,7 @@ def plan_constants(plan: Plan) -> Plan:
         if (entry := plan.pick("headings", None, plan.undecided(*roles))) is None:
             continue
         is_name = key(str(entry.unit)) in ("", "n", "k", "real", "imag")
-        if not is_name and parse_unit(entry.unit, like(u.one)) != u.one:
+        if not is_name and measured_unit(entry.unit) != u.one:
             raise plan.error(f"{entry} is a pure number, but has the unit {entry.unit!r}")
         plan = follow_comments(plan, entry, _PART).use(entry, unit="")
     return _plan_axis(plan).with_assumptions_announced().finished()
@@ -84,7 +85,7 @@ def constants_in(plan: Plan) -> tuple[Array, dict[str, Array]]:
     columns = {}
     for entry in plan.used(*sum(_INDEX + _PERMITTIVITY, ())):
         role = str(entry.role)
-        columns[role.removesuffix(" - 1")] = plan.complete_numbers(entry) + role.endswith(" - 1")
+        columns[role.removesuffix(" - 1")] = plan.numbers(entry) + role.endswith(" - 1")
     if columns.keys() == {"Re eps", "Im eps"}:
         index = np.sqrt(columns["Re eps"] + 1j * columns["Im eps"])
         columns = {"n": index.real, "k": index.imag}

@@ -80,19 +80,26 @@ def plan_value_errors(plan: Plan, value: Entry) -> Plan:
 
 def _stray_errors(plan: Plan, value: Entry) -> list[Entry]:
     """Errors that belong to no measured column. Where that is unclear, the user must say."""
-    owners = {x: _owner(plan, x) for x in plan.undecided() if error_name(x.name)}
-    bare = [x for x in owners if not (_name(x).subject or angle_unit(x.unit or "?"))]
-    stray = [x for x in bare if getattr(owners[x], "role", None) not in MEASURED_ROLES]
-    if len(bare) == 1 and not stray:
-        problem = f"{bare[0]} may hold the errors of {owners[bare[0]]} or of {value}"
+    errors = [entry for entry in plan.undecided() if error_name(entry.name)]
+    bare = [x for x in errors if not (_name(x).subject or angle_unit(x.unit or "?"))]
+    if stray := [x for x in bare if getattr(_owner(plan, x), "role", None) not in MEASURED_ROLES]:
+        return stray
+    if len(bare) == 1:
+        problem = f"{bare[0]} may hold the errors of {_owner(plan, bare[0])} or of {value}"
         raise plan.ask(f"{problem} ('none' says that it has none)", "error_column", bare)
-    unclear = [x for x, owner in owners.items() if owner is None and _name(x).subject]
-    if not plan.has_headings:
+    _refuse_unclear_errors(plan)
+    return []
+
+
+def _refuse_unclear_errors(plan: Plan) -> None:
+    """Those are spare columns without headings, and the errors of a column that is not there."""
+    if plan.has_headings:
+        unclear = [x for x in plan.undecided() if _name(x).subject and _owner(plan, x) is None]
+    else:
         unclear = [entry for entry in plan.undecided() if entry.column.is_numeric]
-    if unclear and not stray:
+    if unclear:
         problem = "it is unclear whether a column holds the errors ('none' says that none does)"
         raise plan.ask(problem, "error_column", unclear)
-    return stray
 
 
 def in_order(plan: Plan, errors: list[Entry]) -> list[Entry]:

@@ -80,18 +80,20 @@ _MEASURED = Vocabulary(
         ),
         "polarised intensity": Role(
             r"(normali[sz]ed)?(pol(ar|ari[sz]ed)?(flux|intensity|(surface)?brightness|spf|pf|phasefunction)"
-            r"|pi|qphi|ip|ipol|pspf|(spf|pf|flux|intensity|sb)pol(ar|ari[sz]ed)?)",
+            r"|pi|(stokes)?qphi|ip|ipol|pspf|(spf|pf|flux|intensity|sb)pol(ar|ari[sz]ed)?)",
             is_brightness,
         ),
         "degree of polarisation": Role(
             r"(degreeof)?(linear)?polari[sz]ation(degree|fraction)?|pol(ar)?(frac|fraction)?|dol?p|dlp",
             like(u.percent),
         ),
-        "matrix ratio": Role(rf"(minus)?{_ELEMENT}[1-4][1-4]{_ELEMENT}11", like(u.percent)),
+        "matrix ratio": Role(rf"(minus)?{_ELEMENT}[1-4][1-4](over)?{_ELEMENT}11", like(u.percent)),
         "matrix element": Role(rf"(minus)?{_ELEMENT}[1-4][1-4]"),
-        "perpendicular intensity": Role(r"(i|intensity)?per(p(en(dicular)?)?)?", is_brightness),
-        "parallel intensity": Role(r"(i|intensity)?par(a(llel)?)?", is_brightness),
-        "Stokes Uphi": Role(r"uphi", is_brightness),
+        "perpendicular intensity": Role(
+            r"(i|intensity)?per(p(en(dicular)?)?)?|s1squared", is_brightness
+        ),
+        "parallel intensity": Role(r"(i|intensity)?par(a(llel)?)?|s2squared", is_brightness),
+        "Stokes Uphi": Role(r"(stokes)?uphi", is_brightness),
     }
 )
 _ROLES = {

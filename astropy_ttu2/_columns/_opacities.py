@@ -6,10 +6,10 @@ import numpy as np
 from astropy import units as u
 
 from .._lib import OPACITY, Array, like, parse_unit
-from .._sheets import Role, Vocabulary
+from .._sheets import Role, Vocabulary, key
 from ._comments import Topic, follow_comments, with_listed_unit
 from ._names import ALBEDO, MEAN_COS
-from ._plan import ASSUMPTION, COMMENT, HEADING, Entry, Plan
+from ._plan import ASSUMPTION, COMMENT, HEADING, OPTION, Entry, Plan
 from ._wavelengths import WAVELENGTH, microns_in, plan_wavelengths
 
 _PER_MASS_OR_AREA = like(OPACITY, u.cm**2)
@@ -52,33 +52,57 @@ def plan_opacities(plan: Plan, only_absorbs: bool = False) -> Plan:
     """Complete a plan. The file's format may say that the dust ``only_absorbs``."""
     if not plan.has_headings and not any(entry.role for entry in plan):
         plan = _assume_order(plan)
+    plan = _plan_quantities(plan)
+    found = plan.undecided("wavelength")
+    wavelength = plan.pick("wavelength_column", plan.options.wavelength_column, found)
+    if wavelength is None or not _is_enough(plan, only_absorbs):
+        raise _too_little(plan)
+    plan = plan_wavelengths(_quote_gas(plan), wavelength, assumed=u.um)
+    return _check_sum(plan.with_assumptions_announced()).finished(OPACITY_ROLES)
+
+
+def _plan_quantities(plan: Plan) -> Plan:
+    """The opacities, the albedo and the mean cosine. A cross section per mass is an opacity."""
     for kind in _KINDS:
         for entry in plan.undecided(f"{kind} cross section"):
             if parse_unit(entry.unit, like(OPACITY)):
                 plan = plan.decide(entry, HEADING, role=f"{kind} opacity")
-    for role in (*OPACITY_ROLES, "albedo", "mean cosine"):
-        if (column := plan.pick("headings", None, plan.undecided(role))) is None:
-            continue
-        if role in OPACITY_ROLES:
-            plan = _plan_opacity(plan, column)
+    roles = (*OPACITY_ROLES, "albedo", "mean cosine")
+    for entry in filter(None, [plan.pick("headings", None, plan.undecided(x)) for x in roles]):
+        if entry.role in OPACITY_ROLES:
+            plan = _plan_opacity(plan, entry)
         else:
-            plan = follow_comments(plan, column, _FRACTION).use(column)
-    found = plan.undecided("wavelength")
-    wavelength = plan.pick("wavelength_column", plan.options.wavelength_column, found)
-    for entry in plan.undecided("efficiency")[: 0 if plan.used(*OPACITY_ROLES) else 1]:
-        raise plan.ask(f"{entry} is an efficiency, and opacities per mass are needed", "headings")
-    known = len(plan.used(*OPACITY_ROLES, "albedo")) + only_absorbs
-    if wavelength is None or known < 2:
+            plan = follow_comments(plan, entry, _FRACTION).use(entry)
+    return plan
+
+
+def _is_enough(plan: Plan, only_absorbs: bool) -> bool:
+    """Absorption alone will do if the format or the user says that there is nothing else."""
+    used = plan.used(*OPACITY_ROLES, "albedo")
+    if [entry.role for entry in used] == ["absorption opacity"]:
+        is_all = not any(x.column.is_numeric and x.role != "wavelength" for x in plan.undecided())
+        return only_absorbs or (is_all and used[0].origin("role") == OPTION)
+    return len(used) + only_absorbs >= 2
+
+
+def _too_little(plan: Plan) -> ValueError:
+    efficiencies = plan.undecided("efficiency")
+    if efficiencies and not plan.used(*OPACITY_ROLES):
+        problem = f"{efficiencies[0]} is an efficiency, and opacities per mass are needed"
+    else:
         problem = (
             "opacities per mass need a wavelength and two of kappa_abs, kappa_sca, albedo and "
+            "kappa_ext (with its unit, such as cm2/g), unless you name kappa_abs as the only one"
         )
-        raise plan.ask(f"{problem}kappa_ext (with its unit, such as cm2/g)", "headings")
+    return plan.ask(problem, "headings")
+
+
+def _quote_gas(plan: Plan) -> Plan:
     for line in plan.sheet.notes:
         if re.search(r"(?i)\bper (g|gram|kg|unit mass)( of)? gas", line.text):
             quote = f"line {line.number} says {line.text.strip()[:200]!r}"
             plan = plan.warn(f"{quote}, but the opacities are read per gram of dust")
-    plan = plan_wavelengths(plan, wavelength, assumed=u.um)
-    return _check_sum(plan.with_assumptions_announced()).finished(OPACITY_ROLES)
+    return plan
 
 
 def _assume_order(plan: Plan) -> Plan:
@@ -99,8 +123,8 @@ def _plan_opacity(plan: Plan, entry: Entry) -> Plan:
     if not plan[entry].unit and is_si:
         plan = plan.decide(entry, COMMENT, unit=u.m**2 / u.kg)
     if not plan[entry].unit:
-        if entry.role == "extinction opacity":  # That name is too often used for other things.
-            return plan
+        if entry.role == "extinction opacity" and not key(entry.name).startswith("kappa"):
+            return plan  # "Extinction" is too often something else, such as magnitudes.
         plan = plan.decide(entry, ASSUMPTION, unit=OPACITY)
     if (unit := parse_unit(stated := plan[entry].unit, like(OPACITY))) is None:
         raise plan.error(

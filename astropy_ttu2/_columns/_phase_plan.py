@@ -22,7 +22,7 @@ from ._names import (
     is_brightness,
 )
 from ._plan import ASSUMPTION, COMMENT, HEADING, OPTION, VALUES, Entry, Plan
-from ._polarisation import name_numbered_elements, plan_polarisation
+from ._polarisation import name_numbered_elements, name_paired_intensities, plan_polarisation
 from ._wavelengths import microns_in, plan_wavelengths
 from ._wide import by_wavelength, plan_wide_headings
 
@@ -45,7 +45,7 @@ _VALUES = Topic(
 
 def plan_phase_function(plan: Plan, stated: list[Assignment], is_alone: bool) -> Plan:
     """Complete a plan. ``stated`` is what the text above says; a block ``is_alone`` in its file."""
-    plan = plan_angles(_recognise(name_numbered_elements(plan)))
+    plan = plan_angles(name_paired_intensities(_recognise(name_numbered_elements(plan))))
     degrees = scattering_degrees(plan)[0]
     options = plan.options
     wavelength = plan.pick(
@@ -87,7 +87,10 @@ def _recognise(plan: Plan) -> Plan:
 
 
 def _plan_one_wavelength(plan: Plan, degrees: Array, is_wide: bool) -> Plan:
-    plan, value = _choose_values(plan)
+    if plan.has_headings or plan.options.column is not None:
+        value = _named_values(plan)
+    else:
+        plan, value = _unnamed_values(plan)
     if value is not None:
         plan = plan_value_errors(_plan_values(plan, value), value)
         plan, value = _plan_limits(plan), plan[value]
@@ -106,21 +109,24 @@ def _plan_one_wavelength(plan: Plan, degrees: Array, is_wide: bool) -> Plan:
     return plan
 
 
-def _choose_values(plan: Plan) -> tuple[Plan, Entry | None]:
+def _unnamed_values(plan: Plan) -> tuple[Plan, Entry | None]:
+    """In a table without headings, the values are in the first column that is still free."""
+    rest = [entry for entry in plan.undecided() if entry not in chosen_errors(plan)]
+    if len(rest) > 1 and plan.options.error_column is not None:
+        plan = plan.announce(f"{rest[0]} is taken for the phase function", "column")
+        plan = plan.decide(rest[0], ASSUMPTION, role="phase function")
+    return plan, next(iter(rest), None)
+
+
+def _named_values(plan: Plan) -> Entry | None:
     """None for a table of polarisation alone, or of the two polarised intensities."""
     options = plan.options
-    if not plan.has_headings and options.column is None:
-        rest = [entry for entry in plan.undecided() if entry not in chosen_errors(plan)]
-        if len(rest) > 1 and options.error_column is not None:
-            plan = plan.announce(f"{rest[0]} is taken for the phase function", "column")
-            plan = plan.decide(rest[0], ASSUMPTION, role="phase function")
-        return plan, next(iter(rest), None)
     found = plan.undecided("polarised intensity") if options.polarised else []
     found = found or plan.undecided(*VALUE_ROLES)
     if not any(key(entry.name) == "phi" for entry in found):  # That may be an azimuth too.
         found = [entry for entry in found if entry.role == "phase function"] or found
         found = [entry for entry in found if _DEFINITE.fullmatch(key(entry.name))] or found
-    return plan, plan.pick("column", options.column, found)
+    return plan.pick("column", options.column, found)
 
 
 def _require_polarisation(plan: Plan) -> None:

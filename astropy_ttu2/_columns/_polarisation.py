@@ -1,7 +1,7 @@
 """The columns that hold polarisation, as ratios to S11.
 
 A degree of polarisation is -S12/S11. Elements keep the sign in their heading, and are taken to be
-Bohren & Huffman's. S21 stands in for S12, which it equals for grains in random orientation.
+Bohren & Huffman's. S21 stands in for S12 and -S43 for S34, as for grains in random orientation.
 """
 
 import re
@@ -13,11 +13,15 @@ from .._lib import Array, excess_allowed
 from .._sheets import is_number, key
 from ..kernels import ELEMENTS
 from ._errors import errors_of, in_order, measured_unit, standard_errors, use_errors
-from ._names import COMPONENT_ROLES, FRACTION_ROLES
+from ._names import COMPONENT_ROLES, FRACTION_ROLES, VALUE_ROLES
 from ._plan import ASSUMPTION, HEADING, VALUES, Entry, Plan
 
 #: The roles that give an element, the most direct first.
 _ELEMENT_ROLES = (*FRACTION_ROLES, "matrix element")
+#: The element that each of these stands in for, and the sign between the two.
+_MIRRORED = {"21": ("S12", 1), "43": ("S34", -1)}
+#: Short names that, as a pair, usually mean the perpendicular and the parallel intensity.
+_PAIRS = (("i1", "i2"), ("is", "ip"), ("sr", "sl"), ("ivv", "ihh"), ("iv", "ih"))
 _FORWARD = 20.0  # degrees, up to which S22 is near S11 for any particle
 _LEAST_FORWARD, _LEAST_ANYWHERE = 0.5, 0.2  # the S22 / S11 that is reached there, and at any angle
 
@@ -27,12 +31,31 @@ def name_numbered_elements(plan: Plan) -> Plan:
     numbered = [entry for entry in plan if is_number(entry.heading)]
     names = {entry.heading for entry in numbered}
     are_elements = all(re.fullmatch("[1-4][1-4]", name) for name in names)
-    if not (are_elements and {"11", "12"} <= names and names & {"21", "22", "33", "34"}):
+    others = names & {"12", "21", "22", "33", "34"}
+    if not (are_elements and "11" in names and len(others) > 1 and others & {"12", "21"}):
         return plan
     for entry in numbered:
         role = "phase function" if entry.heading == "11" else "matrix element"
         plan = plan.decide(entry, HEADING, name=f"S{entry.heading}", role=entry.role or role)
     return plan
+
+
+def name_paired_intensities(plan: Plan) -> Plan:
+    """Either of such a pair alone is no phase function, so a table with no other is read so."""
+    if plan.undecided(*VALUE_ROLES) or plan.options.column is not None:
+        return plan
+    by_name = {key(entry.name): entry for entry in plan.undecided()}
+    for names in (names for names in _PAIRS if set(names) <= by_name.keys()):
+        across, along = (by_name[name] for name in names)
+        for entry, role in zip((across, along), COMPONENT_ROLES, strict=True):
+            plan = plan.decide(entry, ASSUMPTION, role=role)
+        meaning = "the intensities polarised perpendicular and parallel to the scattering plane"
+        return plan.announce(f"{across} and {along} are taken for {meaning}", "headings")
+    return plan
+
+
+def _is_mirrored(entry: Entry) -> bool:
+    return any(digits in key(entry.name)[:8] for digits in _MIRRORED)
 
 
 def element_of(entry: Entry) -> tuple[str, int]:
@@ -41,7 +64,8 @@ def element_of(entry: Entry) -> tuple[str, int]:
         return "S12", -1
     word = key(entry.name)
     digits = re.findall("[1-4][1-4]", word)[0]
-    return "S12" if digits == "21" else f"S{digits}", -1 if word.startswith("minus") else 1
+    name, sign = _MIRRORED.get(digits, (f"S{digits}", 1))
+    return name, -sign if word.startswith("minus") else sign
 
 
 def is_stokes_i(entry: Entry | None) -> bool:
@@ -68,7 +92,7 @@ def _candidates(plan: Plan, value: Entry | None) -> dict[str, list[Entry]]:
         entries = [entry for entry in plan.undecided(role) if entry.column.is_numeric]
         for name in ELEMENTS:
             own = [entry for entry in entries if element_of(entry)[0] == name]
-            own = [entry for entry in own if "21" not in key(entry.name)[:8]] or own
+            own = [entry for entry in own if not _is_mirrored(entry)] or own
             found[name] = found.get(name) or own
     return found
 
@@ -104,8 +128,9 @@ def _forward_misfit(plan: Plan, value: Entry, degrees: Array) -> float:
     for name, (values, errors) in ratios.items():
         if np.any(np.abs(values) > 1 + np.fmax(3 * errors, excess_allowed(name))):
             return np.inf
-    if "S22" not in ratios:
-        return 0.0
+    if "S22" not in ratios:  # S33 is as near S11 there, but only there.
+        has_s33 = "S33" in ratios and degrees.min() <= _FORWARD
+        return float(np.nan_to_num(abs(ratios["S33"][0][np.argmin(degrees)] - 1))) if has_s33 else 0
     s22 = ratios["S22"][0]
     forward = s22[np.argmin(degrees)]
     if np.all(s22 < _LEAST_ANYWHERE) or (degrees.min() <= _FORWARD and forward < _LEAST_FORWARD):

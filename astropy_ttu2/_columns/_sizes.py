@@ -27,6 +27,10 @@ SIZE_WORDS = Vocabulary(
 SIZE_ROLES = ("radius", "diameter")
 COUNT_ROLES = ("dn/da", "dn/dln(a)", "dn/dlog10(a)", "dn/dlog(a)", "number in each bin")
 _WEIGHTED = re.compile(r"(?i)[ard](\^|\*\*)?[2-4]\W*d?n|log|ln|d[mv]/|mass|volume")
+_OTHER_COUNTS = (
+    "with headings= (--headings), call a column dn/da, dn/dlna, dn/dlog10a or n_per_bin to say "
+    "what it holds"
+)
 _SIZE = Topic(r"(?:grain )?sizes|radii", _LENGTH, "headings", SIZE_ROLES)
 _COUNT = Topic(r"dn/da", _PER_LENGTH, "headings", COUNT_ROLES)
 
@@ -57,7 +61,8 @@ def _plan_counts(plan: Plan) -> Plan:
     by_unit = [x for x in plan.undecided() if parse_unit(x.unit, _PER_LENGTH)]
     found = plan.undecided(*COUNT_ROLES) or [x for x in by_unit if not _WEIGHTED.search(x.heading)]
     if (counts := plan.pick("column", plan.options.column, found)) is None:
-        raise plan.ask("no column has a usual name or unit for dn/da", "column", plan.undecided())
+        problem = f"no column has a usual name or unit for dn/da ({_OTHER_COUNTS})"
+        raise plan.ask(problem, "column", plan.undecided())
     if counts.role not in COUNT_ROLES:
         plan = plan.decide(counts, HEADING if plan.options.column is None else OPTION, role="dn/da")
     plan = follow_comments(plan, counts, _COUNT)
@@ -68,6 +73,8 @@ def _plan_counts(plan: Plan) -> Plan:
         )
         raise plan.ask(problem, "headings")
     if role == "dn/da":
+        if _may_be_other_counts(counts):
+            plan = plan.warn(f"{counts} is taken for dn/da; {_OTHER_COUNTS}")
         return _plan_unit(plan, counts, "dn_da_unit", _PER_LENGTH)
     if parse_unit(plan.options.dn_da_unit or "?", _PER_LENGTH):
         plan = plan.warn(
@@ -77,6 +84,15 @@ def _plan_counts(plan: Plan) -> Plan:
     if key(str(stated)) not in ("", "h1", "1h", "numberh") and not parse_unit(stated, like(u.one)):
         raise plan.ask(f"{stated!r} does not fit {counts}, which is a pure number", "headings")
     return plan.use(counts)
+
+
+def _may_be_other_counts(entry: Entry) -> bool:
+    """Whether the file's heading suggests a count or a weighted distribution, and no density."""
+    if entry.origin("heading") == OPTION:
+        return False
+    is_count = re.fullmatch(r"n|num(ber)?|counts?|.*(bin|weight|fraction)s?", key(entry.name))
+    is_weighted = entry.role is None and _WEIGHTED.search(entry.heading)
+    return bool(is_weighted or (is_count and not parse_unit(entry.unit or "?", _PER_LENGTH)))
 
 
 def _plan_unit(plan: Plan, entry: Entry, option: str, fits: Fits) -> Plan:

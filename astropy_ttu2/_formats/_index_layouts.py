@@ -77,7 +77,9 @@ def specified(plan: Plan, layout: Layout) -> Plan:
             )
         plan = plan.in_order(["wavelength", "n", "k"], FORMAT)
     for entry in plan.undecided("wavelength"):
-        unit = _ARIA.get(entry.heading) or (layout.unit if is_named_as_length(entry) else None)
+        unit = _ARIA.get(entry.heading.upper()) or (
+            layout.unit if is_named_as_length(entry) else None
+        )
         if unit and not entry.unit:
             plan = plan.decide(entry, FORMAT, unit=unit)
     return plan

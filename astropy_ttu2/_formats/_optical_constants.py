@@ -97,15 +97,18 @@ def _check_count(sheet: Sheet) -> None:
 def _bad_rows(
     account: Account, sheet: Sheet, microns: Array, columns: dict[str, Array]
 ) -> dict[float, str]:
-    """Noise can push a measured n or k below zero in some rows. Most rows must be good."""
+    """Noise can push a measured n or k below zero, or one may be missing. Most must be good."""
     bad_rows = {}
     for name, values in columns.items():
         rule = "n must be positive" if name == "n" else "k may not be negative"
-        is_bad = values <= 0 if name == "n" else values < 0
+        is_bad = ~(values > 0 if name == "n" else values >= 0)
         if 2 * is_bad.sum() >= values.size:
             sheet.require(values, ~is_bad, rule)
         for row in np.flatnonzero(is_bad).tolist():
-            bad_rows[float(microns[row])] = str(sheet.error(f"{rule}, got {values[row]:g}", row))
+            cause = (
+                f"{name} is missing" if np.isnan(values[row]) else f"{rule}, got {values[row]:g}"
+            )
+            bad_rows[float(microns[row])] = str(sheet.error(cause, row))
     if bad_rows:
         first = bad_rows[min(bad_rows)].removeprefix(str(account.source.path)).strip(",: ")
         account.doubt(

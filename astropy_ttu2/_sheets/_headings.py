@@ -9,7 +9,8 @@ from .._lib import Fits, parse_unit
 
 _GREEK = {"θ": "theta", "ϑ": "theta", "φ": "phi", "ϕ": "phi", "λ": "lambda", "μ": "mu", "µ": "mu"}
 _GREEK |= {"σ": "sigma", "α": "alpha", "κ": "kappa", "ε": "eps", "ω": "omega", "δ": "delta"}
-_LETTERS = str.maketrans(_GREEK | {"±": "plusminus", "%": "percent", "<": "mean", "⟨": "mean"})
+_SIGNS = {"±": "plusminus", "%": "percent", "<": "mean", "⟨": "mean", "⊥": "perp", "∥": "par"}
+_LETTERS = str.maketrans(_GREEK | _SIGNS)
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{]((?:[^()\[\]{}]|\([^()]*\))*)[)\]}]")
 _BEFORE_UNIT = re.compile(r"(?i)[\s_/,]+(?:in\s+)?|(?=[°º%])")
 _LONGEST = 120  # characters; more is prose
@@ -19,6 +20,7 @@ def key(name: str) -> str:
     """A name without case, blanks or punctuation. A sign that means something is spelt out."""
     text = re.sub(r"\+/?-", "±", name.lower())
     text = re.sub(r"(?<=\w)['′]$", "real", re.sub(r"(?<=\w)(''|′′|″)$", "imag", text))
+    text = re.sub(r"(?<=s[12])\|?(\^2|\*\*2|²)$", "squared", text)  # |S1|^2 is not S12.
     for sign, word in (("\\+", "plus"), ("-", "minus")):
         text = re.sub(rf"^{sign}|{sign}$", word, text)
     return re.sub(r"[^a-z0-9]", "", text.translate(_LETTERS))
