@@ -157,3 +157,18 @@ def test_a_count_is_not_silently_taken_for_dn_da(put, name):
     with warns("is taken for dn/da.*n_per_bin"):
         path = put(f"a[um] {name}", MICRONS, MICRONS**-2.5)
         grains.SizeTable.read(path, column=name, dn_da_unit="1/um")
+
+
+def test_sizes_per_decade(put):
+    per_decade = np.log(10) * MICRONS**-2.5
+    sizes = grains.SizeTable.read(put("a[um] dn/dlog10a", MICRONS, per_decade))
+    assert sizes(2 * u.um).to_value(1 / u.um) == pytest.approx(2**-3.5)
+
+
+def test_mstm_4_with_a_beam_down_the_axis_is_refused(put):
+    head = (
+        " incident alpha(deg), incident sin(beta), incident direction\n 0.0 0.0 -1\n"
+        " number directions, number SM elements:\n 91 3\n theta 11 12 22"
+    )
+    with pytest.raises(ValueError, match="tilted by 180 degrees"):
+        PhaseTable.read(put(head, THETA, PHI, -DEGREE, 1))
