@@ -6,7 +6,7 @@ import numpy as np
 from astropy import units as u
 
 from .._lib import OPACITY, Array, like, parse_unit
-from .._sheets import Role, Vocabulary, key
+from .._sheets import Role, Vocabulary
 from ._comments import Topic, follow_comments, with_listed_unit
 from ._names import ALBEDO, MEAN_COS
 from ._plan import ASSUMPTION, COMMENT, HEADING, OPTION, Entry, Plan
@@ -123,8 +123,8 @@ def _plan_opacity(plan: Plan, entry: Entry) -> Plan:
     if not plan[entry].unit and is_si:
         plan = plan.decide(entry, COMMENT, unit=u.m**2 / u.kg)
     if not plan[entry].unit:
-        if entry.role == "extinction opacity" and not key(entry.name).startswith("kappa"):
-            return plan  # "Extinction" is too often something else, such as magnitudes.
+        if entry.role == "extinction opacity":  # That name is too often used for other things.
+            return plan
         plan = plan.decide(entry, ASSUMPTION, unit=OPACITY)
     if (unit := parse_unit(stated := plan[entry].unit, like(OPACITY))) is None:
         raise plan.error(

@@ -120,9 +120,11 @@ def test_mstm_4_has_an_incident_frame_only_with_a_single_origin(put):
         PhaseTable.read(report(""))
 
 
-def test_kappa_ext_is_per_mass_by_its_name(put):
-    with warns("'kappa_ext' has no unit and is read in cm2/g"):
-        table = read_opacities(put("lambda[um] kappa_ext albedo", MICRONS, 4, 0.25))
+def test_an_extinction_is_read_once_it_has_a_unit(put):
+    path = put("lambda[um] kappa_ext albedo", MICRONS, 4, 0.25)
+    with pytest.raises(ValueError, match=r"with its unit.*headings="):
+        read_opacities(path)
+    table = read_opacities(path, headings={"kappa_ext": "kappa_ext[cm2/g]"})
     assert_allclose(table["kappa_abs"].value, 3)
 
 
