@@ -25,7 +25,7 @@ from ._parameters import (
     read_parameters,
     write_parameters,
 )
-from ._radmc3d_run import write_run_files
+from ._radmc3d_run import Companions, write_run_files
 from ._record import record_of
 from ._sampler import write_piecewise
 from ._sizes import read_sizes, read_weingartner_draine

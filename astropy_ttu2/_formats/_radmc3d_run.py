@@ -12,6 +12,7 @@ species needs a matrix. On a 2-D spherical grid, images and spectra need mode 5,
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -163,67 +164,103 @@ def _scattering_in(path: Path) -> Scattering:
     return contents.theta.value, contents.phi
 
 
-def write_run_files(
-    dust: Dust,
-    path: PathLike,
-    matrix: bool,
-    *,
-    comment: str | None,
-    angular_grid: PathLike | None = None,
-    dustopac: PathLike | None,
-    other_species: Sequence[PathLike],
-    species_order: Sequence[PathLike] | None,
-    overwrite: bool,
-) -> None:
-    """A ``dustkapscatmat`` file or, without ``matrix``, a ``dustkappa`` file; and its
-    companions."""
-    own = Path(path).expanduser()
-    if own.name.startswith("dustkappa_" if matrix else "dustkapscatmat_") and dustopac:
-        raise ValueError(f"RADMC-3D would take {path} for its other kind of opacity file")
-    others = [existing(other) for other in other_species]
-    if others and dustopac is None and angular_grid is None:
-        raise ValueError(
-            "other species matter only to dustopac.inp and the angular grid; ask for one"
-        )
-    if species_order is not None and dustopac is None:
-        raise ValueError("the order of the species matters only to dustopac.inp; ask for it")
-    doubts = list(_row_doubts(dust, matrix))
-
-    plain = [other for other in others if other.name.startswith("dustkappa_")]
-    with_matrix = [other for other in others if other not in plain]
-    scattering = {}
-    for other in with_matrix:
+def _peaks(
+    own: Mapping[Path, Dust], others: Sequence[Path], are_needed: bool
+) -> tuple[dict[str, Scattering], list[str]]:
+    """Each species' phase function, and doubts about the files that could not be read."""
+    scattering, doubts = {}, []
+    for other in others:
         try:
             scattering[other.name] = _scattering_in(other)
         except ValueError as error:
-            if angular_grid is not None:
+            if are_needed:
                 raise
             doubts.append(f"the peak of another species could not be checked ({error})")
-    if matrix:
-        scattering[own.name] = dust.degrees, dust.phi
-    (with_matrix if matrix else plain).append(own)
+    return scattering | {path.name: (x.degrees, x.phi) for path, x in own.items()}, doubts
+
+
+def _species_list(
+    dustopac: PathLike, files: Sequence[Path], order: Sequence[PathLike] | None
+) -> tuple[str, list[str]]:
+    """The text of ``dustopac.inp``, and doubts about it."""
+    before, doubts = [], []
+    if Path(dustopac).expanduser().is_file():
+        try:
+            before = read_species(dustopac)
+        except ValueError as error:
+            doubts.append(f"the earlier order of the species could not be kept ({error})")
+    species = arrange_species(files, before, order)
+    return dustopac_text(species), [*doubts, *_list_doubts(species, before)]
+
+
+class Companions(NamedTuple):
+    """The files that a run needs beside its opacity files, and what goes into them."""
+
+    angular_grid: PathLike | None = None
+    dustopac: PathLike | None = None
+    other_species: Sequence[PathLike] = ()
+    species_order: Sequence[PathLike] | None = None
+
+    def check(self, paths: Sequence[Path], matrix: bool) -> None:
+        for path in paths if self.dustopac else ():
+            if path.name.startswith("dustkappa_" if matrix else "dustkapscatmat_"):
+                raise ValueError(f"RADMC-3D would take {path} for its other kind of opacity file")
+        if self.other_species and self.dustopac is None and self.angular_grid is None:
+            raise ValueError(
+                "other species matter only to dustopac.inp and the angular grid; ask for one"
+            )
+        if self.species_order is not None and self.dustopac is None:
+            raise ValueError("the order of the species matters only to dustopac.inp; ask for it")
+        others = [existing(other) for other in self.other_species]
+        if self.dustopac is not None:
+            arrange_species([*others, *paths], [], self.species_order)
+
+
+def _companion_texts(
+    own: Mapping[Path, Dust], matrix: bool, companions: Companions
+) -> tuple[list[tuple[PathLike, str]], list[str]]:
+    """Each companion file with its text, and doubts about the run as a whole."""
+    others = [existing(other) for other in companions.other_species]
+    plain = [other for other in others if other.name.startswith("dustkappa_")]
+    with_matrix = [other for other in others if other not in plain]
+    scattering, doubts = _peaks(own if matrix else {}, with_matrix, bool(companions.angular_grid))
+    (with_matrix if matrix else plain).extend(own)
     doubts += _mixing_doubts([file.name for file in with_matrix], [file.name for file in plain])
-
     texts = []
-    if angular_grid is not None:
+    if companions.angular_grid is not None:
         grids = [degrees for degrees, _ in scattering.values()]
-        texts.append((angular_grid, angular_grid_text(grids)))
+        texts.append((companions.angular_grid, angular_grid_text(grids)))
     elif scattering:
-        doubts += _grid_doubts(scattering, Path(dustopac or own).expanduser().parent)
-    if dustopac is not None:
-        before = []
-        if Path(dustopac).expanduser().is_file():
-            try:
-                before = read_species(dustopac)
-            except ValueError as error:
-                doubts.append(f"the earlier order of the species could not be kept ({error})")
-        species = arrange_species([*others, own], before, species_order)
-        doubts += _list_doubts(species, before)
-        texts.append((dustopac, dustopac_text(species)))
+        folder = Path(companions.dustopac or next(iter(own))).expanduser().parent
+        doubts += _grid_doubts(scattering, folder)
+    if companions.dustopac is not None:
+        text, more = _species_list(companions.dustopac, [*others, *own], companions.species_order)
+        texts.append((companions.dustopac, text))
+        doubts += more
+    return texts, doubts
 
-    with all_or_none([path, *(name for name, _ in texts)], overwrite) as (main, *scratches):
-        for scratch, (_, text) in zip(scratches, texts, strict=True):
+
+def write_run_files(
+    species: Mapping[PathLike, Dust],
+    matrix: bool,
+    companions: Companions,
+    *,
+    comment: str | None,
+    overwrite: bool,
+    more_texts: Sequence[tuple[PathLike, str]] = (),
+) -> None:
+    """For each species a ``dustkapscatmat`` file or, without ``matrix``, a ``dustkappa`` file; the
+    companions; and any further files. They appear all or not at all."""
+    own = {Path(path).expanduser(): dust for path, dust in species.items()}
+    companions.check(list(own), matrix)
+    texts, doubts = _companion_texts(own, matrix, companions)
+    texts += more_texts
+    with all_or_none([*own, *(path for path, _ in texts)], overwrite) as scratches:
+        for scratch, dust in zip(scratches, own.values(), strict=False):
+            write_opacity_file(dust, scratch, matrix, comment)
+        for scratch, (_, text) in zip(scratches[len(own) :], texts, strict=True):
             scratch.write_text(text, encoding="utf-8")
-        write_opacity_file(dust, main, matrix, comment)
-    if doubts:
-        warn(f"{path}: {'; '.join(doubts)}")
+    row_doubts = [doubt for dust in own.values() for doubt in _row_doubts(dust, matrix)]
+    if doubts := list(dict.fromkeys(row_doubts + doubts)):
+        first, *rest = species
+        warn(f"{first}{' and the others' * bool(rest)}: {'; '.join(doubts)}")

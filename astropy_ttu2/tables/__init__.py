@@ -1,5 +1,6 @@
 """Tabulated phase functions, and their export."""
 
+from ._export import transfer_dust as transfer_dust
 from ._export import write_dustkappa, write_hyperion, write_legendre, write_radmc3d, write_sampler
 from ._opacity_files import read_opacities
 from ._table import PhaseTable

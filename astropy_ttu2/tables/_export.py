@@ -7,6 +7,7 @@ import numpy as np
 from astropy import units as u
 
 from .._formats import (
+    Companions,
     Contents,
     Dust,
     record_of,
@@ -81,13 +82,14 @@ def _record(source: Exportable) -> dict[str, str]:
     return record_of(meta)
 
 
-def _dust(
+def transfer_dust(
     source: Exportable,
     wavelength: WavelengthLike | None,
     kappa_abs: u.Quantity | None,
     kappa_sca: u.Quantity | None,
     polarised: bool = True,
 ) -> Dust:
+    """What a transfer code is given, from the arguments of `write_radmc3d`."""
     table = as_table(source, wavelength)
     if wavelength is None:
         if table is None or table.wavelength is None:
@@ -164,18 +166,9 @@ def write_radmc3d(
         angular grid; if the run mixes ``dustkappa`` and ``dustkapscatmat`` files; or if
         ``dustopac.inp`` loses some of its species.
     """
-    dust = _dust(source, wavelength, kappa_abs, kappa_sca)
-    write_run_files(
-        dust,
-        path,
-        True,
-        comment=comment,
-        angular_grid=angular_grid,
-        dustopac=dustopac,
-        other_species=other_species,
-        species_order=species_order,
-        overwrite=overwrite,
-    )
+    dust = transfer_dust(source, wavelength, kappa_abs, kappa_sca)
+    companions = Companions(angular_grid, dustopac, other_species, species_order)
+    write_run_files({path: dust}, True, companions, comment=comment, overwrite=overwrite)
 
 
 def write_dustkappa(
@@ -196,17 +189,9 @@ def write_dustkappa(
     It holds the opacities and the mean cosine, so RADMC-3D scatters by Henyey-Greenstein. On a 2-D
     spherical grid it cannot make images so: use `write_radmc3d` there.
     """
-    dust = _dust(source, wavelength, kappa_abs, kappa_sca, polarised=False)
-    write_run_files(
-        dust,
-        path,
-        False,
-        comment=comment,
-        dustopac=dustopac,
-        other_species=other_species,
-        species_order=species_order,
-        overwrite=overwrite,
-    )
+    dust = transfer_dust(source, wavelength, kappa_abs, kappa_sca, polarised=False)
+    companions = Companions(None, dustopac, other_species, species_order)
+    write_run_files({path: dust}, False, companions, comment=comment, overwrite=overwrite)
 
 
 def write_hyperion(
@@ -225,7 +210,9 @@ def write_hyperion(
     ``.f33`` and ``.f34``, and appear all or not at all. The last three are zero if the source
     has no polarisation.
     """
-    write_bhdust(_dust(source, wavelength, kappa_abs, kappa_sca), prefix, comment, overwrite)
+    write_bhdust(
+        transfer_dust(source, wavelength, kappa_abs, kappa_sca), prefix, comment, overwrite
+    )
 
 
 def write_legendre(
