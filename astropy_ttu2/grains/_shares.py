@@ -1,0 +1,155 @@
+"""Populations by their shares of the mass: several combined, or one divided into size bins."""
+
+import copy
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+from astropy import units as u
+
+from .._lib import Array, Numbers, pure_numbers, require_all, whole_number
+from ._integral import SizeIntegral
+from ._population import Population
+from ._sizes import SizeDistribution
+
+#: One population, or a list of them that stays together, such as the result of `graphite`.
+Component: TypeAlias = Population | Sequence[Population]
+_MOST_BINS = 1000
+_ROUNDING = 1e-3  # by which shares may miss a sum of 1
+
+
+def _members(component: Component) -> list[Population]:
+    members = list(component) if isinstance(component, list | tuple) else [component]
+    if not members or not all(isinstance(member, Population) for member in members):
+        raise ValueError(f"expected a Population or a list of them, got {component!r}")
+    return members  # type: ignore[return-value]
+
+
+def _components(populations: Sequence[Component]) -> list[list[Population]]:
+    if not isinstance(populations, list | tuple) or not populations:
+        raise ValueError(f"expected a list of populations, got {populations!r}")
+    return [_members(component) for component in populations]
+
+
+def _mass(population: Population) -> float:
+    """Of all its grains, in grams."""
+    if (density := population.constants.density) is None:
+        raise ValueError(
+            f"shares of the mass need the density of {population.constants.name}; give density= "
+            "(--density)"
+        )
+    return float((SizeIntegral(population, None).volume * u.um**3 * density).to_value(u.g))
+
+
+def _number(population: Population) -> float:
+    sizes = population.sizes
+    return population.abundance * (sizes._number() if isinstance(sizes, SizeDistribution) else 1)
+
+
+def mass_shares(populations: Sequence[Component]) -> Array:
+    """Each population's share of the mass of them all.
+
+    Parameters
+    ----------
+    populations : list of `Population`
+        Their materials need densities. An item may itself be a list, which counts as one.
+
+    See Also
+    --------
+    by_mass, size_bins
+    """
+    masses = np.array([sum(map(_mass, members)) for members in _components(populations)])
+    if not masses.any():
+        raise ValueError("these populations have no mass: every abundance is zero")
+    return np.asarray(masses / masses.sum())
+
+
+def by_mass(populations: Sequence[Component], shares: Numbers) -> list[Population]:
+    """Populations whose abundances give them these shares of the dust's mass.
+
+    A population's ``abundance`` counts grains. A few large grains outweigh very many small ones, so
+    use this function where a model gives the shares of the mass.
+
+    Parameters
+    ----------
+    populations : list of `Population`
+        Their materials need densities. An item may itself be a list, such as the result of
+        `graphite`, whose members keep their proportions.
+    shares : array
+        One for each item. They must add up to 1.
+
+    Returns
+    -------
+    list of `Population`
+        Copies, for `phase_table`. Together they make one average grain, so the table's cross
+        sections are per grain, and its opacities are per gram of the whole mixture.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astropy_ttu2 import grains
+    >>> rock = grains.OpticalConstants(1.7 + 0.03j, density=3.3 * u.g / u.cm**3)
+    >>> small, large = (grains.Population(rock, a) for a in (0.1 * u.um, 10 * u.um))
+    >>> grains.mass_shares(grains.by_mass([small, large], [0.1, 0.9]))
+    array([0.1, 0.9])
+    """
+    components, shares = _components(populations), np.atleast_1d(pure_numbers(shares, "shares"))
+    if shares.shape != (len(components),):
+        raise ValueError(f"{len(components)} populations need as many shares, got {shares.size}")
+    require_all(shares, shares >= 0, "a share of the mass may not be negative")
+    if not abs(shares.sum() - 1) <= _ROUNDING:
+        raise ValueError(f"the shares of the mass must add up to 1, but they give {shares.sum():g}")
+    result = []
+    for members, share in zip(components, shares.tolist(), strict=True):
+        if not (mass := sum(map(_mass, members))):
+            raise ValueError("a population of abundance zero cannot be given a share of the mass")
+        for member in map(copy.copy, members):
+            member.abundance, member.per = member.abundance * share / mass, "grain"
+            result.append(member)
+    count = sum(map(_number, result))
+    for member in result:
+        member.abundance /= count
+    return result
+
+
+def size_bins(population: Population, count: int) -> list[Population]:
+    """Divide a population into bins of equal width in the logarithm of the radius.
+
+    Parameters
+    ----------
+    population : `Population`
+        With a distribution of sizes.
+    count : int
+        The number of bins, at most 1000.
+
+    Returns
+    -------
+    list of `Population`
+        From the smallest grains to the largest. Each holds the grains of its own sizes, so together
+        they are the whole population. ``bin.sizes.a_min`` and ``bin.sizes.a_max`` are a bin's
+        limits, and `mass_shares` gives the bins' shares of the mass.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astropy_ttu2 import grains
+    >>> rock = grains.OpticalConstants(1.7 + 0.03j, density=3.3 * u.g / u.cm**3)
+    >>> dust = grains.Population(rock, grains.PowerLaw(1 * u.um, 16 * u.um, -3.5))
+    >>> grains.mass_shares(grains.size_bins(dust, 2)).round(3)
+    array([0.333, 0.667])
+    """
+    if not isinstance(population, Population):
+        raise ValueError(f"expected one Population, got {population!r}")
+    if not isinstance(sizes := population.sizes, SizeDistribution):
+        raise ValueError("size bins need a range of radii, but these grains have one radius")
+    if (count := whole_number(count, "the number of bins", least=1)) > _MOST_BINS:
+        raise ValueError(f"the number of bins must be at most {_MOST_BINS}, got {count}")
+    bins = []
+    for low, high in pairwise(np.geomspace(sizes.a_min, sizes.a_max, count + 1)):
+        bins.append(part := copy.copy(population))
+        try:
+            part.sizes = SizeDistribution(sizes, low, high)
+        except ValueError as error:
+            raise ValueError(f"the bin from {low:.4g} to {high:.4g} is empty: {error}") from None
+    return bins
