@@ -7,7 +7,7 @@ more sizes than it allows for.
 import numpy as np
 
 from .._lib import Array, require_memory
-from ..kernels import first_order, series_length
+from ..kernels import cavity_count, first_order, outer_radius, series_length
 from ._integral import first_panels
 from ._population import Population
 
@@ -24,6 +24,9 @@ _MOST_REFINED = 1e7  # wavelengths or sizes, times angles: 2 GB
 _WRITTEN_BYTES = 700  # for each angle at one wavelength, while a table is written as text
 _ADDED = 3  # times the first grid of sizes, which an integral that converges readily ends with
 _BLOCK = 2048  # orders
+_ONE_RADIUS = 64  # shifts of the cavities, the fewest that hollow spheres of one radius take
+_CAVITY_WORK, _CAVITY_BYTES = 2.0, 3.0  # what a cavity multiplies a series' time and memory by
+_OPAQUE = 20.0  # Im(m) times a shell's thickness in x, beyond which the cavity costs nothing
 
 
 def require_room(wavelengths: int, angles: int | None = None, written: bool = False) -> None:
@@ -43,12 +46,14 @@ class Cost:
     ) -> None:
         self._calls, self._spheres, self._most_sizes, self._orders = len(populations), 0, 0, 0.0
         self._terms = np.zeros(microns.size)
-        self.largest = max(population._limits[1] for population in populations)
+        self.largest = max(p._limits[1] * outer_radius(p.f_max) for p in populations)
         self.size_parameters = 2 * np.pi * self.largest / microns
         if self.size_parameters[0] > _MOST_SIZE_PARAMETER:
+            outside = " in outer radius" if any(p.f_max for p in populations) else ""
             raise ValueError(
-                f"grains of {self.largest:g} um at {microns[0]:g} um have a size parameter above "
-                f"the limit of {_MOST_SIZE_PARAMETER:g}; use smaller grains or longer wavelengths"
+                f"grains of {self.largest:g} um{outside} at {microns[0]:g} um have a size "
+                f"parameter above the limit of {_MOST_SIZE_PARAMETER:g}; use smaller grains or "
+                "longer wavelengths"
             )
         for population, m in zip(populations, indices, strict=True):
             count = 4 * first_panels(population, sizes) + 1
@@ -57,11 +62,19 @@ class Cost:
             count *= _ADDED if sizes is None and count > 1 else 1
             x = 2 * np.pi * radii.mean() / microns
             # The recurrence inside a sphere is a quarter of the work, if it is as long as the rest.
-            self._terms += float(count) * (
-                0.75 * series_length(x) + 0.25 * orders * radii.mean() / radii[-1]
-            )
-            self._spheres += count
+            terms = 0.75 * series_length(x) + 0.25 * orders * radii.mean() / radii[-1]
             self._most_sizes = max(self._most_sizes, count)
+            if population.f_max:
+                count *= _ONE_RADIUS if count == 1 else 1
+                swollen = outer_radius(population.f_max / 2)  # the median sphere
+                thickness = x * swollen * (1 - np.cbrt(population.f_max / 2))
+                work = np.where(m.imag * thickness < _OPAQUE, _CAVITY_WORK, 1)
+                terms = terms * swollen * work * cavity_count(x, population.f_max)
+                orders = orders * outer_radius(population.f_max) * _CAVITY_BYTES
+                typical = 2 * np.pi * radii / np.median(microns)
+                self._spheres += round(count * (cavity_count(typical, population.f_max).mean() - 1))
+            self._terms += float(count) * terms
+            self._spheres += count
             self._orders = max(self._orders, orders.max())
 
     def seconds(self, angles: int) -> Array:

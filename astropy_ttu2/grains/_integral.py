@@ -3,6 +3,9 @@
 The range of ln(a) is cut into panels, each with Simpson's rule on nested grids. Only the panels
 that still change the sum are halved. So the largest grains, which cost the most and often matter
 the least, keep few sizes.
+
+Hollow spheres give each size a different few cavities (see ``kernels/_hollow.py``). Within a panel,
+sizes and cavities form a lattice that stays even at every halving, so one refinement serves both.
 """
 
 import math
@@ -11,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._lib import Array
-from ..kernels import Spheres, series_length
+from ..kernels import Spheres, series_length, size_sums
 from ._population import Population
 from ._sizes import SizeDistribution
 
@@ -22,6 +25,10 @@ _OVERHEAD = 100  # terms that a sphere costs besides its series
 _BARGAIN = 8  # panels this much below the best value go in the same round, which saves calls
 #: Refining may take so many terms of the series, or so many times those of the first grid.
 _AFFORDABLE, _TIMES_FIRST = 2e7, 8
+#: The turns that the cavities' shift makes across a panel. The whole part gives an even lattice for
+#: any power of two of intervals; the golden fraction sets each panel's lattice off from the last.
+_TURNS, _GOLDEN = 182667, 0.6180339887498949
+_FIRST_SHIFTS = 16  # for hollow spheres of one radius
 
 
 def first_panels(population: Population, sizes: int | None) -> int:
@@ -32,6 +39,11 @@ def first_panels(population: Population, sizes: int | None) -> int:
     if sizes is not None:
         return -(-sizes // 4)
     return max(math.ceil(np.log(largest / smallest) / _PANEL), _FEWEST)
+
+
+def _shifts(position: Array) -> Array:
+    """The shifts of the cavities, for sizes that lie so many panels above the smallest."""
+    return (position % 1 * _TURNS + (position // 1 + 1) * _GOLDEN) % 1
 
 
 class SizeIntegral:
@@ -87,15 +99,19 @@ class SizeIntegral:
         ``judge`` rates each row of changes against the sums; at most 1 is good enough.
         """
         wavenumber, plain = 2 * np.pi / microns, spheres.unpolarised
-        factor = self.population.abundance / wavenumber**2
+        factor, f_max = self.population.abundance / wavenumber**2, self.population.f_max
+        budget = max(_AFFORDABLE, _TIMES_FIRST * self.terms(microns))
+
+        def sums(radii: Array, counts: Array, shifts: Array, owner: Array) -> Array:
+            return size_sums(spheres, m, wavenumber * radii, counts * factor, owner, f_max, shifts)
+
         if not self.panels:
-            total = spheres.total(m, wavenumber * self.radii, np.full(1, factor), np.zeros(1, int))[
-                0
-            ]
-            return total, np.zeros_like(total[plain])
+            most = min(_MOST, budget / self.terms(microns))
+            return self._one_radius(sums, judge, plain, most)
 
         radii, counts = self._grid(4 * self.panels)
-        each = spheres.total(m, wavenumber * radii, counts * factor, np.arange(radii.size))
+        index = np.arange(radii.size)
+        each = sums(radii, counts, _shifts(index / 4), index)
         coarse = 2 * (each[:-1:4] + each[4::4])  # the trapezoid rule with 1, 2 and 4 intervals
         middle = coarse / 2 + 2 * each[2::4]
         trapezoid = middle / 2 + each[1::4] + each[3::4]
@@ -103,7 +119,6 @@ class SizeIntegral:
         change = estimate[:, plain] - (4 * middle[:, plain] - coarse[:, plain]) / 3
 
         intervals = np.full(self.panels, 4)
-        budget = max(_AFFORDABLE, _TIMES_FIRST * self.terms(microns))
         while True:
             total, uncertainty = estimate.sum(axis=0), np.linalg.norm(change, axis=0)
             if self.fixed or judge(total[plain], uncertainty) <= 1:
@@ -113,19 +128,48 @@ class SizeIntegral:
             worth = rating**2 / (intervals * (wavenumber * self.radii[4::4] + _OVERHEAD))
             chosen = np.flatnonzero((rating > 1) | (worth >= worth.max() / _BARGAIN))
             new = [self._middles(panel, intervals[panel]) for panel in chosen.tolist()]
-            radii, counts = np.concatenate(new, axis=1)
+            radii, counts, shifts = np.concatenate(new, axis=1)
             budget -= series_length(wavenumber * radii).sum()
             if budget < 0 or intervals.sum() + radii.size > _MOST:
                 return total, uncertainty
             owner = np.repeat(np.arange(chosen.size), intervals[chosen])
-            added = spheres.total(m, wavenumber * radii, counts * factor, owner)
+            added = sums(radii, counts, shifts, owner)
             finer = trapezoid[chosen] / 2 + added
             better = (4 * finer - trapezoid[chosen]) / 3
             change[chosen], estimate[chosen] = (better - estimate[chosen])[:, plain], better
             trapezoid[chosen], intervals[chosen] = finer, 2 * intervals[chosen]
 
+    def _one_radius(
+        self,
+        sums: Callable[[Array, Array, Array, Array], Array],
+        judge: Callable[[Array, Array], Array],
+        plain: slice,
+        most: float,
+    ) -> tuple[Array, Array]:
+        """One solid sphere; or hollow ones, whose shifts are doubled up to about ``most``."""
+
+        def mean(count: int, offset: float) -> Array:
+            shifts = (_GOLDEN + (np.arange(count) + offset) / count) % 1
+            counts = np.full(count, 1 / count)
+            return sums(self.radii.repeat(count), counts, shifts, np.zeros(count, int))[0]
+
+        count = _FIRST_SHIFTS if self.population.f_max else 1
+        total = mean(count, 0)
+        change = uncertainty = np.zeros_like(total[plain])
+        while self.population.f_max:
+            step = (mean(count, 0.5) - total) / 2
+            # Two steps are judged together, because one may be small by chance.
+            uncertainty, change = np.hypot(step[plain], change / 2), step[plain]
+            total, count = total + step, 2 * count
+            settled = count > 2 * _FIRST_SHIFTS and judge(total[plain], uncertainty) <= 1
+            if settled or 2 * count > most:
+                break
+        return total, uncertainty
+
     def _middles(self, panel: int, intervals: int) -> Array:
-        """The radii halfway along one panel's intervals, and the grains in half an interval."""
+        """The radii halfway along one panel's intervals, the grains in half an interval, and the
+        shifts of their cavities."""
         step = np.log(self.radii[4] / self.radii[0]) / intervals
         radii = self.radii[4 * panel] * np.exp(step * (np.arange(intervals) + 0.5))
-        return np.array([radii, self.sizes._density(radii) * radii * step / 2])
+        shifts = _shifts(panel + (np.arange(intervals) + 0.5) / intervals)
+        return np.array([radii, self.sizes._density(radii) * radii * step / 2, shifts])

@@ -59,18 +59,26 @@ def _listed(texts: list[str]) -> str:
 def _sizes(population: Population) -> str:
     sizes, abundance = population.sizes, population.abundance
     text = sizes._description() if isinstance(sizes, SizeDistribution) else f"one radius, {sizes:g}"
+    if population.f_max:
+        text += f", hollow spheres with f_max = {population.f_max:.10g}"
     return text if abundance == 1 else f"{text}, abundance {abundance:.4g}"
 
 
 def provenance(populations: list[Population], chop: float) -> dict[str, str]:
-    """The materials, sizes and credit in words, for files' headers. ``chop`` is in degrees."""
+    """The method, materials, sizes and credit in words, for headers. ``chop`` is in degrees."""
     materials = [population.constants for population in populations]
-    credit = "Computed by astropy_ttu2 with Mie theory."
+    source, credit = "Mie theory", "Computed by astropy_ttu2 with Mie theory"
+    if any(population.f_max for population in populations):
+        shapes = "solid spheres and " if not all(p.f_max for p in populations) else ""
+        shapes = f" for {shapes}a distribution of hollow spheres"
+        source, credit = source + shapes, f"{credit}{shapes} (Min, Hovenier & de Koter 2005)"
+    credit += "."
     if cited := references(materials):
         credit += f" Optical constants: {cited.rstrip('.')}."
     if chop:
         credit += f" The forward peak is chopped within {chop:g} degrees."
     return {
+        "source": source,
         "materials": _listed([material._description() for material in materials]),
         "sizes": _listed([_sizes(population) for population in populations]),
         "credit": credit,

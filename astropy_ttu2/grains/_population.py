@@ -3,12 +3,13 @@
 import numpy as np
 from astropy import units as u
 
+from .._lib import pure_numbers
 from ._constants import Material, as_constants
 from ._sizes import SizeDistribution, radius
 
 
 class Population:
-    """Homogeneous spheres of one material. A list of populations is a mixture.
+    """Solid or hollow spheres of one material. A list of populations is a mixture.
 
     Parameters
     ----------
@@ -18,6 +19,11 @@ class Population:
         The distribution of radii, or one radius.
     abundance : float
         Multiplies the number of grains.
+    f_max : float
+        If above 0, the grains are a distribution of hollow spheres (Min, Hovenier & de Koter 2005),
+        which stands in for irregular grains. The cavity takes any share of a sphere's volume from 0
+        to ``f_max``, all equally often. A radius is then that of the solid sphere with the same
+        volume of material. It must be below 1, and 0.8 is usual.
     per : {"H", "grain", "gram"}, optional
         What the table's cross sections are to be per. ``"H"`` states that ``sizes`` times
         ``abundance`` counts grains per hydrogen atom. ``"grain"`` and ``"gram"`` scale the whole
@@ -26,6 +32,7 @@ class Population:
     """
 
     per: str | None = None
+    f_max: float = 0.0
 
     def __init__(
         self,
@@ -33,8 +40,16 @@ class Population:
         sizes: SizeDistribution | u.Quantity,
         abundance: float = 1.0,
         *,
+        f_max: float = 0,
         per: str | None = None,
     ) -> None:
+        share = pure_numbers(f_max, "f_max")
+        if share.ndim or not 0 <= share < 1:
+            raise ValueError(
+                "f_max is the largest share of a sphere that is hollow, and must be at least 0 and "
+                f"below 1; got {f_max}"
+            )
+        self.f_max = float(share)
         if per not in (None, "H", "grain", "gram"):
             raise ValueError(f"per must be 'H', 'grain' or 'gram', got {per!r}")
         if not 0 <= abundance < np.inf:
@@ -63,6 +78,7 @@ def graphite(
     sizes: SizeDistribution | u.Quantity,
     abundance: float = 1.0,
     *,
+    f_max: float = 0,
     per: str | None = None,
 ) -> list[Population]:
     """Randomly oriented graphite by the 1/3-2/3 rule, which adds cross sections, not indices.
@@ -71,6 +87,6 @@ def graphite(
     across the c axis. The other arguments are those of `Population`.
     """
     return [
-        Population(parallel, sizes, abundance / 3, per=per),
-        Population(perpendicular, sizes, 2 * abundance / 3, per=per),
+        Population(parallel, sizes, abundance / 3, f_max=f_max, per=per),
+        Population(perpendicular, sizes, 2 * abundance / 3, f_max=f_max, per=per),
     ]

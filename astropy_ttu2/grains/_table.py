@@ -16,6 +16,7 @@ from ._labels import basis, provenance
 from ._population import Population
 from ._ripples import smoothed
 
+_SOLID_RTOL, _HOLLOW_RTOL = 1e-3, 5e-3
 _OWN_ANGLES = 1e-3  # the error of the mean cosine that is accepted on angles that the user gave
 
 
@@ -84,12 +85,13 @@ def phase_table(
     wavelength: WavelengthLike,
     theta: AngleLike | None = None,
     *,
-    rtol: float = 1e-3,
+    rtol: float | None = None,
     sizes: int | None = None,
     chop: AngleLike | None = None,
     progress: Progress = None,
+    workers: int | None = None,
 ) -> PhaseTable:
-    """The scattering matrix and cross sections of a mixture of spheres.
+    """The scattering matrix and cross sections of a mixture of solid or hollow spheres.
 
     Parameters
     ----------
@@ -101,8 +103,9 @@ def phase_table(
         The default is every degree, refined until at every wavelength its integral gives the cross
         section of Mie's series to 0.1%, and its mean cosine to 1e-4. Ripples that are too fine for
         that are averaged, with a warning. Angles that you give are kept, as are the values at them.
-    rtol : float
-        Sizes are added until no angle and no cross section changes by more.
+    rtol : float, optional
+        Sizes and cavities are added until no angle and no cross section changes by more. The
+        default is 0.001, or 0.005 if any of the spheres are hollow.
     sizes : int, optional
         Use about this many sizes in each population instead. Convergence is still checked.
     chop : angle, optional
@@ -110,6 +113,9 @@ def phase_table(
         as optool's ``-chop`` does. It lowers the scattering cross section and the mean cosine.
     progress : bool or callable, optional
         By default a long sum shows a bar on a terminal. A callable gets ``(done, total)``.
+    workers : int, optional
+        The most processes that share the wavelengths. By default a long job uses every core that
+        is available, and a short job uses one. The result does not depend on it.
 
     Returns
     -------
@@ -135,6 +141,10 @@ def phase_table(
     microns = np.ravel(as_wavelength(wavelength).value)
     order = sort_axis(microns, "wavelength", "um")
     microns = microns[order]
+    if rtol is None:
+        hollow = any(population.f_max and population.abundance for population in populations)
+        rtol = _HOLLOW_RTOL if hollow else _SOLID_RTOL
+    workers = None if workers is None else whole_number(workers, "workers", least=1)
     if not microns.size or not 0 < rtol < 1:
         raise ValueError("one or more wavelengths are needed, and an rtol between 0 and 1")
     if not any(population.abundance for population in populations):
@@ -161,8 +171,8 @@ def phase_table(
         cross_sections_per=per,
         dust_mass=None if mass is None or per == "gram" else mass / amount,
         matrix=of_spheres(*ratios.swapaxes(0, 1)),
-        meta={"source": "Mie theory", "size_integral_change": float(changes.max())}
-        | provenance(populations, edge)
+        meta=provenance(populations, edge)
+        | {"size_integral_change": float(changes.max())}
         | ({"chopped_deg": edge} if edge else {}),
     )
     table.input_order = order

@@ -8,6 +8,10 @@ absorbing sphere it grows by exp(Im mx), so each step is damped by the growth th
 approximation predicts; only ratios are needed. chi_n is run upward, and normalises psi_n(x) through
 their Wronskian.
 
+A concentric cavity changes only the logarithmic derivative D_n(mx) of the field under the surface,
+to one value for a_n and another for b_n (Yang 2003). They are found from ratios of neighbouring
+orders, which neither overflow nor cancel in a large or strongly absorbing shell.
+
 Because tau_n = n mu pi_n - (n + 1) pi_(n-1), the amplitudes are sums over pi_n alone. That is even
 or odd in mu, and the same for all spheres, so one table serves both hemispheres and the sums become
 matrix products.
@@ -21,6 +25,8 @@ import numpy as np
 from ._elementary import Array, Values
 
 _FORGOTTEN = 20.0  # e-folds of psi over which a wrong start fades to rounding
+_OPAQUE = 20.0  # Im(m) times a shell's thickness in x; the cavity's effect is then exp(-40)
+_NO_CAVITY = 1e-30  # a share of the volume that is lost in rounding
 _CHUNK = 32  # orders that share one damping factor
 _GROUP = 2**15  # terms computed at a time, so that the temporaries stay in the cache
 _ORDERS = 2048  # in one block of the table of pi_n; even, so that parity starts anew in each
@@ -45,6 +51,12 @@ def _recur(near: Array, far: Values, start: Array) -> Array:
     return flat.reshape(start.shape)
 
 
+def _damping(middle: Array, z: Array) -> Array:
+    """One over the growth in each step, for chunks with these middle orders."""
+    growth = np.abs(np.arccos(middle / z[:, None].astype(complex)).imag)
+    return np.repeat(np.exp(-growth), _CHUNK, axis=1)
+
+
 def _downward(z: Array, top: Array, count: int, damped: bool) -> tuple[Array, Values]:
     """A multiple of psi_0 ... psi_count from a start at the orders ``top``, and each step's
     damping: the true psi_(n-1) / psi_n is the ratio found, over damping_n."""
@@ -55,9 +67,7 @@ def _downward(z: Array, top: Array, count: int, damped: bool) -> tuple[Array, Va
     near = (-1 / z)[:, None] * (2.0 * n + 1)
     if not damped:
         return _recur(near, 1, start)[:, : -count - 2 : -1], 1.0
-    middle = np.clip(n[::_CHUNK] - _CHUNK / 2, 1, top[:, None] + 1)
-    damping = np.repeat(np.exp(-np.abs(np.arccos(middle / z[:, None]).imag)), _CHUNK, axis=1)
-    damping = damping[:, :length]
+    damping = _damping(np.clip(n[::_CHUNK] - _CHUNK / 2, 1, top[:, None] + 1), z)[:, :length]
     near *= damping
     far = damping * np.roll(damping, -1, axis=1)
     return _recur(near, far, start)[:, : -count - 2 : -1], damping[:, : -count - 2 : -1][:, 1:]
@@ -76,14 +86,72 @@ def first_order(m: complex | Array, x: Array) -> Array:
     return np.minimum(np.maximum(_past_turning_point(np.abs(z)), _past_turning_point(x)), absorbed)
 
 
-def coefficients(m: complex, x: Array) -> tuple[Array, Array]:
-    """a_n and b_n from n = 1, in a row for each sphere, with zeros beyond its series."""
-    terms, z = series_length(x), m * x.astype(complex)
+def _psi_ratio(m: complex | Array, x: Array, count: int) -> Array:
+    """psi_(n-1) / psi_n at mx from n = 1, which is D_n(mx) + n / mx, within the series of x."""
+    psi, damping = _downward(m * x, first_order(m, x).astype(int), count, damped=True)
+    return psi[:, :-1] / (psi[:, 1:] * damping)
+
+
+def _xi_ratio(z: Array, count: int) -> Array:
+    """xi_(n-1) / xi_n at z from n = 1. xi_n has no zeros for Im z >= 0, and is stable upward."""
+    n = np.arange(count + 1.0)
+    damping = _damping(np.minimum(n[::_CHUNK] + _CHUNK / 2, count), z)[:, : n.size]
+    start = np.zeros(damping.shape, complex)
+    start[:, 0], start[:, 1] = 1, -1j * damping[:, 0]  # xi_1 / xi_0 = 1 / z - i
+    near = (-1 / z)[:, None] * (2 * n + 1) * damping
+    xi = _recur(near, damping * np.roll(damping, -1, axis=1), start)
+    return xi[:, :-1] * damping[:, :-1] / xi[:, 1:]
+
+
+def _with_cavity(m: complex, x: Array, core: Array, psi_out: Array) -> Iterator[Array]:
+    """What replaces ``psi_out``, the `_psi_ratio` of a solid sphere, in a_n and then in b_n.
+
+    ``core`` is the cavity's radius over the sphere's. The field in the shell is psi_n plus the
+    multiple of xi_n that meets the boundary condition at the cavity's wall.
+    """
+    count = psi_out.shape[1]
+    empty, psi_in = _psi_ratio(core, x, count), _psi_ratio(m * core, x, count)
+    xi_in, xi_out = _xi_ratio(m * core * x, count), _xi_ratio(m * x, count)
+    # xi_n at the surface over xi_n at the wall. By the Wronskian, psi_n xi_n is i over the
+    # difference of the two ratios, so Yang's Q_n needs no psi_n, which may be zero.
+    across = xi_in / xi_out
+    across[:, 0] *= np.exp(1j * m * x * (1 - core))
+    np.cumprod(across, axis=1, out=across)
+    q = across * across * (xi_out - psi_out) / (xi_in - psi_in)
+    electric = m * empty + np.arange(1.0, count + 1) * ((1 / m - m) / (core * x))[:, None]
+    for wall in (electric, empty * (1 / m)):
+        regular, outgoing = wall - xi_in, q * (wall - psi_in)
+        ratio = (regular * psi_out - outgoing * xi_out) / (regular - outgoing)
+        yield ratio if m.imag else ratio.real  # Rounding must not make a clear shell absorb.
+
+
+def _surface_ratios(m: complex, x: Array, hollow: Array | None, count: int) -> list[Array]:
+    """D_n(mx) + n / mx, or what a cavity makes of it, for a_n and for b_n."""
+    solid = _psi_ratio(m, x, count)
+    if hollow is None:
+        return [solid, solid]
+    core = np.cbrt(hollow)
+    seen = (hollow > _NO_CAVITY) & (m.imag * x * (1 - core) < _OPAQUE)
+    if not seen.any():
+        return [solid, solid]
+    ratios = [solid, solid.copy()]
+    for ratio, changed in zip(
+        ratios, _with_cavity(m, x[seen], core[seen], solid[seen]), strict=True
+    ):
+        ratio[seen] = changed
+    return ratios
+
+
+def coefficients(m: complex, x: Array, hollow: Array | None = None) -> tuple[Array, Array]:
+    """a_n and b_n from n = 1, in a row for each sphere, with zeros beyond its series.
+
+    ``x`` is that of the outer surface, and ``hollow`` the cavity's share of the volume.
+    """
+    m, terms = complex(m), series_length(x)
     count = int(terms.max())
     n = np.arange(1.0, count + 1)
     inside = n <= terms[:, None]
 
-    inner, damping = _downward(z, first_order(m, x).astype(int), count, damped=True)
     psi = _downward(x, _past_turning_point(x).astype(int), count, damped=False)[0]
 
     chi, near = np.zeros((2, x.size, count + 1))
@@ -94,11 +162,11 @@ def coefficients(m: complex, x: Array) -> tuple[Array, Array]:
     xi = psi - 1j * chi
 
     with np.errstate(all="ignore"):  # only beyond a sphere's series
-        ratio = inner[:, :-1] / (inner[:, 1:] * damping)  # D_n(mx) + n / mx
-        electric = ratio * (1 / m) + n * ((1 - 1 / m**2) / x)[:, None]
+        electric, magnetic = _surface_ratios(m, x, hollow, count)
+        electric = electric * (1 / m) + n * ((1 - 1 / m**2) / x)[:, None]
         a, b = (
             (factor * psi[:, 1:] - psi[:, :-1]) / (factor * xi[:, 1:] - xi[:, :-1])
-            for factor in (electric, ratio * m)
+            for factor in (electric, magnetic * m)
         )
     a[~inside] = b[~inside] = 0
     return a, b
@@ -196,27 +264,34 @@ class Spheres:
         both = odd + np.where(self._mu < 0, -1.0, 1.0) * even
         return np.asarray(both[:, 0] + self._mu * both[:, 1]).transpose(1, 2, 0, 3)
 
-    def total(self, m: complex, x: Array, counts: Array, owner: Array) -> Array:
+    def total(
+        self, m: complex, x: Array, counts: Array, owner: Array, hollow: Array | None = None
+    ) -> Array:
         """Sums over spheres of ascending size parameter, of which there are ``counts``.
 
         ``owner`` numbers the sum that each belongs to, from 0 upward. A sum holds S12, S33, S34
         and S11, each at every angle, then k^2 times the transport, the scattering and the
-        extinction cross section.
+        extinction cross section. ``hollow`` is as for `coefficients`.
         """
         x, counts, owner = x[::-1], counts[::-1], owner[::-1]
-        terms, result = series_length(x), np.zeros((owner[0] + 1, 4 * self._mu.size + 3))
+        terms, result = series_length(x), np.zeros((owner.max() + 1, 4 * self._mu.size + 3))
         for batch in _runs(terms + 4 * self._mu.size, _BATCH, padded=False):
             groups, sections = [], []
             for group in _runs(terms[batch], _GROUP, padded=True):
-                a, b = coefficients(m, x[batch][group])
+                cavities = None if hollow is None else hollow[::-1][batch][group]
+                a, b = coefficients(m, x[batch][group], cavities)
                 sections.append(_cross_sections(a, b))
                 groups.append(_weights(a, b))
             (r1, i1), (r2, i2) = self._amplitudes(groups) * np.sqrt(counts[batch, None])
             first, second = (r1**2 + i1**2) / 2, (r2**2 + i2**2) / 2
             parts = [second - first, r2 * r1 + i2 * i1, i2 * r1 - r2 * i1, second + first]
             rows = np.concatenate([*parts, counts[batch, None] * np.concatenate(sections)], axis=1)
-            starts = np.flatnonzero(np.diff(owner[batch], prepend=-1))
-            result[owner[batch][starts]] += (
+            owners = owner[batch]
+            if (np.diff(owners) > 0).any():  # Bring the spheres of each sum together.
+                order = np.argsort(owners, kind="stable")
+                owners, rows = owners[order], rows[order]
+            starts = np.flatnonzero(np.diff(owners, prepend=-1))
+            result[owners[starts]] += (
                 rows if starts.size == len(rows) else np.add.reduceat(rows, starts)
             )
         return result
