@@ -2,11 +2,17 @@
 
 import os
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
+
+# Named materials come from a local folder, so that no test, fixture or subprocess downloads one.
+# If the folder does not exist, asking for a material is an error.
+_DATA = os.environ.get("TTU2_DATA", Path(__file__).resolve().parents[1] / "shared" / "data")
+os.environ["TTU2_MATERIALS"] = str(Path(_DATA, "materials").resolve())
 
 if not find_spec("numba"):
     collect_ignore = ["astropy_ttu2/fast.py", "astropy_ttu2/kernels/_compiled.py"]

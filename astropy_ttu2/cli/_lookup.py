@@ -6,7 +6,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from .. import plot
+from .. import grains, plot
 from .._lib import Axes
 from ..dust import DustModel, available_dust_models, dust_model
 from ..models import FamilyLike, as_model, family_name
@@ -20,7 +20,11 @@ _PER = {"H": "per H nucleon", "grain": "per grain"}
 
 
 def add_commands(commands: Commands) -> None:
-    add_output(_inputs.add_command(commands, "list", _list, "List the dust models."))
+    parser = _inputs.add_command(commands, "list", _list, "List the dust models, or the materials.")
+    parser.add_argument(
+        "--materials", action="store_true", help="list the materials that 'ttu2 grains' knows"
+    )
+    add_output(parser)
     parser = _inputs.add_command(
         commands,
         "lookup",
@@ -46,6 +50,23 @@ def add_commands(commands: Commands) -> None:
 
 
 def _list(arguments: Namespace) -> None:
+    (_list_materials if arguments.materials else _list_dust_models)(arguments)
+
+
+def _list_materials(arguments: Namespace) -> None:
+    table = grains.available_materials()
+    save(table, arguments)
+    del table["sha256"]
+    for name in ("from", "to", "density"):
+        table[name].info.format = ".4g"
+    notes = [
+        "*: a standard mixture, which comes with the package and has its own sizes and shape",
+        "The others are downloaded on first use, unless $TTU2_MATERIALS names a folder or mirror.",
+    ]
+    show(table, "Materials", notes)
+
+
+def _list_dust_models(arguments: Namespace) -> None:
     models = [dust_model(name) for name in available_dust_models()]
     table = QTable(
         {

@@ -1,10 +1,16 @@
 """Phase functions of your own grains, from Mie theory."""
 
-from ._constants import OpticalConstants
+from ._constants import OpticalConstants, material
+from ._constants import as_constants as _as_constants  # noqa: F401 (for the command)
 from ._cost import require_room as _require_room  # noqa: F401 (for the command)
+from ._download import conf
 from ._mixing import bruggeman, maxwell_garnett, mix
 from ._population import Population, graphite
+from ._registry import available_materials
+from ._shares import by_mass, size_bins
 from ._sizes import LogNormal, PowerLaw, SizeDistribution, SizeTable
+from ._standards import is_standard as _is_standard  # noqa: F401 (for the command)
+from ._standards import standard
 from ._table import phase_table
 from ._weingartner_draine import WeingartnerDraine
 
@@ -16,9 +22,15 @@ __all__ = [
     "SizeDistribution",
     "SizeTable",
     "WeingartnerDraine",
+    "available_materials",
     "bruggeman",
+    "by_mass",
+    "conf",
     "graphite",
+    "material",
     "maxwell_garnett",
     "mix",
     "phase_table",
+    "size_bins",
+    "standard",
 ]

@@ -3,6 +3,8 @@
 import copy
 import os
 import re
+import tempfile
+from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -16,7 +18,9 @@ from .._lib import (
     UnitLike,
     WavelengthLike,
     blend,
+    existing,
     interpolate,
+    muted,
     positive,
     require_all,
     sort_axis,
@@ -24,9 +28,16 @@ from .._lib import (
 )
 from .._sheets import Source, container
 from ..units import as_wavelength
+from ._download import fetch
+from ._registry import STANDARDS, entry, find_key, shipped, suggestions
 
 _DENSEST = 23 * u.g / u.cm**3  # osmium
 _UNNAMED = "the optical constants"
+_NUMBER = r"[\d.eE+-]+[ij]?"
+HOW_TO_EXTRAPOLATE = (
+    "To guess the index beyond a material's range, give --extrapolate to the command; in Python, "
+    "use material.extended(wavelength), before any mixing"
+)
 #: Where a file cites its source, the most readable first: a line with a label, or the indented
 #: block below such a label; a link to the paper; the title of one of Draine's files.
 _CITATIONS = (
@@ -45,10 +56,18 @@ def _reference(source: Source) -> str | None:
     return None
 
 
+def _checked_density(given: u.Quantity) -> u.Quantity:
+    density = positive(given, u.g / u.cm**3, "density")
+    if density > _DENSEST:
+        warn(f"no solid is as dense as {density:g}; is that number in kg/m3?")
+    return density
+
+
 class OpticalConstants:
     """A material's refractive index m = n + ik. Call it with wavelengths to get m.
 
-    Between rows n and k each follow a power law. A wavelength outside the rows is an error.
+    Between rows n and k each follow a power law. A wavelength outside the rows is an error;
+    `extended` gives a copy that reaches further.
 
     Parameters
     ----------
@@ -92,9 +111,7 @@ class OpticalConstants:
         self.m = (index.real + 1j * np.abs(index.imag))[order]
         self.wavelength = None if wavelength is None else microns[order] * u.um
         self.name, self.reference = name or _UNNAMED, reference
-        self.density = None if density is None else positive(density, u.g / u.cm**3, "density")
-        if self.density is not None and self.density > _DENSEST:
-            warn(f"no solid is as dense as {self.density:g}; is that number in kg/m3?")
+        self.density = None if density is None else _checked_density(density)
 
     @classmethod
     def read(
@@ -158,7 +175,7 @@ class OpticalConstants:
         if self.wavelength is not None:
             return "a table of optical constants" if name == _UNNAMED else name
         index = f"m = {self.m[0].real:g}+{self.m[0].imag:g}j"
-        is_number = re.fullmatch(r"[\d.eE+-]+[ij]?", name)
+        is_number = re.fullmatch(_NUMBER, name)
         return index if name == _UNNAMED or is_number else f"{name} with {index}"
 
     def _description(self) -> str:
@@ -180,7 +197,10 @@ class OpticalConstants:
         for row, reason in self._bad_rows:
             for wanted in np.extract(self._needs_row(microns, row), microns)[:1]:
                 raise ValueError(f"the index at {wanted:g} um needs a row that is bad: {reason}")
-        n, k = (interpolate(grid, part, microns, self.name) for part in parts)
+        try:
+            n, k = (interpolate(grid, part, microns, self.name) for part in parts)
+        except ValueError as error:
+            raise ValueError(f"{error}. {HOW_TO_EXTRAPOLATE}") from None
         return n + 1j * k
 
 
@@ -193,7 +213,102 @@ def references(materials: list[OpticalConstants]) -> str | None:
     return "; ".join(dict.fromkeys(cited)) or None
 
 
-def as_constants(material: Material) -> OpticalConstants:
-    if isinstance(material, str | os.PathLike):
-        return OpticalConstants.read(material)
-    return material if isinstance(material, OpticalConstants) else OpticalConstants(material)
+def material(name: str) -> OpticalConstants:
+    """The optical constants of a material, with its density and reference.
+
+    "DIANA" and "DSHARP" come with the package. Any other material is downloaded from optool's
+    repository on first use and kept in astropy's cache, unless ``$TTU2_MATERIALS`` or
+    ``grains.conf.materials`` names a folder or mirror to use instead.
+
+    Parameters
+    ----------
+    name : str
+        One of optool's keys, such as "astrosil" or "pyr-mg70", or an alias such as "ice", in
+        upper or lower case. It is never taken for the name of a file.
+
+    See Also
+    --------
+    available_materials, standard, OpticalConstants.read
+
+    Examples
+    --------
+    >>> from astropy_ttu2 import grains
+    >>> print(f"{grains.material('DIANA').density:.2f}")
+    2.08 g / cm3
+    """
+    if (key := find_key(name)) is None:
+        raise ValueError(f"no material is called {name!r}. {suggestions(name)}")
+    if key in STANDARDS:
+        table = shipped(key)
+        constants = OpticalConstants(
+            table["n"] + 1j * table["k"],
+            table["wavelength"].quantity,
+            key,
+            table.meta["density"].copy(),
+            reference=f"{table.meta['reference']}; {table.meta['ingredient_references']}",
+        )
+        constants._recipe = f"{key}: {table.meta['recipe']}"
+        return constants
+    known = entry(key)
+    contents = fetch(key, known["file"], known["sha256"])
+    # Two of the files repeat a wavelength. The reader averages those rows, and its warning is
+    # muted because a user cannot mend the files.
+    with tempfile.TemporaryDirectory() as folder, muted():
+        (path := Path(folder, known["file"])).write_bytes(contents)
+        constants = OpticalConstants.read(path)
+    constants.name, constants.reference = key, str(known["reference"])
+    return constants
+
+
+def is_file(text: str) -> bool:
+    """Whether a file has this name. A folder does not count, since it holds no index."""
+    return os.path.exists(path := os.path.expanduser(text)) and not os.path.isdir(path)
+
+
+def _from_text(text: str) -> OpticalConstants | None:
+    """The material that some text names, or the index that it spells. None means a path."""
+    key = find_key(text)
+    if is_file(text):
+        if key is not None:
+            warn(
+                f"{text!r} is both a file in the working folder and the name of a material; the "
+                f"file was used. Write './{text}' to say that you mean the file. For the material, "
+                f"rename the file or use grains.material({key!r})"
+            )
+        return None
+    if key is not None:
+        return material(key)
+    if (index := _index(text)) is not None:
+        return OpticalConstants(index, name=text)
+    try:
+        existing(text)
+    except FileNotFoundError as error:
+        if os.path.dirname(text):
+            raise
+        raise type(error)(f"{error}, and no material has that name. {suggestions(text)}") from None
+    return None
+
+
+def _index(text: str) -> complex | None:
+    """The number in a text such as "1.7+0.03i"."""
+    try:
+        return complex(text.replace("i", "j")) if re.fullmatch(_NUMBER, text) else None
+    except ValueError:
+        return None
+
+
+def as_constants(given: Material, **read_options: Any) -> OpticalConstants:
+    """The optical constants for a name, a path or an index. A file wins over a name.
+
+    The options are those of `OpticalConstants.read`. ``density`` applies to every kind of
+    material, and the others only to files.
+    """
+    found = _from_text(given) if isinstance(given, str) else None
+    if found is None:
+        if isinstance(given, str | os.PathLike):
+            return OpticalConstants.read(given, **read_options)
+        found = given if isinstance(given, OpticalConstants) else OpticalConstants(given)
+    if (density := read_options.get("density")) is not None:
+        found = copy.copy(found)
+        found.density = _checked_density(density)
+    return found

@@ -11,7 +11,7 @@ import numpy as np
 from astropy import units as u
 
 from .._lib import Array, Numbers, pure_numbers, require_all, warn
-from ._constants import Material, OpticalConstants, as_constants, references
+from ._constants import HOW_TO_EXTRAPOLATE, Material, OpticalConstants, as_constants, references
 
 _STEP = 0.005  # in ln(wavelength): a mixture is no power law between its materials' rows
 _SUM = 1e-3  # fractions printed with four digits miss 1 by less
@@ -77,7 +77,7 @@ def _permittivities(materials: list[OpticalConstants]) -> tuple[u.Quantity | Non
     if low > high:
         raise ValueError(
             f"the materials have no wavelength in common: one ends at {high:g} um, and another "
-            f"starts at {low:g} um"
+            f"starts at {low:g} um. {HOW_TO_EXTRAPOLATE}"
         )
     even = np.geomspace(low, high, math.ceil(np.log(high / low) / _STEP) + 1)
     microns = np.unique(np.clip(np.concatenate([even, *grids]), low, high))
@@ -162,7 +162,7 @@ def maxwell_garnett(
 
     Parameters
     ----------
-    matrix : `OpticalConstants`, complex or path
+    matrix : `OpticalConstants`, name, complex or path
         The host, which fills the rest of the volume.
     inclusions : a material, or a list of them
         The number 1 is vacuum, which needs no density.
@@ -191,7 +191,7 @@ def bruggeman(
 
     Parameters
     ----------
-    materials : list of `OpticalConstants`, complex or path
+    materials : list of `OpticalConstants`, name, complex or path
         The result covers the wavelengths that all do, and has a density if all do.
     volume_fractions, mass_fractions : array
         Give one of them by its keyword: each solid's share, with sum 1. Mass fractions need
