@@ -69,9 +69,10 @@ def _from_folder(folder: Path, file: str, sha256: str) -> bytes:
 
 
 def _from_cache(url: str, sha256: str) -> bytes | None:
-    if not astropy_data.is_url_in_cache(url):
+    try:  # With no sources, astropy looks only in its cache.
+        contents = Path(astropy_data.download_file(url, cache=True, sources=[])).read_bytes()
+    except KeyError:
         return None
-    contents = Path(astropy_data.download_file(url, cache=True, sources=[])).read_bytes()
     if _matches(contents, sha256):
         return contents
     astropy_data.clear_download_cache(url)

@@ -50,5 +50,4 @@ def standard(
         meta["a_max"] if a_max is None else a_max,
         meta["slope"],
     )
-    shape = {"f_max": meta["f_max"]} if meta["f_max"] else {}
-    return Population(material(key), sizes, **shape)
+    return Population(material(key), sizes, f_max=meta["f_max"])
