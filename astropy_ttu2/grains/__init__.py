@@ -7,7 +7,7 @@ from ._download import conf
 from ._mixing import bruggeman, maxwell_garnett, mix
 from ._population import Population, graphite
 from ._registry import available_materials
-from ._shares import by_mass, size_bins
+from ._shares import by_mass, mass_shares, size_bins
 from ._sizes import LogNormal, PowerLaw, SizeDistribution, SizeTable
 from ._standards import is_standard as _is_standard  # noqa: F401 (for the command)
 from ._standards import standard
@@ -27,6 +27,7 @@ __all__ = [
     "by_mass",
     "conf",
     "graphite",
+    "mass_shares",
     "material",
     "maxwell_garnett",
     "mix",
