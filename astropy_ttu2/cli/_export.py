@@ -81,7 +81,7 @@ def add_commands(commands: Commands) -> None:
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.set_defaults(destinations=_destinations, kappa_abs=None, kappa_sca=None, opacities=None)
+    parser.set_defaults(destinations=destinations, kappa_abs=None, kappa_sca=None, opacities=None)
     parser.add_argument(
         "-o",
         "--output",
@@ -119,7 +119,7 @@ def add_options(parser: ArgumentParser) -> None:
     )
 
 
-def _kind(arguments: Namespace) -> str:
+def kind_of_output(arguments: Namespace) -> str:
     path = Path(arguments.output)
     named = (k for k, ends in _FORMATS.items() if path.suffix.lower() in ends.split())
     if kind := arguments.format or (
@@ -129,17 +129,19 @@ def _kind(arguments: Namespace) -> str:
     raise ValueError(f"cannot tell what {path} should hold; give --format: {', '.join(_FORMATS)}")
 
 
-def _companions(arguments: Namespace) -> dict[str, PathLike]:
+def companion_files(arguments: Namespace) -> dict[str, PathLike]:
     given = {name: getattr(arguments, name) for name in _COMPANIONS}
     beside = Path(arguments.output).with_name
-    given = {name: x for name, x in given.items() if x and _kind(arguments) in _USED_BY[name]}
+    given = {
+        name: x for name, x in given.items() if x and kind_of_output(arguments) in _USED_BY[name]
+    }
     return {name: beside(_COMPANIONS[name]) if x is True else x for name, x in given.items()}
 
 
-def _destinations(arguments: Namespace) -> list[PathLike]:
-    if _kind(arguments) == "hyperion":
+def destinations(arguments: Namespace) -> list[PathLike]:
+    if kind_of_output(arguments) == "hyperion":
         return [f"{arguments.output}.{ending}" for ending in BHDUST_ENDINGS]
-    return [arguments.output, *_companions(arguments).values()]
+    return [arguments.output, *companion_files(arguments).values()]
 
 
 def _kappas(
@@ -219,7 +221,7 @@ def _own_kappas(dust: DustModel, wavelength: u.Quantity, given: Collection[str])
 
 def check_options(arguments: Namespace) -> None:
     one_family(arguments, "a file holds one family")
-    kind = _kind(arguments)
+    kind = kind_of_output(arguments)
     idle = [name for name, kinds in _USED_BY.items() if kind not in kinds]
     if "opacities" in idle and arguments.opacities and _inputs.wavelengths(arguments) is None:
         idle.remove("opacities")
@@ -227,7 +229,7 @@ def check_options(arguments: Namespace) -> None:
             f"--opacities gives only the wavelengths: the {kind} format takes no opacities from it"
         )
     unused(arguments, idle, f"to the {kind} format")
-    if "other_species" not in idle and not _companions(arguments):
+    if "other_species" not in idle and not companion_files(arguments):
         unused(arguments, ["other_species"], "without --dustopac or --angular-grid")
     if "species_order" not in idle and not arguments.dustopac:
         unused(arguments, ["species_order"], "without --dustopac")
@@ -241,7 +243,7 @@ def _export(arguments: Namespace) -> None:
 def export(
     source: DustModel | PhaseFunction, asked: u.Quantity | None, arguments: Namespace
 ) -> None:
-    path, kind = arguments.output, _kind(arguments)
+    path, kind = arguments.output, kind_of_output(arguments)
     opacities = None
     if arguments.opacities:  # Its wavelengths serve any format.
         opacities = read_opacities(arguments.opacities, **_inputs.opacity_options(arguments))
@@ -253,7 +255,7 @@ def export(
         wavelength = source.wavelength if wavelength is None else wavelength
         family = family or source._default_family(kind not in ("parameters", "asdf"))
     options = {"comment": arguments.comment, "overwrite": arguments.overwrite}
-    companions = _companions(arguments)
+    companions = companion_files(arguments)
     if kind == "parameters":
         write_parameters(_parameter_table(source, wavelength, family), path, **options)
     elif kind in _TRANSFER:
@@ -279,14 +281,18 @@ def export(
     else:
         _write_with_metadata(kind, source, *_subject(source, wavelength, family), arguments)
     count = 1 if wavelength is None else wavelength.size
-    files = ", ".join(map(str, _destinations(arguments)))
+    files = ", ".join(map(str, destinations(arguments)))
     print(f"Wrote {files}: {kind}, {count} wavelength{'s' * (count > 1)}")
     if kind in ("hyperion", "radmc3d") and not getattr(subject, "matrix", None):
         print("The source has no polarisation, so the scattered light will be unpolarised.")
     if "dustopac" in companions:
-        species = enumerate(read_species(companions["dustopac"]), 1)
-        order_written = ", ".join(f"{number}. {entry.name}" for number, entry in species)
-        print(f"The species, in the order that dust_density.inp must follow: {order_written}")
+        print_species(companions["dustopac"])
+
+
+def print_species(dustopac: PathLike) -> None:
+    species = enumerate(read_species(dustopac), 1)
+    order = ", ".join(f"{number}. {entry.name}" for number, entry in species)
+    print(f"The species, in the order that dust_density.inp must follow: {order}")
 
 
 def _tabulated(model: PhaseFunction, wavelength: u.Quantity, source: object) -> PhaseTable:
@@ -321,4 +327,4 @@ def _write_with_metadata(
 
 
 def needs_opacities(arguments: Namespace) -> bool:
-    return _kind(arguments) in _TRANSFER
+    return kind_of_output(arguments) in _TRANSFER

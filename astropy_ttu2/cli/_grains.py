@@ -2,17 +2,19 @@
 
 import re
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from astropy import units as u
 
 from .. import grains
-from .._lib import spectral_unit, whole_number
+from .._lib import PathLike, spectral_unit, warn, whole_number
 from .._sheets import number
 from ..dust import as_dust_model
+from ..tables import PhaseTable
 from ..units import as_wavelength
-from . import _export, _inputs
+from . import _bins, _export, _inputs
 from ._inputs import Commands
 from ._options import add_families, unused
 from ._reading import SPECTRUM_FLAGS, add_reader_options, reader_options
@@ -22,13 +24,15 @@ _DEFAULT_RANGE, _DEFAULT_COUNT = (0.05, 1e4), 300  # microns, as in optool
 
 def add_commands(commands: Commands) -> None:
     parser = _inputs.add_command(
-        commands, "grains", _grains, "Compute your own grains by Mie theory, and export them."
+        commands, "grains", _grains, "Compute the scattering of grains, and export it."
     )
     parser.add_argument(
         "source",
         nargs="+",
         metavar="material",
-        help="a file of optical constants, or an index such as 1.7+0.03j",
+        help="DIANA or DSHARP, which bring their own sizes and shape; or one or more materials: a "
+        "name from 'ttu2 list --materials', a file of optical constants, or an index such as "
+        "1.7+0.03j",
     )
     group = parser.add_argument_group("the material")
     shares = group.add_mutually_exclusive_group()
@@ -40,7 +44,7 @@ def add_commands(commands: Commands) -> None:
         "--density",
         nargs="+",
         metavar="RHO",
-        help="g/cm3 for each material; 'file' keeps a file's own",
+        help="g/cm3 for each material; 'file' keeps a material's own",
     )
     group.add_argument("--porosity", type=float, default=0.0, help="the share of vacuum (0)")
     group.add_argument(
@@ -53,16 +57,30 @@ def add_commands(commands: Commands) -> None:
         action="store_true",
         help="continue the constants beyond their rows, as optool does",
     )
-    group = parser.add_argument_group("the sizes and wavelengths")
+    group = parser.add_argument_group("the sizes, the shape and the wavelengths")
     group.add_argument(
         "-a",
         "--radius",
         nargs="+",
-        required=True,
         metavar="A",
-        help="one radius, or the smallest and largest, such as 0.05um 3mm",
+        help="one radius, or the smallest and largest, such as 0.05um 3mm (default: the "
+        "standard mixture's)",
     )
     group.add_argument("--power", type=float, help="of dn/da, with its sign (-3.5)")
+    group.add_argument(
+        "--f-max",
+        type=float,
+        metavar="F",
+        help="make the spheres hollow, to stand in for irregular grains: the cavity takes from 0 "
+        "to F of the volume (default: 0.8 for DIANA, and otherwise 0, which is solid)",
+    )
+    group.add_argument(
+        "--bins",
+        type=int,
+        metavar="N",
+        help="divide the radii into N bins, and write each as a species of RADMC-3D, with "
+        "dustopac.inp, the angular grid, and a table of the bins' limits and shares of the mass",
+    )
     _inputs.add_wavelengths(parser)
     group.add_argument(
         "-l",
@@ -80,31 +98,54 @@ def add_commands(commands: Commands) -> None:
         metavar="DEG",
         help="flatten the forward peak (2)",
     )
-    group.add_argument("--rtol", type=float, help="of the size integral (0.001)")
-    group.add_argument("--sizes", type=int, metavar="N", help="use so many sizes instead")
+    group.add_argument("--rtol", type=float, help="the tolerance of the integral over sizes")
+    group.add_argument(
+        "--sizes",
+        type=int,
+        metavar="N",
+        help="sample that integral at N radii instead; for a file for each size bin, see --bins",
+    )
+    group.add_argument(
+        "--workers", type=int, metavar="N", help="use at most N cores (default: all, in a long job)"
+    )
     group.add_argument(
         "--progress", action="store_true", default=None, help="report progress even off a terminal"
     )
     add_families(parser, "export a fit with the same mean cosine, not the exact function")
     _export.add_options(parser)
     add_reader_options(parser, SPECTRUM_FLAGS)
+    parser.set_defaults(destinations=_destinations)
+
+
+def _destinations(arguments: Namespace) -> list[PathLike]:
+    if arguments.bins is not None:
+        return _bins.destinations(arguments)
+    if arguments.angular_grid is None and _standard(arguments) is not None:
+        # A standard's large grains have a peak that stops RADMC-3D on its own grid of angles.
+        grid = Path(arguments.output).expanduser().with_name("scattering_angular_grid.inp")
+        if _export.kind_of_output(arguments) == "radmc3d" and not grid.exists():
+            arguments.angular_grid = True
+    return _export.destinations(arguments)
+
+
+def _standard(arguments: Namespace) -> grains.Population | None:
+    """The standard mixture that is the only material, if there is one."""
+    first, *others = arguments.source
+    return grains.standard(first) if grains._is_standard(first) and not others else None
 
 
 def _materials(arguments: Namespace) -> list[grains.OpticalConstants]:
     densities = arguments.density or ["file"] * len(arguments.source)
     if len(densities) != len(arguments.source):
         raise ValueError(f"{len(arguments.source)} materials need as many values of --density")
-    materials = []
+    if not any(Path(text).expanduser().is_file() for text in arguments.source):
+        unused(arguments, SPECTRUM_FLAGS, "where no material is a file")
+    materials, options = [], reader_options(arguments, SPECTRUM_FLAGS)
     for text, given in zip(arguments.source, densities, strict=True):
         if given != "file" and number(given) is None:
             raise ValueError(f"--density takes numbers in g/cm3, or 'file'; got {given!r}")
         density = None if given == "file" else number(given) * (u.g / u.cm**3)
-        if re.fullmatch(r"[\d.eE+-]+[ij]?", text) and not Path(text).exists():
-            index = complex(text.replace("i", "j"))
-            materials.append(grains.OpticalConstants(index, name=text, density=density))
-        else:
-            options = reader_options(arguments, SPECTRUM_FLAGS)
-            materials.append(grains.OpticalConstants.read(text, density=density, **options))
+        materials.append(grains._as_constants(text, density=density, **options))
     return materials
 
 
@@ -145,7 +186,7 @@ def _wavelengths(materials: list[grains.OpticalConstants], arguments: Namespace)
     return np.geomspace(first, last, _DEFAULT_COUNT) * u.um
 
 
-def _sizes(arguments: Namespace) -> grains.SizeDistribution | u.Quantity:
+def _radii(arguments: Namespace) -> list[u.Quantity]:
     text = " ".join(arguments.radius)
     radii = []
     for value, spelt in re.findall(r"([-+.\d]+(?:[eE][-+]?\d+)?)\s*([^\s\d,.]*)", text):
@@ -156,15 +197,49 @@ def _sizes(arguments: Namespace) -> grains.SizeDistribution | u.Quantity:
         raise ValueError(
             f"--radius takes one radius, or the smallest and the largest; got {text!r}"
         )
+    return radii
+
+
+def _sizes(
+    arguments: Namespace, standard: grains.Population | None
+) -> grains.SizeDistribution | u.Quantity:
+    if arguments.radius:
+        radii = _radii(arguments)
+    elif standard is not None:
+        radii = [radius * u.um for radius in standard._limits]
+    else:
+        raise ValueError(
+            "give the radii with -a, such as -a 0.05um 3mm; only DIANA or DSHARP alone "
+            "brings its own"
+        )
     if len(radii) == 1:
-        unused(arguments, ["power", "sizes", "rtol"], "to one radius")
+        unused(arguments, ["power", "sizes"], "to one radius")
         return radii[0]
     return grains.PowerLaw(radii[0], radii[1], -3.5 if arguments.power is None else arguments.power)
 
 
+def _f_max(arguments: Namespace, standard: grains.Population | None) -> float:
+    if arguments.f_max is not None:
+        return float(arguments.f_max)
+    if standard is not None:
+        return standard.f_max
+    for name in filter(grains._is_standard, arguments.source):
+        if usual := grains.standard(name).f_max:
+            warn(
+                f"beside other materials {name} brings only its optical constants, and the spheres "
+                f"are solid; --f-max {usual:g} gives its hollow spheres, and --f-max 0 "
+                "keeps them solid"
+            )
+    return 0.0
+
+
 def _grains(arguments: Namespace) -> None:
     _export.check_options(arguments)
-    materials, sizes = _materials(arguments), _sizes(arguments)
+    standard = _standard(arguments)
+    sizes, f_max = _sizes(arguments, standard), _f_max(arguments, standard)
+    if isinstance(sizes, u.Quantity) and not f_max:
+        unused(arguments, ["rtol"], "to one solid sphere")
+    materials = _materials(arguments)
     wavelength = _wavelengths(materials, arguments)
     for material in materials:
         if material.density is None and _export.needs_opacities(arguments):
@@ -175,15 +250,29 @@ def _grains(arguments: Namespace) -> None:
         materials = [material.extended(wavelength) for material in materials]
     for material in materials:
         material(wavelength)  # so that an error names the file that falls short
-    table = grains.phase_table(
-        grains.Population(mixed := _mixed(materials, arguments), sizes),
-        wavelength,
-        rtol=1e-3 if arguments.rtol is None else arguments.rtol,
-        sizes=arguments.sizes,
-        chop=None if arguments.chop is None else arguments.chop * u.deg,
-        progress=arguments.progress,
-    )
+    population = grains.Population(_mixed(materials, arguments), sizes, f_max=f_max)
+    compute = partial(_table, wavelength=wavelength, arguments=arguments)
+    if arguments.bins is None:
+        _export.export(as_dust_model(compute(population), "this dust"), None, arguments)
+    else:
+        _bins.export(population, compute, arguments)
+    _print_summary(population, wavelength)
+
+
+def _table(
+    population: grains.Population, wavelength: u.Quantity, arguments: Namespace
+) -> PhaseTable:
+    given = {name: getattr(arguments, name) for name in ("rtol", "sizes", "workers", "progress")}
+    given["chop"] = None if arguments.chop is None else arguments.chop * u.deg
+    options = {name: value for name, value in given.items() if value is not None}
+    table = grains.phase_table(population, wavelength, **options)
     table.meta["keep_mean_cos"] = True  # A fit that is exported keeps the g of Mie's series.
-    _export.export(as_dust_model(table, "this dust"), None, arguments)
-    density = "" if mixed.density is None else f", density {mixed.density.value:.4g} g/cm3"
-    print(f"From {wavelength.min():g} to {wavelength.max():g}, {table.theta.size} angles{density}")
+    return table
+
+
+def _print_summary(population: grains.Population, wavelength: u.Quantity) -> None:
+    (smallest, largest), density = population._limits, population.constants.density
+    shape = f"hollow spheres (f_max {population.f_max:g})" if population.f_max else "solid spheres"
+    radii = f"radius {smallest:g}" if smallest == largest else f"radii {smallest:g} to {largest:g}"
+    text = f"From {wavelength.min():g} to {wavelength.max():g}: {shape} of {radii} um"
+    print(text if density is None else f"{text}, density {density.value:.4g} g/cm3")

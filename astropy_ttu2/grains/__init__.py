@@ -7,6 +7,7 @@ from ._download import conf
 from ._mixing import bruggeman, maxwell_garnett, mix
 from ._population import Population, graphite
 from ._registry import available_materials
+from ._shares import bin_count as _bin_count  # noqa: F401 (for the command)
 from ._shares import by_mass, mass_shares, size_bins
 from ._sizes import LogNormal, PowerLaw, SizeDistribution, SizeTable
 from ._standards import is_standard as _is_standard  # noqa: F401 (for the command)

@@ -113,6 +113,12 @@ def by_mass(populations: Sequence[Component], shares: Numbers) -> list[Populatio
     return result
 
 
+def bin_count(count: int) -> int:
+    if (count := whole_number(count, "the number of bins", least=1)) > _MOST_BINS:
+        raise ValueError(f"the number of bins must be at most {_MOST_BINS}, got {count}")
+    return count
+
+
 def size_bins(population: Population, count: int) -> list[Population]:
     """Divide a population into bins of equal width in the logarithm of the radius.
 
@@ -143,10 +149,8 @@ def size_bins(population: Population, count: int) -> list[Population]:
         raise ValueError(f"expected one Population, got {population!r}")
     if not isinstance(sizes := population.sizes, SizeDistribution):
         raise ValueError("size bins need a range of radii, but these grains have one radius")
-    if (count := whole_number(count, "the number of bins", least=1)) > _MOST_BINS:
-        raise ValueError(f"the number of bins must be at most {_MOST_BINS}, got {count}")
     bins = []
-    for low, high in pairwise(np.geomspace(sizes.a_min, sizes.a_max, count + 1)):
+    for low, high in pairwise(np.geomspace(sizes.a_min, sizes.a_max, bin_count(count) + 1)):
         bins.append(part := copy.copy(population))
         try:
             part.sizes = SizeDistribution(sizes, low, high)

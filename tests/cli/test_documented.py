@@ -14,6 +14,7 @@ LINES = [
     for line in re.findall(r"(?m)(?:\$ |\.venv/bin/)ttu2 (.*)$", page.read_text("utf-8"))
     if not line.startswith("reproduce")  # slow, and run by test_commands
 ]
+LINES = list(dict.fromkeys(LINES))
 
 
 @pytest.mark.parametrize("published", [False, True])
@@ -39,7 +40,8 @@ def test_documented_exports_run_in_radmc3d(ttu2, request, line):
             break
     folder = request.getfixturevalue("data").as_posix() if "DATA/" in line else ""
     ttu2(line.replace("DATA", f"'{folder}'") + " --dustopac --overwrite")
-    radmc3d.set_up(".", 1 + ("--other-species" in line), 2 if "dustkappa_" in line else 5)
+    species = int(Path("dustopac.inp").read_text().splitlines()[1].split()[0])
+    radmc3d.set_up(".", species, 2 if "dustkappa_" in line else 5)
     radmc3d.run(".", "mctherm")
     radmc3d.run(".", "sed incl 60")
     assert radmc3d.image(".", 0.777, 60) > 0

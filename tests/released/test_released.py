@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy import units as u
+from astropy.table import QTable
 from numpy.testing import assert_allclose
 
 from astropy_ttu2 import (
@@ -104,3 +105,9 @@ def test_later_models():
     folder = VERSION_1.with_name("1.1")
     assert_allclose(load_model(folder / "rows.asdf").mean_cos, [0.3, 0.1], atol=1e-3)
     assert_allclose(load_model(folder / "polarised.asdf").parameters, [0.6, -0.4, 0.3, 0.4, 2, 3])
+
+
+def test_size_bins():
+    bins = QTable.read(VERSION_1 / "size_bins_a.ecsv")
+    assert (bins.meta["format_version"], list(bins["species"])) == (1, ["a_01", "a_02"])
+    assert_allclose([bins["a_max"].to_value(u.um), bins["mass_share"]], [[4, 16], [1 / 3, 2 / 3]])
