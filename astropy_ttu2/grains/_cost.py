@@ -20,9 +20,11 @@ _PER_CALL, _PER_TERM, _PER_PRODUCT, _PER_AMPLITUDE = 7e-4, 9e-8, 4e-10, 1e-7
 # Bytes at the peak for each angle at one wavelength, at one size, and in one order of a block of
 # the angular functions; and for one order of a downward recurrence.
 _TABLE_BYTES, _SIZE_BYTES, _BLOCK_BYTES, _ORDER_BYTES = 200, 80, 32, 130
+_PROCESS_BYTES, _ANGULAR_BYTES = 4e8, 2**30  # a worker with one batch; its angular functions
 _MOST_REFINED = 1e7  # wavelengths or sizes, times angles: 2 GB
 _WRITTEN_BYTES = 700  # for each angle at one wavelength, while a table is written as text
 _ADDED = 3  # times the first grid of sizes, which an integral that converges readily ends with
+_ADDED_HOLLOW = 2  # the same for hollow spheres, at their wider default tolerance
 _BLOCK = 2048  # orders
 _ONE_RADIUS = 64  # shifts of the cavities, the fewest that hollow spheres of one radius take
 _CAVITY_WORK, _CAVITY_BYTES = 2.0, 3.0  # what a cavity multiplies a series' time and memory by
@@ -59,7 +61,8 @@ class Cost:
             count = 4 * first_panels(population, sizes) + 1
             radii = np.geomspace(*population._limits, min(count, 1000))
             orders = first_order(m, 2 * np.pi * radii[-1] / microns)
-            count *= _ADDED if sizes is None and count > 1 else 1
+            if sizes is None and count > 1:
+                count *= _ADDED_HOLLOW if population.f_max else _ADDED
             x = 2 * np.pi * radii.mean() / microns
             # The recurrence inside a sphere is a quarter of the work, if it is as long as the rest.
             terms = 0.75 * series_length(x) + 0.25 * orders * radii.mean() / radii[-1]
@@ -81,6 +84,12 @@ class Cost:
         """For each wavelength."""
         series = self._terms * (_PER_TERM + _PER_PRODUCT * angles)
         return series + _PER_CALL * self._calls + _PER_AMPLITUDE * self._spheres * angles
+
+    def worker_bytes(self, angles: int) -> float:
+        """The memory of one process that computes sums."""
+        table = min(8 * self.size_parameters[0] * angles, _ANGULAR_BYTES)
+        sums = _SIZE_BYTES * self._most_sizes * angles + _ORDER_BYTES * self._orders
+        return float(_PROCESS_BYTES + table + sums)
 
     def can_refine_to(self, angles: int) -> bool:
         """Whether a job that has started may go on to so many angles."""

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._lib import Array
-from ..kernels import Spheres, series_length, size_sums
+from ..kernels import series_length
 from ._population import Population
 from ._sizes import SizeDistribution
 
@@ -28,6 +28,7 @@ _AFFORDABLE, _TIMES_FIRST = 2e7, 8
 #: The turns that the cavities' shift makes across a panel. The whole part gives an even lattice for
 #: any power of two of intervals; the golden fraction sets each panel's lattice off from the last.
 _TURNS, _GOLDEN = 182667, 0.6180339887498949
+_CHEAP = 1000  # the size parameter up to which a sphere costs little
 _FIRST_SHIFTS = 16  # for hollow spheres of one radius
 
 
@@ -38,7 +39,9 @@ def first_panels(population: Population, sizes: int | None) -> int:
         return 0
     if sizes is not None:
         return -(-sizes // 4)
-    return max(math.ceil(np.log(largest / smallest) / _PANEL), _FEWEST)
+    panels = max(math.ceil(np.log(largest / smallest) / _PANEL), _FEWEST)
+    # The mean over cavities is smoother in size, and the largest sizes take most of the time.
+    return -(-panels // 2) if population.f_max else panels
 
 
 def _shifts(position: Array) -> Array:
@@ -47,7 +50,7 @@ def _shifts(position: Array) -> Array:
 
 
 class SizeIntegral:
-    """Sums of `Spheres.total` over one population."""
+    """Sums of `size_sums` over one population."""
 
     def __init__(self, population: Population, sizes: int | None) -> None:
         self.population, self.fixed = population, sizes is not None
@@ -92,18 +95,25 @@ class SizeIntegral:
         return int(series_length(2 * np.pi * self.radii / microns).sum())
 
     def __call__(
-        self, spheres: Spheres, m: complex, microns: float, judge: Callable[[Array, Array], Array]
+        self,
+        size_sums: Callable[..., Array],
+        plain: slice,
+        m: complex,
+        microns: float,
+        judge: Callable[[Array, Array], Array],
     ) -> tuple[Array, Array]:
         """The sums in square microns, and the uncertainty of their unpolarised part.
 
-        ``judge`` rates each row of changes against the sums; at most 1 is good enough.
+        ``size_sums`` is the kernel of that name on the job's angles, and ``plain`` picks its
+        unpolarised columns. ``judge`` rates each row of changes against the sums; at most 1 is
+        good enough.
         """
-        wavenumber, plain = 2 * np.pi / microns, spheres.unpolarised
+        wavenumber = 2 * np.pi / microns
         factor, f_max = self.population.abundance / wavenumber**2, self.population.f_max
         budget = max(_AFFORDABLE, _TIMES_FIRST * self.terms(microns))
 
         def sums(radii: Array, counts: Array, shifts: Array, owner: Array) -> Array:
-            return size_sums(spheres, m, wavenumber * radii, counts * factor, owner, f_max, shifts)
+            return size_sums(m, wavenumber * radii, counts * factor, owner, f_max, shifts)
 
         if not self.panels:
             most = min(_MOST, budget / self.terms(microns))
@@ -116,17 +126,21 @@ class SizeIntegral:
         middle = coarse / 2 + 2 * each[2::4]
         trapezoid = middle / 2 + each[1::4] + each[3::4]
         estimate = (4 * trapezoid - middle) / 3
-        change = estimate[:, plain] - (4 * middle[:, plain] - coarse[:, plain]) / 3
+        change = self._judged(estimate - (4 * middle - coarse) / 3, plain)
 
         intervals = np.full(self.panels, 4)
+        # The first grid of hollow spheres is coarse, so its cheap panels are halved in any case.
+        unproven = np.flatnonzero((wavenumber * self.radii[4::4] < _CHEAP) & (f_max > 0))
         while True:
             total, uncertainty = estimate.sum(axis=0), np.linalg.norm(change, axis=0)
-            if self.fixed or judge(total[plain], uncertainty) <= 1:
+            if self.fixed or (not unproven.size and judge(total[plain], uncertainty) <= 1):
                 return total, uncertainty
             rating = judge(total[plain], change)
             # A panel that is too rough by itself must be halved; of the others, the best value.
             worth = rating**2 / (intervals * (wavenumber * self.radii[4::4] + _OVERHEAD))
             chosen = np.flatnonzero((rating > 1) | (worth >= worth.max() / _BARGAIN))
+            if unproven.size:
+                chosen, unproven = unproven, unproven[:0]
             new = [self._middles(panel, intervals[panel]) for panel in chosen.tolist()]
             radii, counts, shifts = np.concatenate(new, axis=1)
             budget -= series_length(wavenumber * radii).sum()
@@ -136,8 +150,19 @@ class SizeIntegral:
             added = sums(radii, counts, shifts, owner)
             finer = trapezoid[chosen] / 2 + added
             better = (4 * finer - trapezoid[chosen]) / 3
-            change[chosen], estimate[chosen] = (better - estimate[chosen])[:, plain], better
+            change[chosen], estimate[chosen] = (
+                self._judged(better - estimate[chosen], plain),
+                better,
+            )
             trapezoid[chosen], intervals[chosen] = finer, 2 * intervals[chosen]
+
+    def _judged(self, change: Array, plain: slice) -> Array:
+        """The unpolarised part of a change. The tolerance of hollow spheres is wide enough to show
+        in the polarisation, so there the largest change of any element stands for that of S11."""
+        if not self.population.f_max:
+            return change[..., plain]
+        elements = np.abs(change[..., :-3]).reshape(*change.shape[:-1], 4, -1)
+        return np.concatenate([elements.max(axis=-2), change[..., -3:]], axis=-1)
 
     def _one_radius(
         self,
@@ -159,7 +184,8 @@ class SizeIntegral:
         while self.population.f_max:
             step = (mean(count, 0.5) - total) / 2
             # Two steps are judged together, because one may be small by chance.
-            uncertainty, change = np.hypot(step[plain], change / 2), step[plain]
+            earlier, change = change, self._judged(step, plain)
+            uncertainty = np.hypot(change, earlier / 2)
             total, count = total + step, 2 * count
             settled = count > 2 * _FIRST_SHIFTS and judge(total[plain], uncertainty) <= 1
             if settled or 2 * count > most:

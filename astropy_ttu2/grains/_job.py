@@ -1,18 +1,25 @@
 """The sums over spheres at every wavelength, on one grid of angles that is refined as needed."""
 
 import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from copy import copy
+from functools import partial
 
 import numpy as np
 from astropy import units as u
 
 from .._lib import Array, Progress, progress_bar, warn
-from ..kernels import TINY, Spheres
+from ..kernels import TINY, Spheres, size_sums
 from ._angles import S11, SCATTERING, finer, grids, light
 from ._cost import Cost
 from ._integral import SizeIntegral
 from ._population import Population
+from ._workers import Workers, available_workers
 
 _RING_LIGHT = 0.3  # of the scattered light; see Job.judge
+_CHEAP = 2000  # the size parameter up to which a row of hollow spheres costs little
+_LONG = 6.0  # seconds of work that repay the second or so that other processes take to start
 _PATIENCE, _TRIAL = 60.0, 3.0  # seconds: a job to be announced, and the time to find its pace
 
 
@@ -45,7 +52,6 @@ class Job:
     def _use(self, degrees: Array) -> None:
         """Start anew on these angles."""
         self.degrees, self.theta = degrees, np.radians(degrees)
-        self.spheres = Spheres(self.theta)
         #: By wavelength: S11 and the cross sections, and the uncertainty of each.
         self.rows: dict[int, Array] = {}
         #: S12, S33 and S34 over S11.
@@ -54,7 +60,6 @@ class Job:
         floor = rings * _RING_LIGHT / (2 * np.pi * np.maximum(self.theta, 1e-9) ** 2)
         self._floor = np.r_[floor, 0, 0, 0]
         self.seconds = self.cost.seconds(degrees.size)
-        self._announce(self.seconds.sum())
 
     def _announce(self, seconds: float) -> None:
         if seconds > _PATIENCE and not self.announced:
@@ -70,17 +75,48 @@ class Job:
         scale = np.maximum(total, self._floor * total[SCATTERING])
         return np.max(np.abs(change) / np.maximum(scale, TINY), axis=-1) / self.rtol
 
-    def _sum(self, i: int) -> None:
-        """Fill one wavelength's ``rows`` and ``ratios``."""
-        indices = self.indices[:, i].tolist()
+    def _sum(self, kernel: Callable[..., Array], i: int) -> tuple[Array, Array]:
+        """One wavelength's item of ``rows`` and of ``ratios``. ``kernel`` computes `size_sums`."""
+        indices, plain = self.indices[:, i].tolist(), slice(3 * self.theta.size, None)
         parts = zip(self.integrals, indices, strict=True)
-        each = [part(self.spheres, m, self.microns[i], self.judge) for part, m in parts]
+        each = [part(kernel, plain, m, self.microns[i], self.judge) for part, m in parts]
         total, uncertainty = (np.sum(x, axis=0) for x in zip(*each, strict=True))
-        sums = total[self.spheres.unpolarised]
+        sums = total[plain]
         if not sums[SCATTERING] > 0 or all(m == 1 for m in indices):
             raise ValueError(f"these grains do not scatter at {self.microns[i]:g} um")
-        self.rows[i] = np.array([sums, uncertainty])
-        self.ratios[i] = total[: 3 * self.theta.size].reshape(3, -1) / (sums[S11] + TINY)
+        ratios = total[: plain.start].reshape(3, -1) / (sums[S11] + TINY)
+        return np.array([sums, uncertainty]), ratios
+
+    def _sums(self, queue: list[int], pool: Workers) -> Generator[tuple[Array, Array], None, None]:
+        """`_sum` for each wavelength, in order. The workers take over once the job proves long."""
+        kernel = partial(size_sums, Spheres(self.theta))
+        start, left = time.monotonic(), self.seconds.sum()
+        for done, i in enumerate(queue):
+            if done > 1 and (elapsed := time.monotonic() - start) > _TRIAL:
+                by_pace = elapsed / self._share(queue[:done]) - elapsed
+                left = max(by_pace, self.seconds[queue[done:]].sum())
+            self._announce(left / pool.count)
+            if pool.started or (pool.count > 1 and left > _LONG):
+                del kernel  # Free the table of angular functions.
+                yield from self._shared_sums(queue[done:], pool)
+                return
+            yield self._sum(kernel, i)
+
+    def _shared_sums(self, queue: list[int], pool: Workers) -> Iterator[tuple[Array, Array]]:
+        pool.start()
+        start, kernel = time.monotonic(), partial(pool.size_sums, self.theta)
+        # A row that is under way when the angles change must keep the old ones, hence the copy.
+        results = pool.threads.map(partial(copy(self)._sum, kernel), queue)
+        for done, result in enumerate(results, 1):
+            # The first few rows of each worker would mostly time its start.
+            if done > 2 * pool.count and (elapsed := time.monotonic() - start) > 2 * _TRIAL:
+                self._announce(elapsed / self._share(queue[:done]))
+            yield result
+
+    def _share(self, done: list[int]) -> float:
+        """How much of the job these wavelengths are, at most."""
+        by_cost = self.seconds[done].sum() / self.seconds.sum()
+        return float(max(by_cost, len(done) / self.seconds.size))
 
     def _finer(self, i: int) -> Array | None:
         """Finer angles, if this wavelength needs them and they can be had."""
@@ -93,27 +129,30 @@ class Job:
         degrees = finer(self.degrees, x[i], x[0], self.chop)
         return degrees if degrees is not None and self.cost.can_refine_to(degrees.size) else None
 
-    def run(self, progress: Progress) -> Array:
+    def run(self, progress: Progress, workers: int | None = None) -> Array:
         """Every row. They are taken spread out, so that the first few show the pace.
 
-        A row that needs finer angles goes to the front of the queue, and the job starts anew.
+        A row that needs finer angles goes to the front of the queue, and the job starts anew. Rows
+        are examined in the queue's order, so the angles do not depend on the number of workers.
         """
         count, shown = self.microns.size, 0
         queue = np.argsort(np.arange(count) * 0.618034 % 1).tolist()
-        with progress_bar(count, progress) as advance:
+        if any(part.population.f_max for part in self.integrals):
+            # Sampling noise can make any of the cheap rows ask for finer angles, so they go first.
+            queue.sort(key=lambda i: bool(self.cost.size_parameters[i] > _CHEAP))
+        most = available_workers(self.cost.worker_bytes(self.theta.size))
+        pool = Workers(min(most, workers or most, count))
+        with progress_bar(count, progress) as advance, pool:
             while len(self.rows) < count:
-                start, expected = time.monotonic(), 0.0
-                for done, i in enumerate(queue, 1):
-                    self._sum(i)
-                    if (degrees := self._finer(i)) is not None:
-                        queue.insert(0, queue.pop(done - 1))
-                        self._use(degrees)
-                        break
-                    expected += self.seconds[i]
-                    elapsed = time.monotonic() - start
-                    if done > 1 and elapsed > _TRIAL and not self.announced:
-                        self._announce(elapsed / max(expected / self.seconds.sum(), done / count))
-                    if done > shown:
-                        shown = done
-                        advance(1)
+                with closing(self._sums(queue.copy(), pool)) as results:
+                    for done, result in enumerate(results, 1):
+                        i = queue[done - 1]
+                        self.rows[i], self.ratios[i] = result
+                        if (degrees := self._finer(i)) is not None:
+                            queue.insert(0, queue.pop(done - 1))
+                            self._use(degrees)
+                            break
+                        if done > shown:
+                            shown = done
+                            advance(1)
         return np.array([self.rows[i] for i in range(count)])

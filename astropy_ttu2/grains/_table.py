@@ -16,7 +16,7 @@ from ._labels import basis, provenance
 from ._population import Population
 from ._ripples import smoothed
 
-_SOLID_RTOL, _HOLLOW_RTOL = 1e-3, 5e-3
+_SOLID_RTOL, _HOLLOW_RTOL = 1e-3, 1e-2
 _OWN_ANGLES = 1e-3  # the error of the mean cosine that is accepted on angles that the user gave
 
 
@@ -105,7 +105,7 @@ def phase_table(
         that are averaged, with a warning. Angles that you give are kept, as are the values at them.
     rtol : float, optional
         Sizes and cavities are added until no angle and no cross section changes by more. The
-        default is 0.001, or 0.005 if any of the spheres are hollow.
+        default is 0.001, or 0.01 if any of the spheres are hollow.
     sizes : int, optional
         Use about this many sizes in each population instead. Convergence is still checked.
     chop : angle, optional
@@ -115,7 +115,8 @@ def phase_table(
         By default a long sum shows a bar on a terminal. A callable gets ``(done, total)``.
     workers : int, optional
         The most processes that share the wavelengths. By default a long job uses every core that
-        is available, and a short job uses one. The result does not depend on it.
+        is available, and a short job uses one. The result does not depend on it,
+        beyond rounding.
 
     Returns
     -------
@@ -158,7 +159,7 @@ def phase_table(
     mass = _mass(job)
     per, amount = basis(populations, mass)
 
-    sums, uncertainty = job.run(progress).transpose(1, 0, 2)
+    sums, uncertainty = job.run(progress, workers).transpose(1, 0, 2)
     changes = rtol * np.array([job.judge(*row) for row in zip(sums, uncertainty, strict=True)])
     found, phi, scattering, ratios = _tabulated(job, sums)
     absorption = np.maximum(sums[:, EXTINCTION] - sums[:, SCATTERING], 0)  # rounding

@@ -216,14 +216,12 @@ class Spheres:
     """Scattering by spheres, on one grid of angles."""
 
     def __init__(self, theta: Array) -> None:
-        self._mu = np.cos(theta)
+        self.theta, self._mu = theta, np.cos(theta)
         # Mirrored angles share a column, although their cosines differ by rounding.
         folded = np.minimum(theta, np.pi - theta).round(14)
         _, first, self._column = np.unique(folded, return_index=True, return_inverse=True)
         self._cosines = np.abs(self._mu[first])
         self._kept: list[Array] = []
-        #: The columns of a `total` that belong to unpolarised light.
-        self.unpolarised = slice(3 * theta.size, None)
 
     def _blocks(self, count: int) -> Iterator[Array]:
         """pi_n in blocks of shape (odd or even n, orders, angles)."""

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from astropy_ttu2.grains import Population, PowerLaw, phase_table
-from astropy_ttu2.kernels import Spheres, series_length
+from astropy_ttu2.kernels import Spheres, series_length, size_sums
 from astropy_ttu2.kernels._mie import coefficients
 
 mp = pytest.importorskip("mpmath")
@@ -94,8 +94,8 @@ def cross_sections(table):
 
 @pytest.mark.parametrize("sizes", [0.8 * u.um, PowerLaw(0.05 * u.um, 8 * u.um)])
 def test_a_vanishing_cavity_gives_mie(sizes):
-    solid, hollow = (
-        phase_table(Population(1.7 + 0.03j, sizes, f_max=f), 1 * u.um, rtol=1e-3)
+    solid, hollow = (  # on the same sizes, so that only the cavity differs
+        phase_table(Population(1.7 + 0.03j, sizes, f_max=f), 1 * u.um, rtol=0.1, sizes=128)
         for f in (0, 1e-13)
     )
     assert_allclose(cross_sections(hollow), cross_sections(solid), rtol=1e-8)
@@ -135,3 +135,25 @@ def test_sampling_sizes_and_cavities_together_agrees_with_gauss_rules():
 def test_an_impossible_f_max_is_refused(f_max):
     with pytest.raises(ValueError, match="f_max"):
         Population(1.5, 1 * u.um, f_max=f_max)
+
+
+def test_the_exact_mean_of_diffraction_removes_noise_and_adds_no_bias():
+    theta, m, x = np.radians([0, 0.3, 1, 2, 4, 30]), 1.6 + 0.2j, 100.0
+    spheres, (nodes, weights) = Spheres(theta), np.polynomial.legendre.leggauss(200)
+    f = 0.4 * (nodes + 1)
+    exact = spheres.total(m, x / np.cbrt(1 - f), weights / 2, np.zeros(200, int), f)[0]
+    shifts = (np.arange(400) + 0.25) / 400
+    each = size_sums(spheres, m, np.full(400, x), np.ones(400), np.arange(400), 0.8, shifts)
+    s33, s11 = slice(6, 12), slice(18, 24)
+    for element in (s33, s11, slice(-3, None)):
+        assert_allclose(each.mean(axis=0)[element], exact[element], rtol=1e-4)
+    assert_allclose(each[:, s11][:, 0], exact[s11][0], rtol=0.05)  # 0.6 without the exact mean
+
+
+@pytest.mark.parametrize("f_max", [0.1, 0.8])
+def test_each_sample_holds_the_light_of_its_cross_section(f_max):
+    theta = np.pi * np.linspace(0, 1, 3001) ** 3
+    x, shifts = np.full(3, 100.0), np.array([0.02, 0.3, 0.5])
+    sums = size_sums(Spheres(theta), 1.6 + 0.2j, x, np.ones(3), np.arange(3), f_max, shifts)
+    light = 2 * np.pi * np.trapezoid(sums[:, 3 * theta.size : -3] * np.sin(theta), theta)
+    assert_allclose(light, sums[:, -2], rtol=1e-4)
