@@ -25,9 +25,11 @@ _OVERHEAD = 100  # terms that a sphere costs besides its series
 _BARGAIN = 8  # panels this much below the best value go in the same round, which saves calls
 #: Refining may take so many terms of the series, or so many times those of the first grid.
 _AFFORDABLE, _TIMES_FIRST = 2e7, 8
-#: The turns that the cavities' shift makes across a panel. The whole part gives an even lattice for
-#: any power of two of intervals; the golden fraction sets each panel's lattice off from the last.
-_TURNS, _GOLDEN = 182667, 0.6180339887498949
+#: The turns that the cavities' shift makes across a panel. No other number keeps the points
+#: of the lattice further apart for every power of two of intervals from 8 to 4096. With a poorer
+#: choice, an error can survive several halvings unseen.
+_TURNS = 1555
+_GOLDEN = 0.6180339887498949  # of a turn, between the lattices of neighbouring panels
 _CHEAP = 1000  # the size parameter up to which a sphere costs little
 _FIRST_SHIFTS = 16  # for hollow spheres of one radius
 
