@@ -98,7 +98,11 @@ def add_commands(commands: Commands) -> None:
         metavar="DEG",
         help="flatten the forward peak (2)",
     )
-    group.add_argument("--rtol", type=float, help="the tolerance of the integral over sizes")
+    group.add_argument(
+        "--rtol",
+        type=float,
+        help="the tolerance of the integral over sizes (0.001, or 0.01 if hollow)",
+    )
     group.add_argument(
         "--sizes",
         type=int,
