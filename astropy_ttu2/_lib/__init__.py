@@ -16,7 +16,7 @@ from ._checks import (
     split_unit,
     whole_number,
 )
-from ._errors import BAD_INPUT, PhaseFunctionWarning, require, warn
+from ._errors import BAD_INPUT, PhaseFunctionWarning, require, warn, warnings_about
 from ._files import all_or_none, atomic, check_version, check_writable, comment_lines, existing
 from ._interpolation import blend, bracket, interpolate
 from ._memo import Memo

@@ -18,6 +18,7 @@ from ._muting import is_muted
 BAD_INPUT = (ValueError, UnitsError)
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _HEARD: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+_SUBJECT: ContextVar[str] = ContextVar("subject", default="")
 
 
 class PhaseFunctionWarning(AstropyUserWarning):
@@ -34,7 +35,17 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PhaseFunctionWarning, stacklevel=level)
+    warnings.warn(_SUBJECT.get() + message, PhaseFunctionWarning, stacklevel=level)
+
+
+@contextmanager
+def warnings_about(subject: str) -> Iterator[None]:
+    """Begin each of our warnings with the name of the part of a job that it is about."""
+    token = _SUBJECT.set(f"{subject}: ")
+    try:
+        yield
+    finally:
+        _SUBJECT.reset(token)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from astropy.table import QTable
 
 from .. import grains
 from .._formats import Companions, Dust, record_of, write_run_files
-from .._lib import PathLike
+from .._lib import PathLike, warnings_about
 from ..dust import as_dust_model
 from ..tables import PhaseTable, transfer_dust
 from . import _export
@@ -90,7 +90,8 @@ def export(
     species = {}
     # The largest grains come first, since a job that is too large is refused for them.
     for index in reversed(range(len(bins))):
-        table = compute(bins[index])
+        with warnings_about(f"size bin {index + 1} of {len(bins)}"):
+            table = compute(bins[index])
         summary.meta |= {key: x for key, x in record_of(table.meta).items() if key != "sizes"}
         table.meta["description"] = (
             f"size bin {index + 1} of {len(bins)}, which holds {summary['mass_share'][index]:.8g} "

@@ -46,7 +46,9 @@ def add_commands(commands: Commands) -> None:
         metavar="RHO",
         help="g/cm3 for each material; 'file' keeps a material's own",
     )
-    group.add_argument("--porosity", type=float, default=0.0, help="the share of vacuum (0)")
+    group.add_argument(
+        "--porosity", type=float, help="the share of the volume that is added as vacuum (0)"
+    )
     group.add_argument(
         "--mixing",
         choices=("bruggeman", "maxwell-garnett"),
@@ -122,14 +124,14 @@ def add_commands(commands: Commands) -> None:
 
 
 def _destinations(arguments: Namespace) -> list[PathLike]:
-    if arguments.bins is not None:
-        return _bins.destinations(arguments)
-    if arguments.angular_grid is None and _standard(arguments) is not None:
-        # A standard's large grains have a peak that stops RADMC-3D on its own grid of angles.
-        grid = Path(arguments.output).expanduser().with_name("scattering_angular_grid.inp")
-        if _export.kind_of_output(arguments) == "radmc3d" and not grid.exists():
-            arguments.angular_grid = True
-    return _export.destinations(arguments)
+    return (_export if arguments.bins is None else _bins).destinations(arguments)
+
+
+def _add_missing_grid(arguments: Namespace) -> None:
+    """A standard's large grains have a peak that stops RADMC-3D on its own grid of angles."""
+    grid = Path(arguments.output).expanduser().with_name("scattering_angular_grid.inp")
+    if _export.kind_of_output(arguments) == "radmc3d" and not grid.exists():
+        arguments.angular_grid = arguments.angular_grid or True
 
 
 def _standard(arguments: Namespace) -> grains.Population | None:
@@ -157,13 +159,26 @@ def _mixed(
     materials: list[grains.OpticalConstants], arguments: Namespace
 ) -> grains.OpticalConstants:
     fractions = {name: getattr(arguments, name) for name in ("volume_fractions", "mass_fractions")}
+    is_porous = [grains._is_standard(text) and text.upper() == "DIANA" for text in arguments.source]
+    if arguments.porosity is not None and any(is_porous):
+        warn(
+            "DIANA has a porosity of 25% of its own, and --porosity adds to it. To choose the "
+            "whole porosity, name its materials instead: pyroxene carbon -f 0.87 0.13 --extrapolate "
+            "--f-max 0.8"
+        )
     if len(materials) > 1 and not any(fractions.values()):
-        raise ValueError("several materials need --mass-fractions or --volume-fractions")
+        raise ValueError(
+            "several materials need --mass-fractions or --volume-fractions; name all the materials "
+            "first, as in: pyroxene carbon -f 0.87 0.13"
+        )
     if len(materials) == 1 and not any(fractions.values()) and not arguments.porosity:
         unused(arguments, ["mixing"], "to one compact material")
         return materials[0]
     return grains.mix(
-        materials, **fractions, porosity=arguments.porosity, rule=arguments.mixing or "bruggeman"
+        materials,
+        **fractions,
+        porosity=arguments.porosity or 0,
+        rule=arguments.mixing or "bruggeman",
     )
 
 
@@ -239,11 +254,10 @@ def _f_max(arguments: Namespace, standard: grains.Population | None) -> float:
 
 def _grains(arguments: Namespace) -> None:
     _export.check_options(arguments)
-    standard = _standard(arguments)
+    materials, standard = _materials(arguments), _standard(arguments)
     sizes, f_max = _sizes(arguments, standard), _f_max(arguments, standard)
     if isinstance(sizes, u.Quantity) and not f_max:
         unused(arguments, ["rtol"], "to one solid sphere")
-    materials = _materials(arguments)
     wavelength = _wavelengths(materials, arguments)
     for material in materials:
         if material.density is None and _export.needs_opacities(arguments):
@@ -257,7 +271,10 @@ def _grains(arguments: Namespace) -> None:
     population = grains.Population(_mixed(materials, arguments), sizes, f_max=f_max)
     compute = partial(_table, wavelength=wavelength, arguments=arguments)
     if arguments.bins is None:
-        _export.export(as_dust_model(compute(population), "this dust"), None, arguments)
+        dust = as_dust_model(compute(population), "this dust")
+        if standard is not None:  # Only now, since another job may have written a grid meanwhile.
+            _add_missing_grid(arguments)
+        _export.export(dust, None, arguments)
     else:
         _bins.export(population, compute, arguments)
     _print_summary(population, wavelength)

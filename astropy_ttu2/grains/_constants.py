@@ -164,7 +164,8 @@ class OpticalConstants:
         first, last = self.wavelength.value[[0, -1]]
         result._bad_rows = tuple(row for row in self._bad_rows if first < row[0] < last)
         if grid.size > self.m.size:
-            result._recipe = f"{self._label()} extrapolated beyond {first:g} to {last:g} um"
+            label = self._label() if self._recipe is None else f"{self._recipe}, and then"
+            result._recipe = f"{label} extrapolated beyond {first:g} to {last:g} um"
         return result
 
     def _label(self) -> str:
@@ -310,5 +311,7 @@ def as_constants(given: Material, **read_options: Any) -> OpticalConstants:
         found = given if isinstance(given, OpticalConstants) else OpticalConstants(given)
     if (density := read_options.get("density")) is not None:
         found = copy.copy(found)
+        if found.density is not None and found._recipe is not None:
+            found._recipe = f"{found._description()} by this recipe; as set by the user"
         found.density = _checked_density(density)
     return found

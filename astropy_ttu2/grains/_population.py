@@ -13,8 +13,9 @@ class Population:
 
     Parameters
     ----------
-    constants : `OpticalConstants`, complex or path
-        The material, or a file that `OpticalConstants.read` reads.
+    constants : `OpticalConstants`, complex, str or path
+        The material, its name (see `available_materials`), or a file that
+        `OpticalConstants.read` reads.
     sizes : `SizeDistribution` or `~astropy.units.Quantity`
         The distribution of radii, or one radius.
     abundance : float

@@ -108,3 +108,30 @@ def test_radmc3d_images_a_disk_of_bins_as_the_whole_dust(ttu2):
     phi = whole.phase_function()(radmc3d.disk_angles(40)).mean()
     expected = whole.opacities()["kappa_sca"].value[0] * phi
     assert radmc3d.disk_image(".", 1, 40) == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("porosity", [0, 0.5])
+def test_porosity_on_top_of_diana_s_own_is_announced(ttu2, porosity):
+    assert "adds to it" in ttu2(f"grains diana --porosity {porosity} -a 1um -w 3mm -o a.ecsv").err
+    assert not ttu2(f"grains DSHARP --porosity {porosity} -a 1um -w 3mm -o b.ecsv").err
+
+
+def test_a_grid_that_appears_during_the_sum_is_kept(ttu2, monkeypatch):
+    def beside_another_job(*args, compute=grains.phase_table, **options):
+        Path("scattering_angular_grid.inp").write_text("1\n3\n0\n90\n180\n")
+        return compute(*args, **options)
+
+    monkeypatch.setattr(grains, "phase_table", beside_another_job)
+    assert "the existing" in ttu2(f"{SMALL} -o dustkapscatmat_a.inp").err
+    assert Path("dustkapscatmat_a.inp").exists()
+
+
+def test_a_file_that_hides_a_standard_is_named(ttu2):
+    Path("DIANA").write_text("2 3.3\n0.1 1.8 0.5\n10 1.6 0.02\n")
+    assert ttu2("grains DIANA -o a.ecsv", status=1).err.startswith("ttu2: warning:")
+
+
+def test_a_warning_names_its_bin_and_the_header_a_replaced_density(ttu2):
+    line = "grains DSHARP --density 3 -a 1um 100um -w V R --sizes 8 --bins 2 -o dustkappa_a.inp"
+    assert "size bin 2 of 2: the size integral" in ttu2(line).err
+    assert "set by the user" in read_opacities("dustkappa_a_01.inp").meta["materials"]

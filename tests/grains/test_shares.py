@@ -27,6 +27,7 @@ def test_opacities_add_up_by_mass_and_the_originals_stay():
     mixture = grains.by_mass([small, large], [10, 90] * u.percent)
     assert_allclose(per_gram(mixture), 0.1 * per_gram(small) + 0.9 * per_gram(large), rtol=5e-3)
     assert grains.phase_table(mixture, "K").cross_sections_per == "grain"
+    assert mixture[2].abundance + sum(x.abundance for x in mixture[:2]) == pytest.approx(1)
     assert (small[0].abundance, small[0].per, large.abundance) == (1 / 3, "H", 7)
 
 
