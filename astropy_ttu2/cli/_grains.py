@@ -163,8 +163,8 @@ def _mixed(
     if arguments.porosity is not None and any(is_porous):
         warn(
             "DIANA has a porosity of 25% of its own, and --porosity adds to it. To choose the "
-            "whole porosity, name its materials instead: pyroxene carbon -f 0.87 0.13 --extrapolate "
-            "--f-max 0.8"
+            "whole porosity, name its materials instead: pyroxene carbon -f 0.87 0.13 "
+            "--extrapolate --f-max 0.8"
         )
     if len(materials) > 1 and not any(fractions.values()):
         raise ValueError(
