@@ -20,6 +20,7 @@ _PER_CALL, _PER_TERM, _PER_PRODUCT, _PER_AMPLITUDE = 7e-4, 9e-8, 4e-10, 1e-7
 # Bytes at the peak for each angle at one wavelength, at one size, and in one order of a block of
 # the angular functions; and for one order of a downward recurrence.
 _TABLE_BYTES, _SIZE_BYTES, _BLOCK_BYTES, _ORDER_BYTES = 200, 80, 32, 130
+_RADIUS_BYTES = 1000  # for each size that is added to a panel, with its cavities
 _PROCESS_BYTES, _ANGULAR_BYTES = 4e8, 2**30  # a worker with one batch; its angular functions
 _MOST_REFINED = 1e7  # wavelengths or sizes, times angles: 2 GB
 _WRITTEN_BYTES = 700  # for each angle at one wavelength, while a table is written as text
@@ -47,7 +48,7 @@ class Cost:
         self, populations: list[Population], indices: Array, microns: Array, sizes: int | None
     ) -> None:
         self._calls, self._spheres, self._most_sizes, self._orders = len(populations), 0, 0, 0.0
-        self._terms = np.zeros(microns.size)
+        self._terms, self._fixed = np.zeros(microns.size), sizes or 0
         self.largest = max(p._limits[1] * outer_radius(p.f_max) for p in populations)
         self.size_parameters = 2 * np.pi * self.largest / microns
         if self.size_parameters[0] > _MOST_SIZE_PARAMETER:
@@ -67,6 +68,7 @@ class Cost:
             # The recurrence inside a sphere is a quarter of the work, if it is as long as the rest.
             terms = 0.75 * series_length(x) + 0.25 * orders * radii.mean() / radii[-1]
             self._most_sizes = max(self._most_sizes, count)
+            count = max(count, sizes or 0) if count > 1 else 1
             if population.f_max:
                 count *= _ONE_RADIUS if count == 1 else 1
                 swollen = outer_radius(population.f_max / 2)  # the median sphere
@@ -104,6 +106,7 @@ class Cost:
             float(_SIZE_BYTES * self._most_sizes + _BLOCK_BYTES * block) * angles,
             f"a sum over {self._most_sizes} sizes at {angles} angles",
         )
+        require_memory(float(_RADIUS_BYTES) * self._fixed, f"a sum over {self._fixed} sizes")
         require_memory(_ORDER_BYTES * self._orders, "one sphere of this size and refractive index")
         if (hours := self.seconds(angles).sum() / 3600) > _HOPELESS:
             raise ValueError(

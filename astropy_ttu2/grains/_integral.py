@@ -15,11 +15,13 @@ import numpy as np
 
 from .._lib import Array
 from ..kernels import series_length
+from ._angles import EXTINCTION, SCATTERING
 from ._population import Population
 from ._sizes import SizeDistribution
 
 _PANEL = np.log(10) / 3.75  # with 4 intervals each, 15 sizes in a decade
 _FEWEST, _MOST = 16, 2**15  # panels; sizes
+_MOST_FIXED = 128  # panels, if the user gives the number of sizes
 _MOMENTS = 0.01  # how well the first grid must give the moments of the distribution
 _OVERHEAD = 100  # terms that a sphere costs besides its series
 _BARGAIN = 8  # panels this much below the best value go in the same round, which saves calls
@@ -40,7 +42,11 @@ def first_panels(population: Population, sizes: int | None) -> int:
     if smallest == largest:
         return 0
     if sizes is not None:
-        return -(-sizes // 4)
+        panels = -(-sizes // 4)
+        # Fewer panels, all halved afterwards, give the same sizes in much less time and memory.
+        while panels > _MOST_FIXED and panels % 2 == 0:
+            panels //= 2
+        return panels
     panels = max(math.ceil(np.log(largest / smallest) / _PANEL), _FEWEST)
     # The mean over cavities is smoother in size, and the largest sizes take most of the time.
     return -(-panels // 2) if population.f_max else panels
@@ -52,10 +58,11 @@ def _shifts(position: Array) -> Array:
 
 
 class SizeIntegral:
-    """Sums of `size_sums` over one population."""
+    """Sums of `size_sums` over one population. ``hollow`` says whether any spheres of the whole
+    mixture are hollow, which decides the changes that are judged."""
 
-    def __init__(self, population: Population, sizes: int | None) -> None:
-        self.population, self.fixed = population, sizes is not None
+    def __init__(self, population: Population, sizes: int | None, hollow: bool = False) -> None:
+        self.population, self.fixed, self.hollow = population, sizes or 0, hollow
         self._grids: dict[int, tuple[Array, Array]] = {}
         self.panels = first_panels(population, sizes)
         if not isinstance(given := population.sizes, SizeDistribution):
@@ -103,8 +110,9 @@ class SizeIntegral:
         m: complex,
         microns: float,
         judge: Callable[[Array, Array], Array],
-    ) -> tuple[Array, Array]:
-        """The sums in square microns, and the uncertainty of their unpolarised part.
+    ) -> tuple[Array, Array, int]:
+        """The sums in square microns, the uncertainty of their unpolarised part, and how many
+        sizes an even grid would need to be as fine as the finest panel.
 
         ``size_sums`` is the kernel of that name on the job's angles, and ``plain`` picks its
         unpolarised columns. ``judge`` rates each row of changes against the sums; at most 1 is
@@ -118,7 +126,7 @@ class SizeIntegral:
             return size_sums(m, wavenumber * radii, counts * factor, owner, f_max, shifts)
 
         if not self.panels:
-            most = min(_MOST, budget / self.terms(microns))
+            most = max(min(_MOST, budget / self.terms(microns)), self.fixed)
             return self._one_radius(sums, judge, plain, most)
 
         radii, counts = self._grid(4 * self.panels)
@@ -135,8 +143,13 @@ class SizeIntegral:
         unproven = np.flatnonzero((wavenumber * self.radii[4::4] < _CHEAP) & (f_max > 0))
         while True:
             total, uncertainty = estimate.sum(axis=0), np.linalg.norm(change, axis=0)
-            if self.fixed or (not unproven.size and judge(total[plain], uncertainty) <= 1):
-                return total, uncertainty
+            result = total, uncertainty, int(self.panels * intervals.max())
+            if self.fixed:
+                if intervals.sum() >= self.fixed:
+                    return result
+                unproven = np.arange(self.panels)
+            elif not unproven.size and judge(total[plain], uncertainty) <= 1:
+                return result
             rating = judge(total[plain], change)
             # A panel that is too rough by itself must be halved; of the others, the best value.
             worth = rating**2 / (intervals * (wavenumber * self.radii[4::4] + _OVERHEAD))
@@ -146,8 +159,8 @@ class SizeIntegral:
             new = [self._middles(panel, intervals[panel]) for panel in chosen.tolist()]
             radii, counts, shifts = np.concatenate(new, axis=1)
             budget -= series_length(wavenumber * radii).sum()
-            if budget < 0 or intervals.sum() + radii.size > _MOST:
-                return total, uncertainty
+            if not self.fixed and (budget < 0 or intervals.sum() + radii.size > _MOST):
+                return result
             owner = np.repeat(np.arange(chosen.size), intervals[chosen])
             added = sums(radii, counts, shifts, owner)
             finer = trapezoid[chosen] / 2 + added
@@ -160,11 +173,14 @@ class SizeIntegral:
 
     def _judged(self, change: Array, plain: slice) -> Array:
         """The unpolarised part of a change. The tolerance of hollow spheres is wide enough to show
-        in the polarisation, so there the largest change of any element stands for that of S11."""
-        if not self.population.f_max:
+        in the polarisation and in a weak absorption. So there the largest change of any element
+        stands for that of S11, and the change of absorption replaces that of extinction."""
+        if not self.hollow:
             return change[..., plain]
         elements = np.abs(change[..., :-3]).reshape(*change.shape[:-1], 4, -1)
-        return np.concatenate([elements.max(axis=-2), change[..., -3:]], axis=-1)
+        judged = np.concatenate([elements.max(axis=-2), change[..., -3:]], axis=-1)
+        judged[..., EXTINCTION] -= judged[..., SCATTERING]
+        return judged
 
     def _one_radius(
         self,
@@ -172,7 +188,7 @@ class SizeIntegral:
         judge: Callable[[Array, Array], Array],
         plain: slice,
         most: float,
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, Array, int]:
         """One solid sphere; or hollow ones, whose shifts are doubled up to about ``most``."""
 
         def mean(count: int, offset: float) -> Array:
@@ -192,7 +208,7 @@ class SizeIntegral:
             settled = count > 2 * _FIRST_SHIFTS and judge(total[plain], uncertainty) <= 1
             if settled or 2 * count > most:
                 break
-        return total, uncertainty
+        return total, uncertainty, count
 
     def _middles(self, panel: int, intervals: int) -> Array:
         """The radii halfway along one panel's intervals, the grains in half an interval, and the

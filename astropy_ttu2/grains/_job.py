@@ -11,13 +11,14 @@ from astropy import units as u
 
 from .._lib import Array, Progress, progress_bar, warn
 from ..kernels import TINY, Spheres, size_sums
-from ._angles import S11, SCATTERING, finer, grids, light
+from ._angles import EXTINCTION, S11, SCATTERING, finer, grids, light
 from ._cost import Cost
 from ._integral import SizeIntegral
 from ._population import Population
 from ._workers import Workers, available_workers
 
-_RING_LIGHT = 0.3  # of the scattered light; see Job.judge
+_RING_LIGHT = 0.3  # of the scattered light; see Job.relative
+_ROUNDING = 1e-10  # of the extinction: less absorption than this is lost in rounding
 _CHEAP = 2000  # the size parameter up to which a row of hollow spheres costs little
 _LONG = 6.0  # seconds of work that repay the second or so that other processes take to start
 _PATIENCE, _TRIAL = 60.0, 3.0  # seconds: a job to be announced, and the time to find its pace
@@ -43,11 +44,14 @@ class Job:
         self.indices = np.array([p.constants(microns * u.um) for p in populations])
         self.cost = Cost(populations, self.indices, microns, sizes)
         self.may_refine = degrees is None
+        #: By wavelength: the sizes of an even grid that is as fine as the finest that was used.
+        self.finest = np.zeros(microns.size, int)
         if degrees is None:
             degrees = next(grids(self.cost.size_parameters[0], chop))
         self.cost.check(degrees.size)
         self._use(degrees)
-        self.integrals = [SizeIntegral(population, sizes) for population in populations]
+        self.hollow = any(population.f_max and population.abundance for population in populations)
+        self.integrals = [SizeIntegral(part, sizes, self.hollow) for part in populations]
 
     def _use(self, degrees: Array) -> None:
         """Start anew on these angles."""
@@ -69,18 +73,27 @@ class Job:
                 "grains, chop= (--chop) or fewer sizes= (--sizes) make it faster"
             )
 
-    def judge(self, total: Array, change: Array) -> Array:
-        """The largest change in units of rtol. The faint diffraction rings within 1 degree would
-        take thousands of the largest sizes, so they are judged by the light that they hold."""
+    def relative(self, total: Array, change: Array) -> Array:
+        """Each change as a fraction. The faint diffraction rings within 1 degree would take
+        thousands of the largest sizes, so they are judged by the light that they hold."""
         scale = np.maximum(total, self._floor * total[SCATTERING])
-        return np.max(np.abs(change) / np.maximum(scale, TINY), axis=-1) / self.rtol
+        if self.hollow:  # The last change is then that of absorption.
+            absorption = total[EXTINCTION] - total[SCATTERING]
+            scale[EXTINCTION] = max(absorption, _ROUNDING * total[EXTINCTION])
+        return np.asarray(np.abs(change) / np.maximum(scale, TINY))
+
+    def judge(self, total: Array, change: Array) -> Array:
+        """The largest change in units of rtol."""
+        return np.max(self.relative(total, change), axis=-1) / self.rtol
 
     def _sum(self, kernel: Callable[..., Array], i: int) -> tuple[Array, Array]:
         """One wavelength's item of ``rows`` and of ``ratios``. ``kernel`` computes `size_sums`."""
         indices, plain = self.indices[:, i].tolist(), slice(3 * self.theta.size, None)
         parts = zip(self.integrals, indices, strict=True)
         each = [part(kernel, plain, m, self.microns[i], self.judge) for part, m in parts]
-        total, uncertainty = (np.sum(x, axis=0) for x in zip(*each, strict=True))
+        totals, uncertainties, finest = zip(*each, strict=True)
+        total, uncertainty = np.sum(totals, axis=0), np.sum(uncertainties, axis=0)
+        self.finest[i] = max(finest)
         sums = total[plain]
         if not sums[SCATTERING] > 0 or all(m == 1 for m in indices):
             raise ValueError(f"these grains do not scatter at {self.microns[i]:g} um")

@@ -9,14 +9,14 @@ from .._lib import PER_SR, AngleLike, Array, Progress, WavelengthLike, sort_axis
 from ..kernels import of_spheres, spans_sphere
 from ..tables import PhaseTable
 from ..units import as_scattering_angle, as_wavelength
-from ._angles import EXTINCTION, SCATTERING, Light, light
+from ._angles import EXTINCTION, S11, SCATTERING, TRANSPORT, Light, light
 from ._cost import require_room
 from ._job import Job
 from ._labels import basis, provenance
 from ._population import Population
 from ._ripples import smoothed
 
-_SOLID_RTOL, _HOLLOW_RTOL = 1e-3, 1e-2
+_SOLID_RTOL, _HOLLOW_RTOL = 1e-3, 3e-3
 _OWN_ANGLES = 1e-3  # the error of the mean cosine that is accepted on angles that the user gave
 
 
@@ -80,6 +80,21 @@ def _warn_of_angles(job: Job, found: Light, where: str) -> None:
     )
 
 
+def _warn_of_sizes(job: Job, changes: Array, finest: int, where: str) -> None:
+    """Say what has not converged. ``changes`` has the largest change of each of a row's sums."""
+    matrix, angle = changes[S11].max(), job.degrees[changes[S11].argmax()]
+    scattering = changes[[TRANSPORT, SCATTERING]].max()
+    last = "absorption" if job.hollow else "extinction"
+    warn(
+        f"the size integral has not converged{where} to rtol = {job.rtol:g}: its last step changed "
+        f"the {'scattering matrix' if job.hollow else 'phase function'} by up to {matrix:.2g} (at "
+        f"{angle:.3g} degrees), the scattering by {scattering:.2g} and the "
+        f"{last} by {changes[EXTINCTION]:.2g}, as fractions. If that is good enough, a larger "
+        f"rtol= (--rtol) accepts it. Otherwise sizes={2 * finest} (--sizes {2 * finest}) or more "
+        "gives a finer sum, which takes more time and memory"
+    )
+
+
 def phase_table(
     mixture: Any,
     wavelength: WavelengthLike,
@@ -105,7 +120,7 @@ def phase_table(
         that are averaged, with a warning. Angles that you give are kept, as are the values at them.
     rtol : float, optional
         Sizes and cavities are added until no angle and no cross section changes by more. The
-        default is 0.001, or 0.01 if any of the spheres are hollow.
+        default is 0.001, or 0.003 if any of the spheres are hollow.
     sizes : int, optional
         Use about this many sizes in each population instead. Convergence is still checked.
     chop : angle, optional
@@ -160,7 +175,7 @@ def phase_table(
     per, amount = basis(populations, mass)
 
     sums, uncertainty = job.run(progress, workers).transpose(1, 0, 2)
-    changes = rtol * np.array([job.judge(*row) for row in zip(sums, uncertainty, strict=True)])
+    changes = np.array([job.relative(*row) for row in zip(sums, uncertainty, strict=True)])
     found, phi, scattering, ratios = _tabulated(job, sums)
     absorption = np.maximum(sums[:, EXTINCTION] - sums[:, SCATTERING], 0)  # rounding
     table = PhaseTable(
@@ -177,10 +192,9 @@ def phase_table(
         | ({"chopped_deg": edge} if edge else {}),
     )
     table.input_order = order
-    if (changes > rtol).any():
-        warn(
-            f"the size integral has not converged{table._where(changes > rtol)}: its last step "
-            f"changed it by {changes.max():.2g}, more than rtol = {rtol:g}"
+    if (rough := changes.max(axis=1) > rtol).any():
+        _warn_of_sizes(
+            job, changes[rough].max(axis=0), job.finest[rough].max(), table._where(rough)
         )
     if found.missed.any():
         _warn_of_angles(job, found, table._where(found.missed))

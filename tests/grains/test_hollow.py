@@ -1,5 +1,7 @@
 """Hollow spheres, against Bohren & Huffman's coated sphere in mpmath and against quadrature."""
 
+import re
+
 import numpy as np
 import pytest
 from astropy import units as u
@@ -7,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from astropy_ttu2.grains import Population, PowerLaw, phase_table
+from astropy_ttu2 import PhaseFunctionWarning
+from astropy_ttu2.grains import Population, PowerLaw, graphite, phase_table, standard
 from astropy_ttu2.kernels import Spheres, series_length, size_sums
 from astropy_ttu2.kernels._mie import coefficients
 
@@ -157,3 +160,53 @@ def test_each_sample_holds_the_light_of_its_cross_section(f_max):
     sums = size_sums(Spheres(theta), 1.6 + 0.2j, x, np.ones(3), np.arange(3), f_max, shifts)
     light = 2 * np.pi * np.trapezoid(sums[:, 3 * theta.size : -3] * np.sin(theta), theta)
     assert_allclose(light, sums[:, -2], rtol=1e-4)
+
+
+def test_graphite_makes_both_populations_hollow():
+    indices, radius = (1.8 + 0.1j, 2.5 + 1.5j), 0.1 * u.um
+    parts = graphite(*indices, radius, f_max=0.6)
+    assert [part.f_max for part in parts] == [0.6, 0.6]
+    along, across, both = (
+        cross_sections(phase_table(grains, 1 * u.um))
+        for grains in [*(Population(m, radius, f_max=0.6) for m in indices), parts]
+    )
+    assert_allclose(both, (along + 2 * across) / 3, rtol=1e-3)
+
+
+def test_the_default_polarisation_of_diana_has_converged():
+    table = phase_table(standard("DIANA"), 20.19119434035 * u.um)
+    found = np.interp(117, table.theta.to_value(u.deg), table.matrix["S12"][0])
+    assert_allclose(found, -0.3370, atol=0.003)
+
+
+@pytest.mark.parametrize("microns", [622.8946, 4995.7839, 6648.2605])
+def test_the_default_sum_of_diana_agrees_with_a_fine_even_grid(microns):
+    default, fine = (
+        phase_table(standard("DIANA"), microns * u.um, np.arange(5, 180, 15) * u.deg, sizes=sizes)
+        for sizes in (None, 8192)
+    )
+    assert_allclose(cross_sections(default), cross_sections(fine), rtol=2e-3)
+    assert_allclose(default.matrix["S12"], fine.matrix["S12"], atol=0.003)
+
+
+def test_a_weak_absorption_is_judged_by_itself():
+    """Narrow resonances hold some of the absorption of ice, but none of its extinction."""
+    ice = Population(1.3015 + 1.62e-6j, PowerLaw(1 * u.um, 30 * u.um), f_max=0.8)
+    with pytest.warns(PhaseFunctionWarning, match="has not converged") as caught:
+        phase_table(ice, 1 * u.um, [60, 90] * u.deg, sizes=2048, rtol=0.01)
+    scattering, absorption = re.search(
+        r"scattering by (\S+) and the absorption by (\S+),", str(caught[0].message)
+    ).groups()
+    assert float(scattering) < 0.01 < float(absorption)
+
+
+@pytest.mark.parametrize("f_max", [0, 0.8])
+def test_the_advice_of_the_convergence_warning_works(f_max):
+    grains = Population(1.7 + 0.03j, PowerLaw(0.1 * u.um, 1 * u.um), f_max=f_max)
+    sizes, changes = 16, []
+    for _ in range(2):
+        with pytest.warns(PhaseFunctionWarning, match="has not converged") as caught:
+            changes.append(phase_table(grains, 1 * u.um, sizes=sizes).meta["size_integral_change"])
+        sizes = int(re.search(r"--sizes (\d+)", str(caught[0].message))[1])
+    assert changes[1] < changes[0]
+    phase_table(grains, 1 * u.um, sizes=16, rtol=min(2 * changes[0], 0.99))  # does not warn
