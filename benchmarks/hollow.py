@@ -83,11 +83,13 @@ def speed(optool: Path, folder: Path, optool_seconds: float | None) -> None:
 
     table, shared = (PhaseTable.read(folder / f"{workers}.ecsv") for workers in (1, 0))
     print(f"  Their opacities differ by {np.abs(opacities(shared) / opacities(table) - 1).max()}")
-    finer = grains.phase_table(diana(optool, 3000), WAVELENGTHS[9::10], rtol=2e-3)
+    finer = grains.phase_table(diana(optool, 3000), WAVELENGTHS[9::10], table.theta, rtol=1e-3)
     change = np.abs(opacities(table)[:, 9::10] / opacities(finer) - 1).max()
     drift = np.abs(table.mean_cos[9::10] - finer.mean_cos).max()
+    polarisation = np.abs(table.matrix["S12"][9::10] - finer.matrix["S12"]).max()
     print(
-        f"\nAgainst rtol = 0.002, every tenth row: opacities {change:.2%}, mean cosine {drift:.5f}"
+        f"\nAgainst rtol = 0.001, every tenth row: opacities {change:.2%}, mean cosine "
+        f"{drift:.5f}, polarisation {polarisation:.4f}"
     )
 
 

@@ -27,7 +27,8 @@ _PATIENCE, _TRIAL = 60.0, 3.0  # seconds: a job to be announced, and the time to
 class Job:
     """The sums of one mixture at each of some ascending wavelengths.
 
-    ``degrees`` are ascending angles, or None to choose them. ``chop`` is in degrees too.
+    ``degrees`` are ascending angles, or None to choose them. ``chop`` is in degrees too, and so
+    is ``rings``, the angle within which diffraction rings are judged by the light that they hold.
     """
 
     def __init__(
@@ -39,7 +40,9 @@ class Job:
         chop: float,
         rtol: float,
         sizes: int | None,
+        rings: float = 1.0,
     ) -> None:
+        self.rings = rings
         self.microns, self.chop, self.rtol, self.announced = microns, chop, rtol, False
         self.indices = np.array([p.constants(microns * u.um) for p in populations])
         self.cost = Cost(populations, self.indices, microns, sizes)
@@ -60,7 +63,7 @@ class Job:
         self.rows: dict[int, Array] = {}
         #: S12, S33 and S34 over S11.
         self.ratios = np.empty((self.microns.size, 3, degrees.size))
-        rings = (degrees > 0) & (degrees < 0.999)
+        rings = (degrees > 0) & (degrees < 0.999 * self.rings)
         floor = rings * _RING_LIGHT / (2 * np.pi * np.maximum(self.theta, 1e-9) ** 2)
         self._floor = np.r_[floor, 0, 0, 0]
         self.seconds = self.cost.seconds(degrees.size)
@@ -74,7 +77,7 @@ class Job:
             )
 
     def relative(self, total: Array, change: Array) -> Array:
-        """Each change as a fraction. The faint diffraction rings within 1 degree would take
+        """Each change as a fraction. The faint diffraction rings near forward would take
         thousands of the largest sizes, so they are judged by the light that they hold."""
         scale = np.maximum(total, self._floor * total[SCATTERING])
         if self.hollow:  # The last change is then that of absorption.

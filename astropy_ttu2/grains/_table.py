@@ -17,6 +17,9 @@ from ._population import Population
 from ._ripples import smoothed
 
 _SOLID_RTOL, _HOLLOW_RTOL = 1e-3, 3e-3
+#: A bin of large grains has no small grains to fill in its faint diffraction rings. To resolve
+#: them would take most of the time, so ``ttu2 grains --bins`` asks for these with ``_size_bin``.
+_BIN_RTOL, _BIN_RINGS = 3e-3, 10.0  # the latter in degrees
 _OWN_ANGLES = 1e-3  # the error of the mean cosine that is accepted on angles that the user gave
 
 
@@ -105,6 +108,7 @@ def phase_table(
     chop: AngleLike | None = None,
     progress: Progress = None,
     workers: int | None = None,
+    _size_bin: bool = False,
 ) -> PhaseTable:
     """The scattering matrix and cross sections of a mixture of solid or hollow spheres.
 
@@ -159,7 +163,7 @@ def phase_table(
     microns = microns[order]
     if rtol is None:
         hollow = any(population.f_max and population.abundance for population in populations)
-        rtol = _HOLLOW_RTOL if hollow else _SOLID_RTOL
+        rtol = _HOLLOW_RTOL if hollow else _BIN_RTOL if _size_bin else _SOLID_RTOL
     workers = None if workers is None else whole_number(workers, "workers", least=1)
     if not microns.size or not 0 < rtol < 1:
         raise ValueError("one or more wavelengths are needed, and an rtol between 0 and 1")
@@ -170,7 +174,8 @@ def phase_table(
     if edge > 45:
         raise ValueError(f"chop is for the forward peak, but is {edge:g} degrees")
     degrees = None if theta is None else _degrees(theta, edge)
-    job = Job(populations, microns, degrees, chop=edge, rtol=rtol, sizes=sizes)
+    rings = _BIN_RINGS if _size_bin else 1.0
+    job = Job(populations, microns, degrees, chop=edge, rtol=rtol, sizes=sizes, rings=rings)
     mass = _mass(job)
     per, amount = basis(populations, mass)
 

@@ -210,3 +210,10 @@ def test_the_advice_of_the_convergence_warning_works(f_max):
         sizes = int(re.search(r"--sizes (\d+)", str(caught[0].message))[1])
     assert changes[1] < changes[0]
     phase_table(grains, 1 * u.um, sizes=16, rtol=min(2 * changes[0], 0.99))  # does not warn
+
+
+def test_a_size_bin_of_large_grains_does_not_resolve_its_faint_rings():
+    grains = Population(1.6 + 0.1j, PowerLaw(100 * u.um, 400 * u.um))
+    quick, full = (phase_table(grains, 1 * u.um, _size_bin=flag) for flag in (True, False))
+    assert_allclose(cross_sections(quick), cross_sections(full), rtol=1e-4)
+    assert_allclose(quick.mean_cos, full.mean_cos, atol=1e-4)
