@@ -17,6 +17,10 @@ from . import _export
 from ._results import show
 
 _FORMAT, _VERSION = "astropy_ttu2.size_bins", 1
+_RINGS = (
+    "In bins of grains far larger than the wavelength, the faint diffraction rings from 1 to 10\n"
+    "degrees may be off by 10%. --rtol 0.003 converges them too, but takes much longer."
+)
 
 
 def _species_files(arguments: Namespace) -> list[Path]:
@@ -111,5 +115,6 @@ def export(
         summary[name].info.format = ".6g"
     print(f"Wrote {', '.join(map(str, destinations(arguments)))}")
     advice = "Give each species its share of the dust's density in dust_density.inp."
-    show(summary, "The size bins", [advice])
+    rings = _RINGS if matrix and arguments.rtol is None and not arguments.models else ""
+    show(summary, "The size bins", [advice, rings])
     _export.print_species(_export.companion_files(arguments)["dustopac"])

@@ -103,7 +103,7 @@ def add_commands(commands: Commands) -> None:
     group.add_argument(
         "--rtol",
         type=float,
-        help="the tolerance of the integral over sizes (0.001, or 0.01 if hollow)",
+        help="the tolerance of the integral over sizes (0.001, or 0.003 if hollow)",
     )
     group.add_argument(
         "--sizes",
@@ -286,7 +286,8 @@ def _table(
     given = {name: getattr(arguments, name) for name in ("rtol", "sizes", "workers", "progress")}
     given["chop"] = None if arguments.chop is None else arguments.chop * u.deg
     options = {name: value for name, value in given.items() if value is not None}
-    table = grains.phase_table(population, wavelength, **options)
+    is_bin = arguments.bins is not None and arguments.rtol is None
+    table = grains.phase_table(population, wavelength, _size_bin=is_bin, **options)
     table.meta["keep_mean_cos"] = True  # A fit that is exported keeps the g of Mie's series.
     return table
 

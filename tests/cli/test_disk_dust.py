@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from astropy_ttu2 import PhaseTable, grains, read_opacities
 
-SMALL = "grains DIANA -a 0.05um 5um -l 0.1um 1cm 25"
+SMALL = "grains DSHARP -a 0.05um 5um -l 0.1um 1cm 12"
 
 
 @pytest.mark.parametrize(
@@ -46,11 +46,12 @@ def test_a_standard_writes_the_angular_grid_unless_there_is_one(ttu2):
 
 
 @pytest.mark.parametrize(
-    ("start", "family"), [("dustkapscatmat", ""), ("dustkapscatmat", "-m HG"), ("dustkappa", "")]
+    ("start", "options"),
+    [("dustkapscatmat", ""), ("dustkapscatmat", "-m HG"), ("dustkappa", "--f-max 0.8")],
 )
-def test_the_bins_add_up_to_the_whole(ttu2, start, family):
-    ttu2(f"{SMALL} -o whole.ecsv")
-    printed = ttu2(f"{SMALL} --bins 3 {family} -o {start}_d.inp").out
+def test_the_bins_add_up_to_the_whole(ttu2, start, options):
+    ttu2(f"{SMALL} {options.replace('-m HG', '')} -o whole.ecsv")
+    printed = ttu2(f"{SMALL} --bins 3 {options} -o {start}_d.inp").out
     assert "must follow: 1. d_01, 2. d_02, 3. d_03" in printed
     bins, whole = QTable.read("size_bins_d.ecsv"), read_opacities("whole.ecsv")
     assert_allclose(bins["a_max"].to_value(u.um), 0.05 * 100 ** (np.arange(1, 4) / 3))

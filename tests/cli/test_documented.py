@@ -28,7 +28,9 @@ def test_documented_commands(ttu2, request, published):
         if "dustopac --overwrite" in line:  # The manual writes the README's file again.
             line = line.replace("_mw.inp", "_readme.inp")
         printed = ttu2(line.replace("DATA", f"'{folder}'"))
-        assert (bool(printed.out), printed.err) == (True, ""), line
+        # Whether a long sum announces its duration depends on the machine.
+        warnings = [text for text in printed.err.splitlines() if "sum will take about" not in text]
+        assert (bool(printed.out), warnings) == (True, []), line
 
 
 @radmc3d.needed
