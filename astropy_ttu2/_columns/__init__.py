@@ -11,7 +11,6 @@ into a `Plan`. A ``*_in`` function then converts the columns as that plan says. 
 
 from ._account import Account
 from ._block_notes import stated_above, stated_mean_cos, stated_wavelength
-from ._comments import assignments
 from ._constants import CONSTANTS_WORDS, constants_in, plan_constants
 from ._names import ANGLE_ROLES, MEAN_COS, POLARISED_VALUES, vocabulary
 from ._opacities import OPACITY_ROLES, OPACITY_WORDS, USUAL_ORDER, opacities_in, plan_opacities

@@ -12,11 +12,6 @@ from ._sizes import SizeDistribution
 _ONE_GRAIN = 1e-3  # by which the number of grains may miss 1, as a rounded table's does
 
 
-def _number(population: Population) -> float:
-    sizes = population.sizes
-    return population.abundance * (sizes._number() if isinstance(sizes, SizeDistribution) else 1)
-
-
 def basis(populations: list[Population], mass: u.Quantity | None) -> tuple[str | None, u.Quantity]:
     """What the cross sections are per, or None; and what to divide them by to make them so.
 
@@ -44,7 +39,7 @@ def basis(populations: list[Population], mass: u.Quantity | None) -> tuple[str |
         if mass is None:
             raise ValueError("per='gram' needs the density of every material; give density=")
         return "gram", mass.to(u.g)
-    number = sum(map(_number, present))
+    number = sum(population._number for population in present)
     if stated == {"grain"}:
         return "grain", number * u.one
     return "grain" if math.isclose(number, 1, rel_tol=_ONE_GRAIN) else None, 1 * u.one

@@ -72,6 +72,13 @@ class Population:
             return self.sizes.a_min.value, self.sizes.a_max.value
         return self.sizes.value, self.sizes.value
 
+    @property
+    def _number(self) -> float:
+        """The number of grains, with the abundance counted in."""
+        if isinstance(self.sizes, SizeDistribution):
+            return self.abundance * self.sizes._number()
+        return self.abundance
+
 
 def graphite(
     parallel: Material,

@@ -42,11 +42,6 @@ def _mass(population: Population) -> float:
     return float((SizeIntegral(population, None).volume * u.um**3 * density).to_value(u.g))
 
 
-def _number(population: Population) -> float:
-    sizes = population.sizes
-    return population.abundance * (sizes._number() if isinstance(sizes, SizeDistribution) else 1)
-
-
 def mass_shares(populations: Sequence[Component]) -> Array:
     """Each population's share of the mass of them all.
 
@@ -107,7 +102,7 @@ def by_mass(populations: Sequence[Component], shares: Numbers) -> list[Populatio
         for member in map(copy.copy, members):
             member.abundance, member.per = member.abundance * share / mass, "grain"
             result.append(member)
-    count = sum(map(_number, result))
+    count = sum(population._number for population in result)
     for member in result:
         member.abundance /= count
     return result
