@@ -9,6 +9,7 @@ from astropy import units as u
 from astropy.modeling import Model
 from astropy.modeling.fitting import Fitter
 
+from .._formats import record_of
 from .._lib import (
     PER_SR,
     AngleLike,
@@ -226,6 +227,8 @@ def fit(
         unseen=unseen,
         weight_stderr=np.array(weights) if weights else None,
         _likelihood=None if errors is None else likelihood,
+        wavelength=theta.wavelength if isinstance(theta, PhaseTable) else None,
+        _record=record_of(theta.meta) if isinstance(theta, PhaseTable) else {},
     )
     _report(result, data)
     return result

@@ -8,8 +8,11 @@ from astropy import units as u
 from astropy.modeling import Model
 from astropy.table import QTable
 
+from .._formats import PARAMETER_FORMAT, PARAMETER_VERSION
 from .._lib import AngleLike, Array, Numbers, Seed
+from ..models import family_name, mixture_weights
 from ..units import as_scattering_angle
+from ._coverage import OBSERVED
 from ._likelihood import Likelihood
 from ._posterior import sample
 from ._space import held_for_scale
@@ -64,6 +67,13 @@ class FitResult:
         can be far larger, and neither an error nor a flag can show that.
     weight_stderr : array or None
         With errors: the standard errors of a `Mixture`'s ``weights``.
+    wavelength : `~astropy.units.Quantity` or None
+        The wavelengths of the table that was fitted, if it has any.
+    limits : dict
+        For each parameter of a grain model that the data do not bound on both sides: its lower and
+        its upper 95% limit, with None for a side that is open.
+    alternatives : list of `FitResult`
+        For a grain model: the other minima that fit nearly as well, best first.
     """
 
     model: Model
@@ -88,6 +98,42 @@ class FitResult:
     mean_cos_observed: float | None = None
     mean_cos_observed_stderr: float | None = None
     note: str = ""
+    wavelength: u.Quantity | None = field(default=None, repr=False)
+    limits: dict[str, tuple[Any, Any]] = field(default_factory=dict, repr=False)
+    alternatives: list["FitResult"] = field(default_factory=list, repr=False)
+    #: What the table says of the dust, for the files that hold this result.
+    _record: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled fewer fields."""
+        vars(self).update({"limits": {}, "alternatives": [], "_record": {}} | state)
+
+    @property
+    def _is_joint(self) -> bool:
+        """Whether this is a fit of several curves at once, or of grains."""
+        return False
+
+    def _as_table(self) -> QTable:
+        """The result in the layout of `fit_table`. What was held has no column of errors."""
+        values = {name: getattr(self.model, name).value for name in self.model.param_names}
+        weights = mixture_weights(self.model, list(values.values()))
+        values |= weights | ({"scale": self.scale} if "scale" in self.free else {})
+        errors = dict(self.stderr or {})
+        if self.weight_stderr is not None:
+            errors |= dict(zip(weights, self.weight_stderr, strict=True))
+        values |= {f"{name}_err": error for name, error in errors.items()}
+        values |= {"chi2": self.chi2, "h_rel": self.h_rel}
+        values |= {"mean_cos": self.mean_cos, "mean_cos_err": self.mean_cos_stderr}
+        if self.note:
+            values[OBSERVED] = self.mean_cos_observed
+            values[f"{OBSERVED}_err"] = self.mean_cos_observed_stderr
+        values |= {"n_points": self.n_points, "flag": self.flag}
+        wavelength = [np.nan] * u.um if self.wavelength is None else self.wavelength
+        columns = {name: np.ravel(x) for name, x in values.items() if x is not None}
+        meta = {"format": PARAMETER_FORMAT, "format_version": PARAMETER_VERSION}
+        meta |= {"family": family_name(self.model), **self._record}
+        meta |= {"note": self.note} if self.note else {}
+        return QTable({"wavelength": wavelength, **columns}, meta=meta)
 
     def _probability(self) -> Likelihood:
         if self.chi2 is None:
