@@ -13,6 +13,7 @@ from ._dustopac import read_species
 from ._ecsv import write_ecsv
 from ._hyperion import BHDUST_ENDINGS, write_bhdust
 from ._kinds import KINDS, PHASE_FUNCTION, expecting_phase_function, kind_of, require_kind
+from ._latex import is_latex, write_latex
 from ._legendre import from_coefficients, write_coefficients
 from ._limits import LIMITS, limit_mask
 from ._matrix_file import read_matrix
@@ -23,9 +24,11 @@ from ._parameters import (
     PARAMETER_VERSION,
     parameters_in,
     read_parameters,
-    write_parameters,
+    stamped_parameters,
+    write_stamped,
 )
 from ._radmc3d_run import Companions, write_run_files
 from ._record import record_of
 from ._sampler import write_piecewise
 from ._sizes import read_sizes, read_weingartner_draine
+from ._typesetting import as_math, symbol

@@ -36,6 +36,7 @@ from .._sheets import (
 )
 from ..units import as_wavelength
 from . import _ecsv
+from ._latex import exact_table
 from ._record import record_of, stamped_format
 
 PARAMETER_FORMAT = "astropy_ttu2.parameters"
@@ -61,37 +62,21 @@ _WORDS = Vocabulary(
 )
 
 
-def write_parameters(
-    table: Table,
-    path: PathLike,
-    format: str | None = None,
-    *,
-    comment: str | None = None,
-    overwrite: bool = False,
-) -> None:
-    """Write a table from `fit_table` or `DustModel.parameters` so that `read_parameters` reads it.
-
-    Parameters
-    ----------
-    table : `~astropy.table.QTable`
-        With a ``wavelength`` column and ``meta["family"]``.
-    path : path
-        Where to write. The file appears whole or not at all.
-    format : str, optional
-        ``"plain"`` or one of astropy's; by default the ending decides. Plain (``.txt``, ``.dat``)
-        is comment lines and then numbers only: the wavelength in microns and the other columns,
-        with the quality flag as a comment at the end of its row.
-    comment : str, optional
-        Text for the header.
-    overwrite : bool
-        Whether an existing file may be replaced.
-    """
+def stamped_parameters(table: Table) -> Table:
+    """A copy of a table of parameters, with what a reader checks in its metadata."""
     if not isinstance(table, Table):
         raise ValueError(f"expected a table, as from fit_table; got {type(table).__name__}")
     if "family" not in table.meta or "wavelength" not in table.colnames:
         raise ValueError("a parameter table needs a wavelength column and meta['family']")
     table = Table(table, copy=True)
     table.meta.update(format=PARAMETER_FORMAT, format_version=PARAMETER_VERSION, rows=len(table))
+    return table
+
+
+def write_stamped(
+    table: Table, path: PathLike, format: str | None, comment: str | None, overwrite: bool
+) -> None:
+    """Write a result of `stamped_parameters` as plain text, or in one of astropy's formats."""
     if format == "plain" or (not format and Path(path).suffix.lower() in (".txt", ".dat")):
         with atomic(path, overwrite) as scratch:
             scratch.write_text(_plain_text(table, comment), encoding="utf-8")
@@ -198,8 +183,10 @@ def _from_container(account: Account) -> Table | None:
     """The first table of a file whose columns have types of their own, or None."""
     if (format := container(account.source)) is None:
         return None
-    tables = typed_tables(account.source, format)
-    if not isinstance(table := tables[min(tables)], Table):
+    if format != "ascii.latex" or (table := exact_table(account.source)) is None:
+        tables = typed_tables(account.source, format)
+        table = tables[min(tables)]
+    if not isinstance(table, Table):
         return None
     table.convert_bytestring_to_unicode()
     if format == "fits":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 from astropy.modeling import Model
-from astropy.table import QTable
+from astropy.table import QTable, Table
 
 from .._formats import PARAMETER_FORMAT, PARAMETER_VERSION
 from .._lib import AngleLike, Array, Numbers, Seed
@@ -16,6 +16,7 @@ from ._coverage import OBSERVED
 from ._likelihood import Likelihood
 from ._posterior import sample
 from ._space import held_for_scale
+from ._summary import as_html, as_text, of_result
 
 _CURVES = 2000  # samples that make a band, whose ends they place to about 3% of its half-width
 
@@ -134,6 +135,33 @@ class FitResult:
         meta |= {"family": family_name(self.model), **self._record}
         meta |= {"note": self.note} if self.note else {}
         return QTable({"wavelength": wavelength, **columns}, meta=meta)
+
+    def summary(self, posterior: QTable | None = None) -> Table:
+        """The result as a table, with each value rounded to its error.
+
+        ``print(result)`` and a notebook show it, and ``summary().write("fit.tex")`` typesets it.
+
+        Parameters
+        ----------
+        posterior : `~astropy.table.QTable`, optional
+            Samples from `posterior`. The table then gives their medians and central 68% intervals,
+            and their one-sided 95% limit for a parameter in ``limits``.
+
+        Returns
+        -------
+        `~astropy.table.Table`
+            A row for each ``parameter``, with its ``estimate`` as text, its ``unit``, and a
+            ``note`` such as "fixed". ``wavelength`` is masked where a value holds for all. The
+            columns ``value``, ``below`` and ``above`` are not printed: they hold the value, or the
+            limit, and its two errors without rounding.
+        """
+        return of_result(self, posterior)
+
+    def __str__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def _probability(self) -> Likelihood:
         if self.chi2 is None:

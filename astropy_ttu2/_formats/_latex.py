@@ -1,0 +1,188 @@
+r"""Summaries of fits as a LaTeX table.
+
+The file compiles by itself, and a paper can also ``\input`` it. A few wavelengths stand side by
+side, with a row for each quantity; more get a row each. A fit of one family also carries its exact
+numbers, as ECSV in comments, and those are what is read back.
+"""
+
+import io
+import os
+import re
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from astropy import units as u
+from astropy.table import Table
+
+from .._lib import PathLike, atomic, check_version
+from .._sheets import Source
+from ..units import ALL_BANDS
+from ._record import record_of
+from ._typesetting import as_math, escaped, symbol
+
+_STAMP, _VERSION = "% astropy_ttu2 LaTeX table, format version", 1
+_FIRST, _LAST = "% The exact numbers, as ECSV:", "% End of the exact numbers."
+_OPENING = r"""% Compile this file with pdflatex, or \input it in a paper that loads graphicx.
+\expandafter\ifx\csname @nodocument\endcsname\relax \def\endofttutables{}\else
+  \documentclass{article}\usepackage{graphicx}\usepackage[margin=2cm]{geometry}
+  \def\endofttutables{\end{document}}\begin{document}
+\fi"""
+#: Shrinks a table only if it is wider than the page or the column.
+_SHRINK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+_SIDE_BY_SIDE = 4  # wavelengths
+_PAGE = 30  # rows, which leave room for the caption and the notes
+#: A note on one value, as the letter that marks it and the words below the table.
+_MARKS = {
+    "fixed": ("f", "Fixed."),
+    "tied": ("t", "Tied to other parameters."),
+    "held": ("h", "Fixed or tied, not fitted."),
+    "on a bound": ("b", "On a bound, where the error is only a rough guide."),
+    "95% limit": ("l", r"One-sided 95\% limit."),
+    "depends on the prior": ("p", "Poorly constrained, so the interval depends on the prior."),
+}
+_Lines: TypeAlias = list[str]
+
+
+def is_latex(path: object) -> bool:
+    return isinstance(path, str | os.PathLike) and os.fspath(path).lower().endswith(".tex")
+
+
+def _band(microns: float) -> str:
+    if np.isnan(microns):
+        return "value"
+    names = [name for name, x in ALL_BANDS.items() if np.isclose(x.value, microns, 1e-9, 0)]
+    text = as_math(f"{microns:.5g}") + r"\,$\mu$m"
+    return f"{escaped(names[0])} ({text})" if names else text
+
+
+def _cells(summary: Table) -> dict[str, dict[float | None, str]]:
+    """By the heading of each quantity, its text at each wavelength, or at None for all of them."""
+    cells: dict[str, dict[float | None, str]] = {}
+    for row in summary:
+        name = row["parameter"].partition("[")[0]
+        heading = symbol(name, summary.meta["family"])
+        heading = heading if "$" in heading else escaped(heading)
+        if row["unit"]:
+            heading += f" ({u.Unit(row['unit'], parse_strict='silent'):latex_inline})"
+        text = as_math(row["estimate"])
+        if name == "flag":  # One word to a line keeps the column narrow.
+            words = [escaped(word.replace("_", " ")) for word in row["estimate"].split("+")]
+            text = r"\shortstack{" + r",\\".join(words) + "}" if words[1:] else words[0]
+        if row["note"] in _MARKS:
+            text += rf"\,$^\mathrm{{{_MARKS[row['note']][0]}}}$"
+        where = None if np.ma.is_masked(row["wavelength"]) else float(row["wavelength"])
+        cells.setdefault(heading, {})[where] = text
+    return cells
+
+
+def _line(*cells: str) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _spanning(count: int, text: str, align: str = "c") -> str:
+    return rf"\multicolumn{{{count}}}{{{align}}}{{{text}}}"
+
+
+def _family(summary: Table, columns: int) -> str:
+    name = summary.meta["family"].replace("*", " with ")
+    return _line(_spanning(columns, rf"\textit{{{escaped(name)}}}", "l"))
+
+
+def _side_by_side(summaries: Sequence[Table], microns: list[float]) -> Iterator[tuple[int, _Lines]]:
+    """The number of columns and the lines of each table. A family is never split."""
+    head, count = [_line("", *map(_band, microns))], len(microns)
+    lines = head
+    for summary in summaries:
+        block = [r"\hline", *[_family(summary, count + 1)] * (len(summaries) > 1)]
+        for heading, texts in _cells(summary).items():
+            each = [texts.get(x, "") for x in microns]
+            block.append(
+                _line(heading, *([_spanning(count, texts[None])] if None in texts else each))
+            )
+        if lines is not head and len(lines) + len(block) > _PAGE:
+            yield count + 1, lines
+            lines = head
+        lines = lines + block
+    yield count + 1, lines
+
+
+def _row_by_row(summaries: Sequence[Table], microns: list[float]) -> Iterator[tuple[int, _Lines]]:
+    """As `_side_by_side`, with a table for each family and page."""
+    for summary in summaries:
+        cells = _cells(summary)
+        head = [_family(summary, len(cells) + 1)] * (len(summaries) > 1)
+        head += [_line("wavelength", *cells), r"\hline"]
+        rows = [
+            _line(_band(x), *(texts.get(x, texts.get(None, "")) for texts in cells.values()))
+            for x in microns
+        ]
+        for first in range(0, len(rows), _PAGE):
+            yield len(cells) + 1, head + rows[first : first + _PAGE]
+
+
+def _prose(text: str) -> str:
+    """Free text, with symbols for the columns that it names."""
+    parts = re.split(r"\b(mean_cos_observed|mean_cos|chi2|h_rel|p_max)\b", text)
+    return "".join(symbol(x) if i % 2 else escaped(x) for i, x in enumerate(parts))
+
+
+def _notes(summaries: Sequence[Table]) -> _Lines:
+    used = {note for summary in summaries for note in summary["note"]}
+    marks = [rf"$^\mathrm{{{x}}}$\,{text}" for note, (x, text) in _MARKS.items() if note in used]
+    texts = [note for summary in summaries for note in summary.meta.get("notes", [])]
+    texts += [
+        f"{key.capitalize().replace('_', ' ')}: {text.rstrip('. ')}."
+        for summary in summaries
+        for key, text in record_of(summary.meta).items()
+    ]
+    return marks + [_prose(text) for text in dict.fromkeys(texts)]
+
+
+def _caption(summaries: Sequence[Table]) -> str:
+    names = [x.meta["family"].replace("*", " with ") for x in summaries]
+    names = [f"grains ({x.meta['grains']})" for x in summaries if "grains" in x.meta] or names
+    fitted_to = summaries[0].meta.get("fitted_to") or summaries[0].meta.get("name")
+    return escaped(f"Fits of {', '.join(names)}{f' to {fitted_to}' if fitted_to else ''}.")
+
+
+def write_latex(
+    summaries: Sequence[Table], path: PathLike, overwrite: bool, exact: Table | None = None
+) -> None:
+    """Write results of ``summarise``, one for each family, and perhaps the table behind them."""
+    known = [float(x) for each in summaries for x in np.ma.compressed(each["wavelength"])]
+    microns = list(dict.fromkeys(known)) or [np.nan]
+    layout = _side_by_side if len(microns) <= _SIDE_BY_SIDE else _row_by_row
+    tables = list(layout(summaries, microns))
+    lines = [f"{_STAMP} {_VERSION}", _OPENING]
+    for index, (columns, rows) in enumerate(tables):
+        lines += [r"\begin{table}[htbp]", r"\centering\renewcommand{\arraystretch}{1.3}"]
+        lines += [r"\addtocounter{table}{-1}"] * (index > 0)
+        lines += [rf"\caption{{{'Continued.' if index else _caption(summaries)}}}\smallskip"]
+        lines += [_SHRINK, rf"\begin{{tabular}}{{l{'c' * (columns - 1)}}}", r"\hline\hline", *rows]
+        lines += [r"\hline", r"\end{tabular}}"]
+        if index == len(tables) - 1:
+            lines += [r"\par\smallskip\parbox{\linewidth}{\footnotesize", *_notes(summaries), "}"]
+        lines += [r"\end{table}", *[r"\clearpage"] * (index % 10 == 9)]  # LaTeX queues few floats.
+    lines.append(r"\endofttutables")
+    if exact is not None:
+        exact.write(text := io.StringIO(), format="ascii.ecsv")
+        lines += [_FIRST, *(f"% {line}" for line in text.getvalue().splitlines()), _LAST]
+    with atomic(path, overwrite) as scratch:
+        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def exact_table(source: Source) -> Table | None:
+    """The table in the comments of a file from `write_latex`. For any other file it is None."""
+    lines = source.lines
+    if not lines[0].startswith(_STAMP):
+        return None
+    check_version(lines[0].removeprefix(_STAMP).strip(), _VERSION, str(source.path))
+    if _FIRST not in lines or _LAST not in lines:
+        raise source.error(
+            "this table for a paper holds only rounded numbers, or is truncated; to read fits "
+            "back, write one family at a time with write_parameters or 'ttu2 fit -o'"
+        )
+    text = [line[2:] for line in lines[lines.index(_FIRST) + 1 : lines.index(_LAST)]]
+    with source.blamed():
+        return Table.read(text, format="ascii.ecsv")
