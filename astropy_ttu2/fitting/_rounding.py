@@ -25,10 +25,10 @@ def significant(value: float, digits: int = 4) -> str:
         return MISSING
     while abs(value) < 1 and abs(float(f"{value:.{digits}g}")) == 1:
         digits += 1
-    mantissa, _, power = f"{value + 0.0:.{digits}g}".partition("e")
+    mantissa, _, power = f"{value + 0.0:#.{digits}g}".partition("e")
     if power and int(power) in _PLAIN:
         return f"{float(f'{mantissa}e{power}'):.0f}"
-    return f"{mantissa}e{int(power)}" if power else mantissa
+    return mantissa.rstrip(".") + (f"e{int(power)}" if power else "")
 
 
 def rounded(value: float, below: float = np.nan, above: float | None = None) -> str:
@@ -45,7 +45,7 @@ def rounded(value: float, below: float = np.nan, above: float | None = None) -> 
         return significant(value)
     smaller = errors[errors > 0].min()
     if smaller < _FINEST * abs(value):
-        return _joined(significant(value, 13), *(significant(x, 2) for x in errors))
+        return _joined(f"{value:.13g}", *(significant(x, 2) for x in errors))
     place = Decimal(f"{smaller:.1e}")
     numbers = [_EXACT.quantize(Decimal(float(x)), place) for x in (value, *errors)]
     power = max(x.adjusted() for x in numbers)

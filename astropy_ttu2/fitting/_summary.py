@@ -90,7 +90,7 @@ def _limit(sides: tuple[Any, Any], unit: u.UnitBase, samples: Array | None) -> _
 
 def _estimate(value: float, error: float, samples: Array | None, note: str) -> _Row:
     if note in _HELD:
-        return _Row(significant(value, 6 if note == "fixed" else 4), note, value)
+        return _Row(f"{value:g}" if note == "fixed" else significant(value), note, value)
     is_loose = note == UNCONSTRAINED or np.isinf(error)
     if samples is not None and np.ptp(samples) > 0:
         numbers = interval(samples)

@@ -39,7 +39,7 @@ def rows(summary):
         ((99999.6, 25), "(1.00000 +/- 0.00025)e5"),
         ((6.021e-19, 1.2e-20, 3.14e-20), "(6.02 +0.31 -0.12)e-19"),
         ((0.5, 0, 0.123), "0.50 +0.12 -0.00"),
-        ((0.5, 1e-30), "0.5 +/- 1e-30"),
+        ((0.5, 1e-30), "0.5 +/- 1.0e-30"),
         ((0.123456, 0), "0.1235"),
         ((0.999987, np.nan), "0.99999"),
         ((23456.7, np.nan), "23460"),
@@ -86,9 +86,9 @@ def test_held_parameters_and_no_errors():
     model = TTU2(g2=-0.4, fixed={"g2": True}, tied={"gamma": lambda model: model.g1 + 0.1})
     found = rows(fit(model, THETA, TRUE).summary())
     assert [(found[x]["estimate"], found[x]["note"]) for x in TTU2.param_names] == [
-        ("0.6", ""),
+        ("0.6000", ""),
         ("-0.4", "fixed"),
-        ("0.7", "tied"),
+        ("0.7000", "tied"),
     ]
     assert "h_rel" in found and "chi2" not in found
 
@@ -106,10 +106,10 @@ def test_the_posterior_and_limits(result):
     assert found["scale"]["value"] == pytest.approx(5e-4)
     limits = {"g1": (0.51234, None), "g2": (None, -0.2), "gamma": (None, None)}
     limited = dataclasses.replace(result, limits=limits)
-    assert list(limited.summary()["estimate"][:3]) == ["> 0.512", "< -0.2", "unconstrained"]
+    assert list(limited.summary()["estimate"][:3]) == ["> 0.512", "< -0.200", "unconstrained"]
     assert list(limited.summary(samples)["estimate"][:3]) == [
-        "> 0.0025",
-        "< -0.05",
+        "> 0.00250",
+        "< -0.0500",
         "unconstrained",
     ]
     assert "&lt; -0.2" in limited._repr_html_()

@@ -1,0 +1,105 @@
+"""The corner plot of a posterior."""
+
+from collections.abc import Mapping
+from textwrap import fill
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy import units as u
+from astropy.table import Table
+
+from .._formats import as_math, symbol
+from .._lib import (
+    Array,
+    Axes,
+    require,
+)
+from ..fitting import interval, rounded
+from ._canvas import log_axis, new_figure, plain_ticks
+
+_PANEL, _MARGIN = 2.1, 1.3  # inches, as the corner package has them
+_SHOWN = (0.05, 99.95)  # percentiles
+#: Room on each side of the samples, as a share of their range. It is more than one bin, so the
+#: outermost bins are empty and every contour closes.
+_ROOM, _BINS = 0.08, 24
+_LOGARITHMIC = ("a_min", "a_max", "k")
+_LONG_TAIL = 5.0  # the ratio of the largest scale shown to the median
+
+
+def _columns(samples: Table) -> dict[str, u.Quantity]:
+    """Those that vary. Weights and volumes stand in for the fractions that they come from."""
+    has_shares = {"weight_0", "volume_0"} & set(samples.colnames)
+    hidden = ("mean_cos_observed", "fraction") if has_shares else "mean_cos_observed"
+    names = [x for x in samples.colnames if not x.startswith(hidden) and np.ptp(samples[x]) > 0]
+    if not names:
+        raise ValueError("no parameter varies among these samples")
+    return {name: u.Quantity(samples[name]) for name in names}
+
+
+class _Axis(NamedTuple):
+    values: Array
+    label: str
+    title: str
+    is_log: bool
+    shown: Array  # the smallest and the largest value
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        low, high = np.log(self.shown) if self.is_log else self.shown
+        ends = np.array([low, high]) + _ROOM * (high - low) * np.array([-1, 1])
+        return tuple(np.exp(ends) if self.is_log else ends)
+
+
+def _axis(name: str, column: u.Quantity, meta: Mapping[str, Any]) -> _Axis:
+    stem, bracket, row = name.partition("[")
+    values, label = column.value, symbol(stem, meta.get("family", "")) + bracket + row
+    title = f"{label}: {as_math(rounded(*interval(values)))}"
+    has_tail = stem == "scale" and np.percentile(values, _SHOWN[1]) > _LONG_TAIL * np.median(values)
+    is_log = bool((stem in _LOGARITHMIC or has_tail) and values.min() > 0)
+    if stem == "scale" and not is_log and abs(power := int(np.log10(np.median(values)))) > 2:
+        values, label = values / 10.0**power, f"{label} / $10^{{{power}}}$"
+    if column.unit != u.one:
+        label += f" [{column.unit:latex_inline}]"
+    return _Axis(values, label, title, is_log, np.percentile(values, _SHOWN))
+
+
+def corner(samples: Table, *, axes: Axes = None) -> Axes:
+    """A corner plot of `~astropy_ttu2.FitResult.posterior`, with medians and 68% intervals.
+
+    The contours hold 68% and 95% of the samples. Radii, k and a scale with a long tail get
+    logarithmic axes. It needs the ``posterior`` extra. ``axes``, which is returned, is a square
+    array that fills a figure.
+    """
+    library, columns = require("corner", "posterior"), _columns(samples)
+    drawn = [_axis(name, column, samples.meta) for name, column in columns.items()]
+    values, (low, high) = (
+        np.array([x.values for x in drawn]).T,
+        np.array([x.shown for x in drawn]).T,
+    )
+    inside = np.all((values >= low) & (values <= high), axis=1)
+    size = _PANEL * len(drawn) + _MARGIN
+    figure = library.corner(
+        values[inside],
+        bins=_BINS,
+        labels=[x.label for x in drawn],
+        range=[x.limits for x in drawn],
+        axes_scale=["log" if x.is_log else "linear" for x in drawn],
+        levels=[0.68, 0.95],
+        quiet=True,
+        fig=new_figure(figsize=(size, size)) if axes is None else np.ravel(axes)[0].figure,
+    )
+    grid = np.reshape(figure.axes, (len(drawn), -1))
+    for index, axis in enumerate(drawn):
+        median, below, above = interval(axis.values)
+        for x in (median - below, median, median + above):
+            grid[index, index].axvline(x, color="k", linestyle="--", linewidth=0.8)
+        grid[index, index].set_title(axis.title, fontsize=10)
+        if axis.is_log:
+            log_axis(grid[-1, index], "x")
+            if index:
+                log_axis(grid[index, 0], "y")
+    has_mean = any(name.startswith("mean_cos") for name in columns)
+    if has_mean and len(drawn) > 1 and (note := samples.meta.get("note")):
+        figure.text(0.98, 0.98, fill(note, 12 * len(drawn) - 6), ha="right", va="top", fontsize=8)
+    plain_ticks([*grid[-1], *grid[1:, 0]])
+    return grid

@@ -1,0 +1,277 @@
+"""Data and fits against the angle, with residuals: a column of panels for each wavelength."""
+
+from collections.abc import Sequence
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy import units as u
+
+from .._lib import (
+    PER_SR,
+    AngleLike,
+    Array,
+    Axes,
+    Numbers,
+)
+from ..models import (
+    Isotropic,
+    Polarisation,
+    RayleighPolarisation,
+    factors,
+)
+from ..tables import PhaseTable
+from ..units import as_scattering_angle, as_wavelength
+from ._canvas import (
+    DATA_STYLE,
+    DEGREE_LABEL,
+    angle_axis,
+    draw_band,
+    line_style,
+    log_axis,
+    new_figure,
+    phi_label,
+    plain_ticks,
+)
+from ._given import Drawable, Posteriors, checked_data, scaled_band, scaled_models, with_samples
+
+_COLUMNS = 4  # wavelengths side by side
+MOST_WAVELENGTHS = 12  # in one figure
+_WIDTH, _HEIGHTS = 3.6, (2.6, 1.1)  # inches: of a column, and of a panel and its residuals
+_MARKERS = "osv^DPX"
+
+
+class _Points(NamedTuple):
+    theta: Array
+    values: Array
+    sigma: Array | None  # below and above
+    limits: Array
+    label: str
+
+
+class _Line(NamedTuple):
+    theta: Array
+    values: Array
+    at_points: Array
+    band: tuple[Array, Array] | None  # its angles and its two ends
+    style: dict[str, Any]
+
+
+class _Panel(NamedTuple):
+    points: _Points
+    lines: list[_Line]
+
+
+def _residuals(points: _Points, fitted: Array) -> tuple[Array, str]:
+    """In units of the error, or in percent; or as they are if some data are not positive."""
+    difference = np.where(points.limits, np.nan, points.values) - fitted
+    if points.sigma is not None:  # A point has the error of the side that the fit is on.
+        sigma = np.where(difference > 0, points.sigma[0], points.sigma[1])
+        return difference / np.where(sigma > 0, sigma, np.nan), "(data − fit)/error"
+    if points.label == DEGREE_LABEL or np.any(points.values <= 0):
+        return difference, "data − fit"
+    return 100 * difference / points.values, "1 − fit/data [%]"
+
+
+def _draw(top: Axes, bottom: Axes, panel: _Panel) -> None:
+    (theta, values, sigma, limits, label), lines = panel
+    degrees, order = np.degrees(theta), np.argsort(theta)
+    bars = None if sigma is None else sigma[:, ~limits]
+    top.errorbar(degrees[~limits], values[~limits], bars, elinewidth=0.7, zorder=1, **DATA_STYLE)
+    if limits.any():
+        arrows = 0.25 * np.abs(values[limits])
+        style = DATA_STYLE | {"marker": "_", "markersize": 6, "label": "upper limits"}
+        top.errorbar(degrees[limits], values[limits], arrows, uplims=True, elinewidth=0.7, **style)
+    bottom.axhline(0, color="0.45", linewidth=0.7)
+    if sigma is not None:
+        bottom.axhspan(-1, 1, color="0.88", linewidth=0, zorder=0)
+    for index, line in enumerate(lines):
+        if line.band is not None:
+            draw_band(top, *line.band, line.style)
+        top.plot(np.degrees(line.theta), line.values, **line.style)
+        residuals, meaning = _residuals(panel.points, line.at_points)
+        dots = {"linestyle": "none", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 2.5}
+        style = line.style if sigma is None else line.style | dots
+        bottom.plot(degrees[order], residuals[order], **style)
+        bottom.set_ylabel(meaning)
+    if label != DEGREE_LABEL and not np.any(values <= 0):
+        log_axis(top, "y")
+    top.set_ylabel(label)
+    angle_axis(bottom, degrees.min(), degrees.max())
+
+
+def _as_fitted(items: Sequence[Any], values: Array) -> tuple[Array | None, Array]:
+    """The errors and the limits that a fit to these very values had."""
+    for item in items:
+        data = getattr(getattr(item, "_likelihood", None), "data", None)
+        if data is not None and np.array_equal(data.phi[0], values, equal_nan=True):
+            return data.errors(0)
+    return None, np.zeros(values.size, bool)
+
+
+def _label(curves: Sequence[tuple[Any, float, Any]], unit: u.UnitBase | None) -> str:
+    if any(isinstance(model, Polarisation) for model, _, _ in curves):
+        return DEGREE_LABEL
+    bare = PER_SR if all(abs(scale - 1) < 0.05 for _, scale, _ in curves) else u.one
+    label = phi_label(bare if unit is None else unit)
+    if any(factors(model)[1:] for model, _, _ in curves):
+        return label.replace("phase function", "polarised intensity")
+    return label
+
+
+def _panel(theta: AngleLike, phi: Any, error: Any, upper_limit: Any, given: list[Any]) -> _Panel:
+    """One curve of data with its fits. ``given`` is a result of `with_samples`."""
+    radians, values, sigma, unit = checked_data(theta, phi, error)
+    fitted, limits = _as_fitted([item for _, item, _ in given], values)
+    limits = limits if upper_limit is None else np.asarray(upper_limit, dtype=bool).ravel()
+    if limits.shape != values.shape:
+        raise ValueError(f"upper_limit must be True or False for each of {values.size} angles")
+    smooth, lines = np.linspace(radians.min(), radians.max(), 721), []
+    curves: list[Any] = []
+    for index, (label, item, samples) in enumerate(given):
+        curves += scaled_models({label: item}, index, unit)
+        model, scale, style = curves[-1]
+        band = None if samples is None else (smooth, scaled_band(item, samples, smooth, unit))
+        lines.append(_Line(smooth, scale * model(smooth), scale * model(radians), band, style))
+    sigma = fitted if sigma is None else sigma
+    return _Panel(_Points(radians, values, sigma, limits, _label(curves, unit)), lines)
+
+
+def _panel_of_row(row: PhaseTable, error: Any, upper_limit: Any, given: list[Any]) -> _Panel:
+    first = next((x for x, _, _ in scaled_models([item for _, item, _ in given])), Isotropic())
+    phi, own, unit = row._measurements(first)
+    upper_limit = row._limits(first) if upper_limit is None else upper_limit
+    return _panel(row.theta, phi * unit, own if error is None else error, upper_limit, given)
+
+
+def _points(table: PhaseTable, is_degree: bool) -> list[_Points]:
+    """The intensity or the degree of polarisation at each wavelength."""
+    kind = RayleighPolarisation() if is_degree else Isotropic()
+    (values, sigma, unit), limits = table._measurements(kind), table._limits(kind)
+    limits = np.zeros(values.shape, bool) if limits is None else limits
+    sides = None if sigma is None else np.broadcast_to(sigma, (2, *values.shape))
+    theta, label = as_scattering_angle(table.theta), DEGREE_LABEL if is_degree else phi_label(unit)
+    return [
+        _Points(theta, values[i], None if sides is None else sides[:, i], limits[i], label)
+        for i in range(len(table))
+    ]
+
+
+def _joint_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]:
+    """For each wavelength, the panel of the intensity and perhaps that of the polarisation."""
+    theta = as_scattering_angle(table.theta)
+    smooth = np.linspace(theta.min(), theta.max(), 181)
+    kinds: dict[bool, list[_Panel]] = {}
+    for index, (label, result, samples) in enumerate(given):
+        if not getattr(result, "_is_joint", False):
+            raise ValueError(
+                "a fit of several curves at once can be drawn only with others like it"
+            )
+        own = result.wavelength
+        if own is not None and table.wavelength is not None and not _same(own, table.wavelength):
+            raise ValueError(f"the fit is for {own}; draw it with the table that was fitted")
+        style = line_style(result.model, label, index)
+        both = zip(result._curves(smooth), result._curves(theta), strict=True)
+        for is_degree, (curves, at_points) in zip((False, True), both, strict=True):
+            if curves is None or (is_degree and table.polarisation is None):
+                continue
+            if is_degree not in kinds:
+                kinds[is_degree] = [_Panel(points, []) for points in _points(table, is_degree)]
+            ends = None if samples is None else result.band(samples, theta, polarisation=is_degree)
+            for row, panel in enumerate(kinds[is_degree]):
+                band = None if ends is None else (theta, ends.reshape(2, -1, theta.size)[:, row])
+                panel.lines.append(_Line(smooth, curves[row], at_points[row], band, style))
+    return [list(panels) for panels in zip(*kinds.values(), strict=True)]
+
+
+def _same(first: u.Quantity, second: u.Quantity) -> bool:
+    return first.size == second.size and bool(u.allclose(first, second, rtol=1e-9))
+
+
+def _separate_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]:
+    """A fit goes in the panel of its own wavelength, and a model that has none in every panel."""
+    wavelength = as_wavelength(table.wavelength)
+    own = [x.wavelength if isinstance(x, FitResult) else None for _, x, _ in given]
+    matches = [[x is None or _same(x, each) for x in own] for each in wavelength]
+    if not np.any(matches, axis=0).all():
+        raise ValueError("a fit is for a wavelength that this table does not have")
+    return [
+        [_panel_of_row(table.at(each), None, None, list(compress(given, here)))]
+        for each, here in zip(wavelength, matches, strict=True)
+    ]
+
+
+def _grid(count: int, kinds: int) -> Axes:
+    """New axes, by panel and by wavelength. More than a few wavelengths continue below."""
+    blocks = -(-count // _COLUMNS)
+    across = -(-count // blocks)
+    size = (max(6.4, _WIDTH * across), (0.4 + sum(_HEIGHTS) * kinds) * blocks + 0.4)
+    figure, ratios = new_figure(figsize=size, layout="constrained"), _HEIGHTS * kinds * blocks
+    made = figure.subplots(len(ratios), across, squeeze=False, height_ratios=ratios)
+    axes = np.hstack(np.split(made, blocks))
+    for ax in axes[:, count:].flat:
+        ax.remove()
+    for column in axes.T[:count]:
+        for ax in column[:-1]:
+            ax.sharex(column[-1])
+            ax.tick_params(labelbottom=False)
+    return axes[:, :count]
+
+
+def _arranged(columns: list[list[_Panel]], wavelength: u.Quantity | None, axes: Axes) -> Axes:
+    shape = 2 * len(columns[0]), len(columns)
+    if axes is None:
+        axes = _grid(len(columns), len(columns[0]))
+        axes = axes[:, 0] if len(columns) == 1 else axes
+    if np.size(axes) != np.prod(shape):
+        raise ValueError(f"axes must have {shape[0]} rows for each of {shape[1]} wavelengths")
+    grid = np.reshape(axes, shape)
+    for index, (column, panels) in enumerate(zip(grid.T, columns, strict=True)):
+        for top, bottom, panel in zip(column[::2], column[1::2], panels, strict=True):
+            _draw(top, bottom, panel)
+        for ax in column[:-1]:
+            ax.set_xlabel("")
+        if len(columns) > 1 and wavelength is not None:
+            column[0].set_title(f"{wavelength[index].value:g} µm")
+    grid[0, 0].legend(frameon=False, ncols=1 + (len(columns[0][0].lines) > 4))
+    return plain_ticks(axes)
+
+
+def fits(
+    theta: AngleLike | PhaseTable,
+    phi: Any,
+    models: Drawable | None = None,
+    error: Numbers | None = None,
+    *,
+    upper_limit: Numbers | None = None,
+    posterior: Posteriors = None,
+    axes: Axes = None,
+) -> Axes:
+    """Data and fits against angle, above a panel of their residuals.
+
+    ``theta``, ``phi``, ``error`` and ``upper_limit`` are as for `~astropy_ttu2.fit`, and a table
+    stands for the first three: ``fits(table, models)``. By default the errors and limits are those
+    of a fit to the same values. ``posterior`` holds the first fit's samples, or a list of each
+    one's, and is drawn as a 68% band. Residuals are in units of the error where there are errors.
+
+    ``axes`` is a pair, upper and lower, which is returned. A fit that includes the polarisation
+    adds a second pair below. A table of up to 12 wavelengths gets a column of these for each, with
+    the fits of that wavelength; ``axes`` then has the shape (2 or 4, wavelengths).
+    """
+    if not isinstance(theta, PhaseTable):
+        if models is None:
+            raise ValueError("give angles, values and models, or a PhaseTable and models")
+        panel = _panel(theta, phi, error, upper_limit, with_samples(models, posterior))
+        return _arranged([[panel]], None, axes)
+    table, given = theta, with_samples(phi if models is None else models, posterior)
+    is_joint = any(getattr(item, "_is_joint", False) for _, item, _ in given)
+    if len(table) == 1 and not is_joint:
+        return _arranged([[_panel_of_row(table, error, upper_limit, given)]], None, axes)
+    if error is not None or upper_limit is not None:
+        raise ValueError("error and upper_limit are for one curve; several take the table's own")
+    if len(table) > MOST_WAVELENGTHS:
+        raise ValueError(
+            f"can draw up to {MOST_WAVELENGTHS} wavelengths, but the table has {len(table)}"
+        )
+    columns = (_joint_columns if is_joint else _separate_columns)(table, given)
+    return _arranged(columns, table.wavelength, axes)

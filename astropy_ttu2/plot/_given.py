@@ -1,0 +1,83 @@
+"""The models, data and samples that a figure is given, checked and in one unit."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import zip_longest
+from typing import Any, TypeAlias
+
+from astropy import units as u
+from astropy.table import Table
+
+from .._lib import (
+    PER_SR,
+    AngleLike,
+    Array,
+    Numbers,
+    phase_values,
+)
+from ..fitting import FitResult
+from ..models import (
+    PhaseFunction,
+    factors,
+)
+from ..units import as_scattering_angle
+from ._canvas import (
+    labelled,
+    line_style,
+)
+
+#: What ``models`` may be.
+Drawable: TypeAlias = FitResult | Sequence[Any] | Mapping[str, Any] | PhaseFunction
+#: A result of FitResult.posterior, or one for each of the first models.
+Posteriors: TypeAlias = Table | Sequence[Table] | None
+
+
+def in_unit(scale: Any, unit: u.UnitBase | None) -> float:
+    """A fit's scale for data in this unit, which may be a multiple of the one that was fitted."""
+    values = u.Quantity(scale) * PER_SR
+    return float(
+        values.to_value(unit) if unit and values.unit.is_equivalent(unit) else values.value
+    )
+
+
+def scaled_models(
+    models: Drawable, drawn: int = 0, unit: u.UnitBase | None = None
+) -> Iterator[tuple[Any, float, dict[str, Any]]]:
+    """Each model with its scale and style, to follow the lines already ``drawn``."""
+    for index, (label, item) in enumerate(labelled(models), drawn):
+        if isinstance(item, FitResult) and item._is_joint:
+            raise ValueError(
+                "draw a fit of several curves, or of grains, with its table: fits(table, result)"
+            )
+        model, scale = (item.model, item.scale) if isinstance(item, FitResult) else (item, 1.0)
+        if any(getattr(x, "_shape", None) not in ((), (1,)) for x in factors(model)):
+            raise ValueError(
+                f"can draw only a phase function with scalar parameters, got {model!r}"
+            )
+        yield model, in_unit(scale, unit), line_style(model, label, index)
+
+
+def checked_data(
+    theta: AngleLike, phi: Numbers, error: Numbers | None = None
+) -> tuple[Array, Array, Any, Any]:
+    """The errors come as two rows, below and above."""
+    radians, (values, sigma, unit) = as_scattering_angle(theta), phase_values(phi, error, True)
+    if radians.ndim != 1 or values.size != radians.size:
+        raise ValueError(
+            f"theta has shape {radians.shape} and phi {values.shape}; draw one wavelength"
+        )
+    sides = None if sigma is None else sigma.reshape(-1, radians.size)[[0, -1]]
+    return radians, values.ravel(), sides, unit
+
+
+def with_samples(models: Drawable, posterior: Posteriors) -> list[tuple[str | None, Any, Any]]:
+    """Each model with its label, and with its samples or None."""
+    given = [] if posterior is None else [posterior] if isinstance(posterior, Table) else posterior
+    items = labelled(models)
+    if len(items) < len(given) or not all(isinstance(x, FitResult) for _, x in items[: len(given)]):
+        raise ValueError("each posterior needs its FitResult among the models, in the same order")
+    return [(*item, samples) for item, samples in zip_longest(items, given)]
+
+
+def scaled_band(result: FitResult, samples: Table, theta: Array, unit: u.UnitBase | None) -> Array:
+    """The 68% band of a fit to one curve, for data in this unit."""
+    return result._band(samples, theta) * in_unit(u.Quantity(result.scale).unit * 1, unit)
