@@ -1,10 +1,20 @@
 import numpy as np
 import pytest
 from astropy import units as u
+from astropy.table import QTable
 from numpy.testing import assert_allclose
 from reference import DEGREES
 
-from astropy_ttu2 import TTHG, TTU2, HenyeyGreenstein, RayleighPolarisation, dust_model, fit, plot
+from astropy_ttu2 import (
+    TTHG,
+    TTU2,
+    HenyeyGreenstein,
+    PhaseTable,
+    RayleighPolarisation,
+    dust_model,
+    fit,
+    plot,
+)
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 THETA, MODEL = DEGREES * u.deg, TTU2(0.6, -0.4, 0.7)
@@ -119,3 +129,50 @@ def test_no_axis_has_an_offset(size):
     for ax in axes:
         ax.figure.canvas.draw()
         assert ax.xaxis.get_offset_text().get_text() == ax.yaxis.get_offset_text().get_text() == ""
+
+
+def test_residuals_keep_points_that_are_not_positive():
+    theta = THETA[10:171:10]
+    true = MODEL(theta).value
+    phi = np.r_[true[:-2], 0, -0.01]
+    bottom = plot.fits(theta, phi, MODEL, [np.full(17, 0.01), np.full(17, 0.05)])[1]
+    assert_allclose(line(bottom, "TTU2").get_ydata(), (phi - true) / 0.05, atol=1e-12)
+    bottom = plot.fits(theta, phi, MODEL)[1]
+    assert_allclose(line(bottom, "TTU2").get_ydata(), phi - true, atol=1e-12)
+    assert bottom.get_ylabel() == "data − fit"
+
+
+def test_each_band_has_its_own_data_and_fit():
+    theta, microns = THETA[10:171:10], [1, 2, 3, 4, 5] * u.um
+    phi = np.array([7 * HenyeyGreenstein(g)(theta).value for g in (0.1, 0.2, 0.3, 0.4, 0.5)])
+    table = PhaseTable(theta, phi, microns, 0.02 * phi)
+    results = [fit("HG", table.at(each)) for each in microns[::-1]]
+    axes = plot.fits(table, results)
+    assert axes.shape == (2, 5) and len(axes[0, 0].figure.axes) == 10
+    for row, top in enumerate(axes[0]):
+        assert top.get_title() == f"{row + 1} µm"
+        assert_allclose(top.containers[0].lines[0].get_ydata(orig=False), phi[row])
+        assert_allclose(line(top, "HG").get_ydata()[[0, -1]], phi[row, [0, -1]], rtol=1e-6)
+    with pytest.raises(ValueError, match="does not have"):
+        plot.fits(table.at(microns[:2]), results)
+
+
+def test_the_corner_plot_closes_its_contours_and_rounds_its_titles():
+    pytest.importorskip("corner")
+    rng = np.random.default_rng(1)
+    samples = QTable(
+        {
+            "a_max": 10 ** rng.uniform(1, 3, 4000) * u.um,
+            "g1[1]": rng.normal(0.60234, 0.0002, 4000),
+            "scale[0]": 1e-9 * rng.lognormal(0, 1, 4000) * u.Jy,
+        }
+    )
+    axes = plot.corner(samples)
+    assert [ax.get_xscale() for ax in axes[-1]] == ["log", "linear", "log"]
+    assert "0.6023" in axes[1, 1].get_title() and "0.00020" in axes[1, 1].get_title()
+    assert "Jy" in axes[-1, -1].get_xlabel()
+    axes[0, 0].figure.canvas.draw()
+    for ax in axes[np.tril_indices(3, -1)]:
+        points = np.concatenate([path.vertices for path in ax.collections[-1].get_paths()])
+        inside = ax.transAxes.inverted().transform(ax.transData.transform(points))
+        assert 0.01 < inside.min() < inside.max() < 0.99

@@ -80,13 +80,14 @@ def _line(*cells: str) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _spanning(count: int, text: str, align: str = "c") -> str:
-    return rf"\multicolumn{{{count}}}{{{align}}}{{{text}}}"
+def _common(count: int, text: str) -> str:
+    """A value that holds at all wavelengths, with dots across their columns."""
+    return rf"\multicolumn{{{count}}}{{c}}{{\dotfill\ {text}\ \dotfill}}" if count > 1 else text
 
 
 def _family(summary: Table, columns: int) -> str:
-    name = summary.meta["family"].replace("*", " with ")
-    return _line(_spanning(columns, rf"\textit{{{escaped(name)}}}", "l"))
+    name = escaped(summary.meta["family"].replace("*", " with "))
+    return _line(rf"\multicolumn{{{columns}}}{{l}}{{\textit{{{name}}}}}")
 
 
 def _side_by_side(summaries: Sequence[Table], microns: list[float]) -> Iterator[tuple[int, _Lines]]:
@@ -98,7 +99,7 @@ def _side_by_side(summaries: Sequence[Table], microns: list[float]) -> Iterator[
         for heading, texts in _cells(summary).items():
             each = [texts.get(x, "") for x in microns]
             block.append(
-                _line(heading, *([_spanning(count, texts[None])] if None in texts else each))
+                _line(heading, *([_common(count, texts[None])] if None in texts else each))
             )
         if lines is not head and len(lines) + len(block) > _PAGE:
             yield count + 1, lines

@@ -53,6 +53,8 @@ _HEADER_KEYS = (
 _SCALE_UNIT = "scale_unit"  # the entry of our plain header for the unit of scale and scale_err
 #: In our plain text, this opens each line of free text, which is never interpreted.
 _FREE_TEXT = "|"
+_TEXT_COLUMN = "meta_"  # opens the name of a CSV column that holds an entry of the metadata
+_UNQUOTED = str.maketrans({",": ";", '"': "'", "#": " "})
 _WORDS = Vocabulary(
     {
         "label": Role("flag|family|band|filter|wavelengthunit"),
@@ -83,7 +85,28 @@ def write_stamped(
         return
     if comment:
         table.meta["comment_text"] = comment
+    if format in ("csv", "ascii.csv") or (not format and Path(path).suffix.lower() == ".csv"):
+        _add_text_columns(table)
     write_table(table, path, format, overwrite)
+
+
+def _add_text_columns(table: Table) -> None:
+    """CSV has no header, so the record and the note go in the first row of columns of their own.
+
+    Simple readers know no quoting, so the text holds no comma, quotation mark or comment sign.
+    """
+    texts = record_of(table.meta) | {
+        x: table.meta[x] for x in ("grains", "note") if x in table.meta
+    }
+    for key, text in texts.items():
+        plain = " ".join(str(text).translate(_UNQUOTED).split())
+        table[_TEXT_COLUMN + key] = [plain if row == 0 else "" for row in range(len(table))]
+
+
+def _take_text_columns(table: Table) -> None:
+    for name in [name for name in table.colnames if name.startswith(_TEXT_COLUMN)]:
+        texts = np.ma.compressed(table.columns.pop(name))
+        table.meta[name.removeprefix(_TEXT_COLUMN)] = "".join(map(str, texts))
 
 
 def _plain_header(table: Table, comment: str | None) -> list[str]:
@@ -143,7 +166,8 @@ def _from_sheet(account: Account, sheet: Sheet) -> Table:
             raise account.source.error(f"two columns are named {name!r}")
         if not name:
             continue
-        if column.role == "label" or not (column.role or column.is_numeric):
+        is_text = column.role == "label" or name.startswith(_TEXT_COLUMN)
+        if is_text or not (column.role or column.is_numeric):
             table[name] = column.cells
         else:
             table[name] = sheet.values(column, not name.endswith("_err"))
@@ -226,6 +250,8 @@ def parameters_in(account: Account) -> QTable:
     source = account.source
     if (table := _from_container(account)) is None:
         table = _from_text(account)
+    if "format_version" in table.colnames:
+        _take_text_columns(table)
     for name in ("family", "format_version", "rows"):  # from formats that have no metadata
         if name in table.colnames:
             table.meta[name] = _pop_constant(source, table, name)

@@ -1,28 +1,28 @@
 """``ttu2 fit`` and ``ttu2 compare``."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from astropy import units as u
 from astropy.modeling import Model
 from astropy.modeling.fitting import LevMarLSQFitter, SLSQPLSQFitter, TRFLSQFitter
 from astropy.table import QTable
 
 from .. import plot
 from .._formats import read_matrix
-from .._lib import Axes, PhaseFunctionWarning, muted, warn
-from .._sheets import number
-from ..fitting import WEIGHTINGS, FitResult, compare, fit, fit_table
+from .._lib import Axes
+from ..fitting import WEIGHTINGS, compare
 from ..models import FAMILIES, Polarisation, as_fittable, factors, family_name
 from ..tables import PhaseTable
-from . import _inputs, _posterior
+from . import _constraints, _inputs, _posterior
+from ._family_fits import FEW_BANDS, FamilyFits
 from ._inputs import Commands
-from ._options import add_families, one_family, unused
+from ._options import add_families, one_family, unused, wants_grains
 from ._reading import add_reader_options
-from ._results import add_output, save, save_figure, show
+from ._results import add_output, is_for_a_paper, save, save_figure, save_for_a_paper, show
 
 _FITTERS = {"levmar": LevMarLSQFitter, "slsqp": SLSQPLSQFitter, "trf": TRFLSQFitter}
 _FAMILY_HELP = (
@@ -30,7 +30,6 @@ _FAMILY_HELP = (
     "RayleighPolarisation or BetaPolarisation; or for polarised intensity a product, such as "
     "'TTU2*RayleighPolarisation'"
 )
-_SAME_BAND = 0.03  # relative, between two wavelengths given for one filter
 _SCREENFUL = 40  # wavelengths
 
 
@@ -43,6 +42,12 @@ def _add_shared(parser: ArgumentParser) -> None:
         "--all",
         action="store_true",
         help="print every wavelength of a long table, not only the bands",
+    )
+    parser.add_argument(
+        "--polarisation",
+        metavar="MODEL",
+        help="fit the polarisation too, in one chi-squared: RayleighPolarisation or "
+        "BetaPolarisation",
     )
     parser.add_argument(
         "--weighting",
@@ -80,15 +85,10 @@ def _add_shared(parser: ArgumentParser) -> None:
 
 def add_commands(commands: Commands) -> None:
     parser = _inputs.add_command(
-        commands, "fit", _fit, "Fit a family to tabulated or measured data."
+        commands, "fit", _fit, "Fit a family, or grains, to tabulated or measured data."
     )
-    add_families(parser, f"{_FAMILY_HELP} (default: TTU2)")
-    parser.add_argument(
-        "--fix", action="append", default=[], metavar="NAME=VALUE", help="hold a parameter"
-    )
-    parser.add_argument(
-        "--bounds", action="append", default=[], metavar="NAME=LOW,HIGH", help="bound a parameter"
-    )
+    add_families(parser, f"{_FAMILY_HELP}; or 'grains' (default: TTU2)")
+    _constraints.add_options(parser)
     parser.add_argument(
         "--shared",
         action="extend",
@@ -118,120 +118,139 @@ def _options(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def _tables(arguments: Namespace, model: Model) -> tuple[PhaseTable, PhaseTable, list[str]]:
-    """The table to fit, the part of it to print, and a note if they differ."""
-    wanted = _inputs.wavelengths(arguments)
-    table = _inputs.phase_table(arguments.source, arguments, model)
-    if wanted is not None:
-        own, table = table.wavelength, table.at(wanted)
-        distance = np.abs(np.log(wanted[:, None] / own)).min(axis=1)
-        if table.error is not None and distance.max() > _SAME_BAND:
-            missing = wanted[np.argmax(distance)]
-            warn(f"nothing was measured at {missing:g}; the data are interpolated")
-    elif (
-        len(table) > _SCREENFUL
-        and not arguments.all
-        and (bands := _inputs.bands_within(table.wavelength)).size
-    ):
-        note = f"Shown: the bands. -o and --all give all {len(table)} wavelengths; -w, any others."
-        return table, table.at(bands), [note]
-    return table, table, []
+def _polarisation(arguments: Namespace) -> "Model | None":
+    if (name := arguments.polarisation) is None:
+        return None
+    try:
+        return factors(as_fittable(f"HG*{name}"))[1]
+    except ValueError:
+        raise ValueError(
+            f"--polarisation takes RayleighPolarisation or BetaPolarisation, got {name!r}"
+        ) from None
 
 
-def _singles(
-    table: PhaseTable, models: Sequence[Model], options: dict[str, Any]
-) -> list[FitResult]:
-    with muted(PhaseFunctionWarning):  # The printed flags say the same.
-        return [fit(model, table, **options) for model in models]
+def _prepared(
+    arguments: Namespace, models: Sequence[Model], polarisation: "Model | None", shared: list[str]
+) -> list[FamilyFits]:
+    """Nothing is fitted until it is needed."""
+    table = _inputs.table_to_fit(arguments, models[0])
+    options = _options(arguments) | ({} if polarisation is None else {"polarisation": polarisation})
+    return [FamilyFits(model, table, options, shared, arguments.progress) for model in models]
 
 
-def _figure(table: PhaseTable, results: list[FitResult], samples: list[QTable]) -> Axes:
-    if isinstance(results[0].model, Polarisation):
+def _printed_part(arguments: Namespace, whole: FamilyFits) -> tuple[PhaseTable, list[str]]:
+    """The part of the table to print, and a note if it is not all."""
+    table = whole.table
+    # Every wavelength has a say in shared values.
+    if len(table) <= _SCREENFUL or arguments.all or arguments.wavelength or whole.shared:
+        return table, []
+    if not (bands := _inputs.bands_within(table.wavelength)).size:
+        return table, []
+    note = f"Shown: the bands. -o and --all give all {len(table)} wavelengths; -w, any others."
+    return table.at(bands), [note]
+
+
+def _require_a_fit(tables: Sequence[QTable]) -> None:
+    if all(np.all(rows["flag"] == "failed") for rows in tables):
+        raise ValueError("nothing could be fitted")
+
+
+def _data_and_fits(families: Sequence[FamilyFits]) -> Axes:
+    table = families[0].table
+    results = [result for each in families for result in each.results.values()]
+    samples = [drawn for each in families for drawn in each.samples]
+    if len(table) == 1 and isinstance(results[0].model, Polarisation):
         return plot.polarisation(table, models=results, posterior=samples)
+    if not families[0].is_one_fit:
+        table = table.at(np.hstack([u.Quantity(result.wavelength) for result in results]))
     return plot.fits(table, results, posterior=samples)
 
 
-def _run(
-    arguments: Namespace,
-    models: Sequence[Model],
-    solvers: Mapping[str, Callable[..., QTable]],
-    draw: Callable[[list[QTable]], Axes],
-    notes: list[str],
+def _draw(
+    arguments: Namespace, families: Sequence[FamilyFits], what: str, overview: Callable[[], Axes]
 ) -> None:
-    """Each solver gives a table, which is printed under its title."""
-    table, part, note = _tables(arguments, models[0])
-    if getattr(arguments, "shared", None):  # Every wavelength has a say in the shared values.
-        part, note = table, []
-    options, progress = _options(arguments), arguments.progress
-    singles = cache(partial(_singles, table, models, options))
-    shown = [solve(part, progress=progress, **options) for solve in solvers.values()]
-    if all(np.all(rows["flag"] == "failed") for rows in shown):
-        raise ValueError("nothing could be fitted")
-    name = Path(arguments.source[0]).name + ", ..." * (len(arguments.source) > 1)
-    sampled = []
-    if getattr(arguments, "posterior", False):
-        if len(table) > 1:
-            raise ValueError(f"a posterior is for one wavelength, and {name} has several; give -w")
-        sampled = [_posterior.draw(result, arguments) for result in singles()]
-    if arguments.output or arguments.plot:
-        whole = (
-            shown
-            if part is table
-            else [solve(table, progress=progress, **options) for solve in solvers.values()]
-        )
-        save(whole[0], arguments)
-        single = len(table) == 1
-        save_figure(
-            lambda: _figure(table, singles(), sampled) if single else draw(whole),
-            arguments.plot,
-            arguments.overwrite,
-            f"{', '.join(solvers)} fitted to {name}{table._where(np.arange(1)) * single}",
-        )
-    for index, (title, rows) in enumerate(zip(solvers, shown, strict=True)):
-        by = "chi-squared" if "chi2" in rows.colnames else f"h_rel, {arguments.weighting} weights"
-        show(
-            rows,
-            f"{title} fitted to {name} (lowest {by})",
-            [*notes, *note, rows.meta.get("note", "")],
-        )
-        if sampled:
-            _posterior.report(sampled[index], models[index], arguments)
+    """The data and the fits at a few wavelengths, and an overview of more."""
+    table = families[0].table
+    where = table._where(np.arange(1)) if len(table) == 1 else ""
+    save_figure(
+        overview if len(table) > FEW_BANDS else lambda: _data_and_fits(families),
+        arguments.plot,
+        arguments.overwrite,
+        f"{what} fitted to {_inputs.title(arguments)}{where}",
+    )
 
 
-def _constrain(models: Sequence[Model], option: str, text: str) -> None:
-    name, _, given = text.partition("=")
-    known = list(dict.fromkeys(x for model in models for x in model.param_names))
-    values, form = list(map(number, given.split(","))), "VALUE" if option == "fix" else "LOW,HIGH"
-    if name not in known or None in values or len(values) != len(form.split(",")):
+def _show(arguments: Namespace, rows: QTable, what: str, notes: list[str]) -> None:
+    by = "chi-squared" if "chi2" in rows.colnames else f"h_rel, {arguments.weighting} weights"
+    what += f" with {arguments.polarisation}" * bool(arguments.polarisation)
+    title = f"{what} fitted to {_inputs.title(arguments)} (lowest {by})"
+    show(rows, title, [*notes, rows.meta.get("note", "")])
+
+
+def _check_posterior(arguments: Namespace, family: FamilyFits) -> None:
+    count = len(family.table)
+    if arguments.posterior and count > FEW_BANDS:
         raise ValueError(
-            f"--{option} needs NAME={form} with one of {', '.join(known)}, got {text!r}"
+            f"a posterior is for up to {FEW_BANDS} wavelengths, and {_inputs.title(arguments)} "
+            f"has {count}; give -w"
         )
-    for model in models:
-        if name not in model.param_names:
-            warn(f"--{option} {name} does not apply to {family_name(model)}")
-        elif option == "fix":
-            setattr(model, name, values[0])
-            getattr(model, name).fixed = True
-        else:
-            getattr(model, name).bounds = tuple(values)
+    if arguments.corner and not family.is_one_fit:
+        raise ValueError(
+            f"--corner draws one fit, and these are {count}; choose a wavelength with -w, or fit "
+            "them together with --shared"
+        )
 
 
 def _fit(arguments: Namespace) -> None:
     named = {family_name(x): x for x in map(as_fittable, arguments.models or ["TTU2"])}
-    if arguments.output:
-        one_family(arguments, "a file of parameters holds one family (see 'ttu2 compare')")
-    if len({(len(factors(x)), isinstance(x, Polarisation)) for x in named.values()}) > 1:
+    models, polarisation = list(named.values()), _polarisation(arguments)
+    if arguments.output and not is_for_a_paper(arguments):
+        one_family(arguments, "a file of parameters other than .tex holds one family")
+    if len({(len(factors(x)), isinstance(x, Polarisation)) for x in models}) > 1:
         raise ValueError("these models describe different data; run the command once for each kind")
     _posterior.check_options(arguments)
-    for option in ("fix", "bounds"):
-        for text in getattr(arguments, option):
-            _constrain(list(named.values()), option, text)
-    solvers = {name: partial(fit_table, x, shared=arguments.shared) for name, x in named.items()}
-    notes = [f"shared: {', '.join(arguments.shared)}"] if arguments.shared else []
-    _run(arguments, list(named.values()), solvers, plot.parameters, notes)
+    _constraints.apply(arguments, models, polarisation)
+    shared = [_constraints.joint_name(x, models, polarisation) for x in arguments.shared or []]
+    families = _prepared(arguments, models, polarisation, shared)
+    _check_posterior(arguments, families[0])
+    part, notes = _printed_part(arguments, families[0])
+    shown = [(replace(each, table=part) if notes else each).rows for each in families]
+    _require_a_fit(shown)
+    for each in families if arguments.posterior else ():
+        each.sample(arguments)
+    if is_for_a_paper(arguments):
+        exact = families[0].rows if len(families) == 1 else None
+        save_for_a_paper([each.summary() for each in families], exact, arguments)
+    elif arguments.output:
+        save(families[0].rows, arguments)
+    _draw(
+        arguments, families, ", ".join(named), lambda: plot.parameters([x.rows for x in families])
+    )
+    notes += [f"shared: {', '.join(shared)}"] if shared else []
+    for name, rows, each in zip(named, shown, families, strict=True):
+        _show(arguments, rows, name, notes)
+        if (samples := each.posterior) is not None:
+            _posterior.save(samples, each.whole_model, arguments)
+            _posterior.report(samples, each.whole_model, each.table.wavelength)
 
 
 def _compare(arguments: Namespace) -> None:
+    if wants_grains(arguments):
+        raise ValueError("compare is for formulas; fit grains with 'ttu2 fit -m grains'")
     models = [as_fittable(name) for name in arguments.models or FAMILIES]
-    note = "*: the best fit among those with as many parameters"
-    _run(arguments, models, {"Families": partial(compare, models=models)}, plot.errors, [note])
+    families = _prepared(arguments, models, _polarisation(arguments), [])
+    options = families[0].options | {"progress": arguments.progress}
+    part, notes = _printed_part(arguments, families[0])
+    _require_a_fit([shown := compare(part, models, **options)])
+    needs_all = notes and (arguments.output or arguments.plot)
+    whole = compare(families[0].table, models, **options) if needs_all else shown
+    if is_for_a_paper(arguments):
+        for index, each in enumerate(families):
+            for name in {"aic", "bic"}.intersection(whole.colnames):
+                each.rows[name] = whole[name][index :: len(families)]
+        save_for_a_paper([each.summary() for each in families], None, arguments)
+    else:
+        save(whole, arguments)
+    _draw(arguments, families, "Families", lambda: plot.errors(whole))
+    best = "*: the best fit among those with as many parameters"
+    _show(arguments, shown, "Families", [best, *notes])

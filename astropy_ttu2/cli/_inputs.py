@@ -37,6 +37,7 @@ from ._reading import OPACITY_FLAGS, PHASE_FLAGS, reader_options
 
 Commands: TypeAlias = Any  # what add_subparsers returns; argparse keeps that class private
 _WAVELENGTH_HELP = "such as 0.55um, 5500 AA or r"
+_SAME_BAND = 0.03  # relative, between two wavelengths given for one filter
 
 
 def add_command(
@@ -136,6 +137,23 @@ def phase_table(sources: list[str], arguments: Namespace, model: Any = None) -> 
             "the published files"
         )
     return exact
+
+
+def table_to_fit(arguments: Namespace, model: Any) -> PhaseTable:
+    """The source's table, at the wavelengths asked for."""
+    wanted, table = wavelengths(arguments), phase_table(arguments.source, arguments, model)
+    if wanted is None:
+        return table
+    own, table = table.wavelength, table.at(wanted)
+    distance = np.abs(np.log(wanted[:, None] / own)).min(axis=1)
+    if table.error is not None and distance.max() > _SAME_BAND:
+        warn(f"nothing was measured at {wanted[np.argmax(distance)]:g}; the data are interpolated")
+    return table
+
+
+def title(arguments: Namespace) -> str:
+    """A short name for the one or more sources."""
+    return Path(arguments.source[0]).name + ", ..." * (len(arguments.source) > 1)
 
 
 def _written_out(name: str, arguments: str) -> PhaseFunction:

@@ -8,12 +8,13 @@ from .._lib import warn
 from ..models import as_fittable
 
 _FLAGS = ("-m", "--model", "--models", "--family")
+_GRAINS = ("grains", "grainmodel")  # what -m takes, in lower case, for a fit of grains
 
 
 def _names_families(word: str) -> bool:
     try:
         for name in filter(None, word.split(",")):
-            if name.lower() != "tabulated":
+            if name.lower() not in ("tabulated", *_GRAINS):
                 as_fittable(name)
     except ValueError:
         return False
@@ -41,6 +42,10 @@ def add_families(parser: ArgumentParser, summary: str) -> None:
         metavar="FAMILY",
         help=summary,
     )
+
+
+def wants_grains(arguments: Namespace) -> bool:
+    return any(name.lower() in _GRAINS for name in getattr(arguments, "models", []))
 
 
 def one_family(arguments: Namespace, reason: str) -> str | None:

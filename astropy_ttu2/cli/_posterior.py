@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import numpy as np
+from astropy import units as u
 from astropy.modeling import Model
 from astropy.table import QTable
 
@@ -15,7 +16,7 @@ from ._results import columns_to_show, save_figure, show
 
 
 def add_options(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("the posterior (for one wavelength, with errors)")
+    group = parser.add_argument_group("the posterior (for data with errors, at a few wavelengths)")
     group.add_argument(
         "--posterior", action="store_true", help="sample it; print medians and 68%% intervals"
     )
@@ -42,12 +43,16 @@ def draw(result: FitResult, arguments: Namespace) -> QTable:
     return result.posterior(seed, **limit)
 
 
-def report(samples: QTable, model: Model, arguments: Namespace) -> None:
-    names = columns_to_show(samples, model)
+def save(samples: QTable, model: Model, arguments: Namespace) -> None:
+    samples.meta.update(family=family_name(model), format_version=1)
     if arguments.samples:
-        samples.meta.update(family=family_name(model), format_version=1)
         write_table(samples, arguments.samples, None, arguments.overwrite)
+    names = columns_to_show(samples, model)
     save_figure(lambda: plot.corner(samples[names]), arguments.corner, arguments.overwrite)
+
+
+def report(samples: QTable, model: Model, wavelength: u.Quantity | None) -> None:
+    names = columns_to_show(samples, model)
     rows = []
     for name in names:
         low, median, high = np.percentile(np.asarray(samples[name]), [15.865, 50, 84.135])
@@ -57,4 +62,6 @@ def report(samples: QTable, model: Model, arguments: Namespace) -> None:
     table = QTable(rows=rows, names=["parameter", "median", "below", "above", "68% interval"])
     state = "converged" if samples.meta["converged"] else "NOT converged"
     title = f"\nPosterior, with flat priors ({len(samples)} samples; the chain has {state})"
-    show(table, title, [samples.meta.get("note", "")])
+    several = () if wavelength is None or wavelength.size == 1 else wavelength
+    key = ", ".join(f"[{row}] is at {each:g}" for row, each in enumerate(several))
+    show(table, title, [key, samples.meta.get("note", "")])

@@ -2,7 +2,7 @@
 
 import tempfile
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +11,18 @@ from astropy.modeling import Model
 from astropy.table import Table
 
 from .. import plot
-from .._formats import PARAMETER_FORMAT
+from .._formats import PARAMETER_FORMAT, is_latex, stamped_parameters, write_latex
 from .._lib import Axes, PathLike, atomic, check_writable, muted, require, write_table
 from ..fitting import FLAGS, write_parameters
 from ..models import as_fittable, shown_parameters
 from ..units import ALL_BANDS
-from ._options import unused
+from . import _inputs
+from ._options import unused, wants_grains
 
 
 def add_output(parser: ArgumentParser, plot: bool = False) -> None:
     parser.add_argument(
-        "-o", "--output", metavar="FILE", help="write the table: .ecsv, .csv, .fits, ..."
+        "-o", "--output", metavar="FILE", help="write the table: .ecsv, .csv, .fits, .tex, ..."
     )
     parser.add_argument("--format", help="any astropy table format, if the ending does not say")
     if plot:
@@ -36,6 +37,12 @@ def _check_format(path: str, format: str | None) -> None:
             write_table(Table({"x": np.ones(1)}), trial, format, False)
         except ValueError as error:
             raise ValueError(str(error).replace(str(trial), path)) from None
+
+
+def saves_grains(arguments: Namespace) -> bool:
+    """Whether the output is a fitted grain model, and not a table."""
+    is_asdf = not arguments.format and str(arguments.output).lower().endswith(".asdf")
+    return is_asdf and wants_grains(arguments)
 
 
 def check_destinations(arguments: Namespace) -> None:
@@ -57,7 +64,7 @@ def check_destinations(arguments: Namespace) -> None:
     if not hasattr(arguments, "destinations"):
         if not arguments.output:
             unused(arguments, ["format"], "without -o")
-        elif arguments.format != "plain":
+        elif arguments.format != "plain" and not saves_grains(arguments):
             _check_format(arguments.output, arguments.format)
     if getattr(arguments, "samples", None):
         _check_format(arguments.samples, None)
@@ -77,7 +84,7 @@ def band_names(wavelength: u.Quantity) -> list[str]:
 def columns_to_show(table: Table, model: Model) -> list[str]:
     """All but a mixture's fractions and their errors."""
     hidden = set(model.param_names) - set(shown_parameters(model))
-    return [name for name in table.colnames if name.removesuffix("_err") not in hidden]
+    return [x for x in table.colnames if x.partition("[")[0].removesuffix("_err") not in hidden]
 
 
 def show(table: Table, title: str, notes: Iterable[str] = ()) -> None:
@@ -109,6 +116,17 @@ def save(table: Table, arguments: Namespace) -> None:
     elif arguments.output:
         table.meta.setdefault("format_version", 1)
         write_table(table, arguments.output, arguments.format, arguments.overwrite)
+
+
+def is_for_a_paper(arguments: Namespace) -> bool:
+    return not arguments.format and is_latex(arguments.output)
+
+
+def save_for_a_paper(summaries: Sequence[Table], exact: Table | None, arguments: Namespace) -> None:
+    """``exact`` is the table behind the summary, if there is only one."""
+    summaries[0].meta["fitted_to"] = _inputs.title(arguments)
+    stamped = None if exact is None else stamped_parameters(exact)
+    write_latex(summaries, arguments.output, arguments.overwrite, stamped)
 
 
 def save_figure(

@@ -56,7 +56,7 @@ def _axis(name: str, column: u.Quantity, meta: Mapping[str, Any]) -> _Axis:
     title = f"{label}: {as_math(rounded(*interval(values)))}"
     has_tail = stem == "scale" and np.percentile(values, _SHOWN[1]) > _LONG_TAIL * np.median(values)
     is_log = bool((stem in _LOGARITHMIC or has_tail) and values.min() > 0)
-    if stem == "scale" and not is_log and abs(power := int(np.log10(np.median(values)))) > 2:
+    if stem == "scale" and abs(power := int(np.log10(np.median(values)))) > 2:
         values, label = values / 10.0**power, f"{label} / $10^{{{power}}}$"
     if column.unit != u.one:
         label += f" [{column.unit:latex_inline}]"

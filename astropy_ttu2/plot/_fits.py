@@ -14,6 +14,7 @@ from .._lib import (
     Axes,
     Numbers,
 )
+from ..fitting import FitResult
 from ..models import (
     Isotropic,
     Polarisation,
@@ -37,7 +38,7 @@ from ._given import Drawable, Posteriors, checked_data, scaled_band, scaled_mode
 
 _COLUMNS = 4  # wavelengths side by side
 MOST_WAVELENGTHS = 12  # in one figure
-_WIDTH, _HEIGHTS = 3.6, (2.6, 1.1)  # inches: of a column, and of a panel and its residuals
+_WIDTH, _HEIGHTS = 3.6, (2.9, 1.4)  # inches: of a column, and of a panel and its residuals
 _MARKERS = "osv^DPX"
 
 

@@ -66,7 +66,7 @@ def test_an_option_that_does_not_apply_is_named(ttu2, line, option):
 
 @pytest.mark.parametrize("output", ["/proc/a.csv", "a.xyz", "a.csv --format none"])
 def test_a_bad_destination_is_found_before_the_work(ttu2, monkeypatch, output):
-    monkeypatch.setattr("astropy_ttu2.cli._fit.fit_table", None)
+    monkeypatch.setattr("astropy_ttu2.cli._family_fits.fit_table", None)
     assert "cannot write" in ttu2(f"fit MRN-Mie -o {output}", status=1).err
 
 

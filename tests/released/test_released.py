@@ -33,7 +33,9 @@ def test_tables(name):
         assert table.meta == {"source": "a test"}
 
 
-@pytest.mark.parametrize("suffix", ["ecsv", "fits", "csv", "txt", "rows.csv"])
+@pytest.mark.parametrize(
+    "suffix", ["ecsv", "fits", "csv", "txt", "rows.csv", "record.csv", "tex", "plain.tex"]
+)
 def test_parameters(suffix):
     table = read_parameters(VERSION_1 / f"parameters.{suffix}")
     assert_allclose(table["wavelength"], [0.5, 2] * u.um)
