@@ -38,7 +38,7 @@ _MARKS = {
     "tied": ("t", "Tied to other parameters."),
     "held": ("h", "Fixed or tied, not fitted."),
     "on a bound": ("b", "On a bound, where the error is only a rough guide."),
-    "95% limit": ("l", r"One-sided 95\% limit."),
+    "95% limit": ("c", r"One-sided limit, at 95\% confidence."),
     "depends on the prior": ("p", "Poorly constrained, so the interval depends on the prior."),
 }
 _Lines: TypeAlias = list[str]
@@ -56,6 +56,11 @@ def _band(microns: float) -> str:
     return f"{escaped(names[0])} ({text})" if names else text
 
 
+def _mark(note: str) -> str:
+    """In brackets, so that it is not taken for an exponent."""
+    return rf"$^\mathrm{{({_MARKS[note][0]})}}$"
+
+
 def _cells(summary: Table) -> dict[str, dict[float | None, str]]:
     """By the heading of each quantity, its text at each wavelength, or at None for all of them."""
     cells: dict[str, dict[float | None, str]] = {}
@@ -68,9 +73,10 @@ def _cells(summary: Table) -> dict[str, dict[float | None, str]]:
         text = as_math(row["estimate"])
         if name == "flag":  # One word to a line keeps the column narrow.
             words = [escaped(word.replace("_", " ")) for word in row["estimate"].split("+")]
-            text = r"\shortstack{" + r",\\".join(words) + "}" if words[1:] else words[0]
+            text = r"\begin{tabular}[t]{@{}c@{}}" + r",\\".join(words) + r"\end{tabular}"
+            text = text if words[1:] else words[0]
         if row["note"] in _MARKS:
-            text += rf"\,$^\mathrm{{{_MARKS[row['note']][0]}}}$"
+            text += r"\," + _mark(row["note"])
         where = None if np.ma.is_masked(row["wavelength"]) else float(row["wavelength"])
         cells.setdefault(heading, {})[where] = text
     return cells
@@ -130,7 +136,7 @@ def _prose(text: str) -> str:
 
 def _notes(summaries: Sequence[Table]) -> _Lines:
     used = {note for summary in summaries for note in summary["note"]}
-    marks = [rf"$^\mathrm{{{x}}}$\,{text}" for note, (x, text) in _MARKS.items() if note in used]
+    marks = [rf"{_mark(note)}\,{text}" for note, (_, text) in _MARKS.items() if note in used]
     texts = [note for summary in summaries for note in summary.meta.get("notes", [])]
     texts += [
         f"{key.capitalize().replace('_', ' ')}: {text.rstrip('. ')}."

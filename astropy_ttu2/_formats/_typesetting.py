@@ -64,5 +64,5 @@ def as_math(estimate: str) -> str:
     if not re.search(r"\d", estimate) or re.search(r"[^-+/<>().\de ]", estimate.replace("to", "")):
         return escaped(estimate)
     text = re.sub(r" (\+[\d.]\S*) (-[^\s)]+)", r"^{\1}_{\2}", estimate).replace("+/-", r"\pm")
-    text = re.sub(r"e\+?(-?\d+)", r"\\times10^{\1}", text)
+    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text)
     return f"${text.replace(' to ', '$ to $')}$"

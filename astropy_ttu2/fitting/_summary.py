@@ -144,10 +144,13 @@ def summarise(
             note = note if note in _HELD else "held"
         of_grains = "grains" in table.meta and (is_parameter or _SHARE.fullmatch(name))
         is_common = of_grains or note == "fixed" or name in table.meta.get("shared", [])
-        for row in range(1 if is_common else len(table)):
+        # A row whose fit failed has no values, not even the common ones.
+        for row in [int(np.argmin(np.isnan(table[name])))] if is_common else range(len(table)):
             label = name if is_common or len(table) == 1 else f"{name}[{row}]"
             found = _row(table, name, row, drawn.get(label), notes.get(label, note))
-            where = np.nan if is_common and len(table) > 1 else microns[row]
+            where = microns[row]
+            if is_common and len(table) > 1:
+                where, found = np.nan, found._replace(note=found.note or "shared")
             rows.append((label, where, found[0], str(table[name].unit or ""), *found[1:]))
     meta = {key: table.meta[key] for key in ("family", "grains") if key in table.meta}
     meta |= record_of(table.meta) | {"notes": _notes(table, posterior is not None)}

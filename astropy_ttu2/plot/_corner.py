@@ -1,6 +1,6 @@
 """The corner plot of a posterior."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from textwrap import fill
 from typing import Any, NamedTuple
 
@@ -50,10 +50,20 @@ class _Axis(NamedTuple):
         return tuple(np.exp(ends) if self.is_log else ends)
 
 
+def _estimate(values: Array, limits: Sequence[Any] | None) -> str:
+    """The median and its interval, or else the 95% limit on the side that the data constrain."""
+    if limits is None:
+        return rounded(*interval(values))
+    for side, sign, percentile in zip(limits, "><", (5, 95), strict=True):
+        if side is not None:
+            return f"{sign} {float(f'{np.percentile(values, percentile):.3g}'):g}"
+    return "unconstrained"
+
+
 def _axis(name: str, column: u.Quantity, meta: Mapping[str, Any]) -> _Axis:
     stem, bracket, row = name.partition("[")
     values, label = column.value, symbol(stem, meta.get("family", "")) + bracket + row
-    title = f"{label}: {as_math(rounded(*interval(values)))}"
+    title = f"{label}: {as_math(_estimate(values, meta.get('limits', {}).get(name)))}"
     has_tail = stem == "scale" and np.percentile(values, _SHOWN[1]) > _LONG_TAIL * np.median(values)
     is_log = bool((stem in _LOGARITHMIC or has_tail) and values.min() > 0)
     if stem == "scale" and abs(power := int(np.log10(np.median(values)))) > 2:
@@ -67,7 +77,10 @@ def corner(samples: Table, *, axes: Axes = None) -> Axes:
     """A corner plot of `~astropy_ttu2.FitResult.posterior`, with medians and 68% intervals.
 
     The contours hold 68% and 95% of the samples. Radii, k and a scale with a long tail get
-    logarithmic axes. It needs the ``posterior`` extra. ``axes``, which is returned, is a square
+    logarithmic axes. A parameter in ``samples.meta["limits"]``, which is like a result's
+    ``limits``, is titled with its 95% limit.
+
+    It needs the ``posterior`` extra. ``axes``, which is returned, is a square
     array that fills a figure.
     """
     library, columns = require("corner", "posterior"), _columns(samples)

@@ -132,3 +132,12 @@ def test_a_posterior_for_each_band(ttu2):
     medians = [np.median(QTable.read("s.ecsv")[f"g1[{row}]"]) for row in range(2)]
     assert_allclose(medians, G1, atol=0.01)
     assert all(f"${median:.4f}" in Path("a.tex").read_text() for median in medians)
+
+
+def test_a_band_that_cannot_be_fitted_leaves_the_others(ttu2):
+    pytest.importorskip("matplotlib")
+    Table.read("my_disk.csv")[29:].write("short.csv")
+    printed = ttu2("fit short.csv --fix g2=-0.4 -o a.tex --plot a.png")
+    assert "failed at 1.239" in printed.err and Path("a.png").exists()
+    table = Path("a.tex").read_text().partition("The exact numbers")[0]
+    assert "$-0.4$" in table and "failed" in table and "nan" not in table
