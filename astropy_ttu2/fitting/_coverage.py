@@ -49,8 +49,8 @@ def unseen_share(space: Space, ranges: Array, params: Array) -> Array:
     return np.asarray(1 - np.sum(below[..., 1::2] - below[..., ::2], axis=-1))
 
 
-def _quadrature(ranges: Array) -> tuple[Array, Array]:
-    """Angles, and weights in proportion to solid angle, by Gauss's rule in ln tan(theta/2)."""
+def quadrature(ranges: Array) -> tuple[Array, Array]:
+    """Angles, and their solid angles, by Gauss's rule in ln tan(theta/2)."""
     ends = np.log(np.tan(np.clip(ranges, _POLE, np.pi - _POLE) / 2))
     edges = [np.linspace(a, b, 2 + int((b - a) / _PANEL)) for a, b in ends]
     starts = np.concatenate([x[:-1] for x in edges])[:, None]
@@ -58,12 +58,12 @@ def _quadrature(ranges: Array) -> tuple[Array, Array]:
     theta = 2 * np.arctan(np.exp(starts + widths * (1 + _NODES) / 2))
     if not widths.any():  # Single angles have no width, and count alike.
         widths = np.ones_like(widths)
-    return theta.ravel(), (widths * _WEIGHTS * np.sin(theta) ** 2).ravel()
+    return theta.ravel(), (np.pi * widths * _WEIGHTS * np.sin(theta) ** 2).ravel()
 
 
 def observed_mean_cos(space: Space, ranges: Array, params: Array) -> dict[str, Array]:
     """The phase function's mean cosine within the ranges, for each row of parameters."""
-    theta, weights = _quadrature(ranges)
+    theta, weights = quadrature(ranges)
     first = 0
     for part in factors(space.model):
         own = params[:, first : first + len(part.param_names)]

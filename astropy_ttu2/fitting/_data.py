@@ -63,6 +63,7 @@ class Data:
     #: integral by which they were normalised. It is zero for one that is not held.
     held_covariance: Array | None = None
     with_integral: Array | None = None  # as in `Observed`
+    unscaled: Array | None = None  # True for a degree of polarisation among intensities
 
     def __len__(self) -> int:
         return len(self.phi)

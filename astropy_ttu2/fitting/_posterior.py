@@ -7,11 +7,12 @@ that suits those parameters best. Their Jacobian keeps the priors flat in the pa
 
 The chain runs in rounds, and only the last is kept. A third of its moves are by differential
 evolution. The others are independent draws from what earlier rounds have found: of the posterior
-itself, and of a flattened one.
+itself, and of a flattened one. These draws also carry walkers between separate minima, in each of
+which some of them start.
 """
 
 import itertools
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,7 +20,7 @@ import numpy as np
 from astropy.table import QTable
 
 from .._lib import Array, Seed, require, warn, whole_number
-from ._coverage import CAVEAT, OBSERVED, by_coverage, observed_mean_cos
+from ._coverage import OBSERVED
 from ._likelihood import Likelihood
 from ._patches import Patches
 from ._space import Space
@@ -39,16 +40,25 @@ _MARGIN = 1e-9  # of the range, which keeps a start off its bound
 
 class _Coordinates:
     def __init__(self, likelihood: Likelihood) -> None:
-        self.likelihood, space = likelihood, likelihood.space
-        self.low, high = space.bounds[space.free].T
-        self.span, self.count = high - self.low, len(space)
+        self.likelihood, self.is_log = likelihood, likelihood.is_log
+        self.low, high = self._flat(likelihood.bounds)
+        self.span, self.count = high - self.low, self.low.size
+
+    def _flat(self, free: Array) -> Array:
+        """The parameters in the form in which their priors are flat."""
+        return np.where(self.is_log, np.log(np.where(self.is_log, free, 1.0)), free)
+
+    def free(self, x: Array) -> Array:
+        flat = self.low + self.span * np.exp(-np.logaddexp(0, -x[:, : self.count]))
+        flat[:, self.is_log] = np.exp(flat[:, self.is_log])
+        return flat
 
     def values(self, x: Array) -> tuple[Array, Array | None, Array]:
-        """The free parameters, the scale and the curves."""
-        free = self.low + self.span * np.exp(-np.logaddexp(0, -x[:, : self.count]))
-        curves, scale = self.likelihood.curves(free, self.likelihood.data.theta), None
+        """The free parameters, the scales and the curves."""
+        curves, scale = self.likelihood.predicted(free := self.free(x)), None
         if self.likelihood.has_scale:
-            scale = self.likelihood.against(curves).scale * np.exp(x[:, -1])
+            best = self.likelihood.against(curves).scale.reshape(len(x), -1)
+            scale = best * np.exp(x[:, self.count :])
         return free, scale, curves
 
     def log_probability(self, x: Array, power: float = 1.0) -> Array:
@@ -58,11 +68,15 @@ class _Coordinates:
             logits = x[:, : self.count]
             total -= np.sum(np.logaddexp(0, logits) + np.logaddexp(0, -logits), axis=1)
             if scale is not None:
-                total += np.log(scale * (scale < self.likelihood.largest_scale))
+                density = scale > 0 if self.likelihood.has_log_scales else scale
+                allowed = scale < self.likelihood.largest_scale
+                total += np.log(density * allowed.astype(float)).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
 
     def starts(self, best: Array, covariance: Array, count: int, rng: np.random.Generator) -> Array:
         """Drawn by their probability from the fit's Gaussian, narrower ones, and the prior."""
+        stretch = np.where(self.is_log, best, 1.0)
+        covariance, best = covariance / stretch / stretch[:, None], self._flat(best)
         loose = ~(np.diag(covariance) < self.span**2)
         matrix = np.where(loose | loose[:, None], 0.0, covariance)
         values, vectors = np.linalg.eigh(matrix)
@@ -74,8 +88,9 @@ class _Coordinates:
             size=share.shape
         )
         if self.likelihood.has_scale:  # whose relative error is 1 over the signal to noise
-            x = np.c_[x, rng.normal(size=len(x)) / np.sqrt(1 + self.likelihood.data.chi2_unit[0])]
-        parts = np.array_split(x, len(x) // count)
+            signal = np.sqrt(1 + self.likelihood.data.chi2_unit)
+            x = np.c_[x, rng.normal(size=(len(x), signal.size)) / signal]
+        parts = np.array_split(x, len(x) // _WALKERS)
         score = np.concatenate([self.log_probability(part) for part in parts])
         return x[np.argsort(score + rng.gumbel(size=len(x)))[-count:]]
 
@@ -125,39 +140,47 @@ def _chain(
             break
         lost = ~(state.log_prob >= np.median(state.log_prob) - _LOST)
         start[lost] = rng.choice(start[~lost], lost.sum())
-        learnt[power] = Patches(np.concatenate(points[length // 3 :, ~lost]), rng).propose
+        settled = np.concatenate(points[length // 3 :, ~lost])
+        learnt[power] = Patches(settled, rng).propose
+        coordinates.likelihood = coordinates.likelihood.refined(coordinates.free(settled))
     return points, time, steps
+
+
+def _without(likelihood: Likelihood, held: Collection[str], best: Array) -> Likelihood:
+    """The likelihood with those of its free parameters held at their ``best`` values."""
+    warn(f"{', '.join(held)} is held in the posterior, since the scale does the same work")
+    space = Space(likelihood.space.model, likelihood.data.ends[0], held)
+    space.values = likelihood.space.complete(best[None])[0]
+    return replace(likelihood, space=space)
 
 
 def sample(
     likelihood: Likelihood,
-    best: Array,
-    covariance: Array,
+    minima: Sequence[tuple[Array, Array]],
     held: Collection[str],
     rng: Seed,
     max_steps: int,
 ) -> QTable:
-    """``best`` holds all the parameters, and ``covariance`` is that of the free ones."""
+    """``minima`` holds the free parameters and their covariance at each minimum, best first."""
     most, generator = whole_number(max_steps, "max_steps", least=10), np.random.default_rng(rng)
-    whole, names = likelihood.space, list(likelihood.space.names)
+    names = likelihood.names
     if held:
-        warn(f"{', '.join(held)} is held in the posterior, since the scale does the same work")
-        space = Space(whole.model, likelihood.data.ends[0], held)
-        space.values, likelihood = best.copy(), replace(likelihood, space=space)
+        likelihood = _without(likelihood, held, minima[0][0])
     if likelihood.data.held_covariance is not None:
         warn(
             "the table was normalised by its own noisy integral, which a posterior with a held "
             "scale takes as exact, so its intervals can be wrong; leave the scale free"
         )
-    space, coordinates = likelihood.space, _Coordinates(likelihood)
-    if not (size := len(space) + likelihood.has_scale):
+    if not (size := len(likelihood.names) + len(likelihood.scale_names)):
         raise ValueError("the fit has no free parameter, so there is nothing to sample")
-    moving = [names.index(name) for name in space.names]
+    coordinates, moving = _Coordinates(likelihood), [names.index(x) for x in likelihood.names]
     walkers = max(_WALKERS, _PER_PARAMETER * size)
-    start = coordinates.starts(
-        best[space.free], covariance[np.ix_(moving, moving)], walkers, generator
-    )
-    chain, time, steps = _chain(coordinates, start, most, generator)
+    shares = np.array_split(np.arange(walkers), len(minima))
+    start = [
+        coordinates.starts(best[moving], covariance[np.ix_(moving, moving)], len(some), generator)
+        for (best, covariance), some in zip(minima, shares, strict=True)
+    ]
+    chain, time, steps = _chain(coordinates, np.concatenate(start), most, generator)
     if not (converged := len(chain) >= _LENGTH * time):
         warn(
             f"the chain has not converged: it is {len(chain) / time:.0f} autocorrelation times "
@@ -167,25 +190,25 @@ def sample(
     parts = [
         coordinates.values(x)[:2] for x in chain[:: -max(1, int(time / 2), len(chain) // _KEPT)]
     ]
-    params = space.complete(np.concatenate([free for free, _ in parts]))
-    if space.has_alike_lobes:
-        params = space.params(space.in_order(space.locate(params)))
-    table = QTable({name: params[:, i] for name, i in zip(names, whole.free, strict=True)})
+    likelihood, free = coordinates.likelihood, np.concatenate([free for free, _ in parts])
+    columns = likelihood.columns(free)
+    columns |= {name: np.full(len(free), minima[0][0][names.index(name)]) for name in held}
+    table = QTable({name: columns.pop(name) for name in names})
     if likelihood.has_scale:
         scales = np.concatenate([scale for _, scale in parts])
-        table["scale"] = scales * likelihood.scale_unit
-        if (share := np.mean(scales > likelihood.largest_scale / _NEAR_END)) > _PILED:
+        for name, values in zip(likelihood.scale_names, scales.T, strict=True):
+            table[name] = values * likelihood.scale_unit
+        near_end = np.any(scales > likelihood.largest_scale / _NEAR_END, axis=1)
+        if (share := near_end.mean()) > _PILED:
             warn(
                 f"{share:.0%} of the samples hide nearly all their light at angles that the data "
                 "do not cover, so the prior decides the intervals; narrow the bounds of g"
             )
-    for name, values in space.derived(params).items():
-        if not np.isnan(values).all():
-            table[name] = values
-    for _, ranges in by_coverage(likelihood.data) if "mean_cos" in table.colnames else ():
-        table[OBSERVED] = observed_mean_cos(space, ranges, params)[OBSERVED]
-        table.meta["note"] = CAVEAT
+    table.update(columns)
+    if any(name.startswith(OBSERVED) for name in columns):
+        table.meta["note"] = likelihood.caveat
     table.meta.update(
         converged=bool(converged), steps=steps, walkers=walkers, autocorrelation_time=round(time, 1)
     )
+    table.meta.update(likelihood.checked(free))
     return table

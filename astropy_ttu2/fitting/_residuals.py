@@ -33,6 +33,9 @@ def linearised(data: Data, rows: Array | slice, phi: Array, scale: Array | None 
     given = data.scale[rows] if scale is None else scale
     weight, target, free = data.weight[rows], data.target[rows], np.isnan(given)
     mixing = data.mixing if data.mixing is None or len(data) == 1 else data.mixing[rows]
+    if data.unscaled is not None:  # The scale leaves these alone, so they join the data's side.
+        target = target - weight * phi * data.unscaled[rows]
+        phi = phi * ~data.unscaled[rows]
 
     def solved(weight: Array, target: Array) -> Linear:
         model, target, scale = mixed(mixing, phi * weight), mixed(mixing, target), given

@@ -210,8 +210,8 @@ class FitResult:
         """
         likelihood = self._probability()
         held = held_for_scale(likelihood.space, likelihood.has_scale)
-        covariance = np.asarray(self.covariance)
-        return sample(likelihood, self.model.parameters, covariance, held, rng, max_steps)
+        minimum = self.model.parameters[likelihood.space.free], np.asarray(self.covariance)
+        return sample(likelihood, [minimum], held, rng, max_steps)
 
     def band(self, samples: QTable, theta: AngleLike) -> Array:
         """The 16th and 84th percentiles of ``scale * model(theta)`` over a `posterior`.

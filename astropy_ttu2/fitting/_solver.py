@@ -9,6 +9,7 @@ diagonal of J'J plus the cost. The damping mu follows the gain over the predicte
 of Nielsen (1999). docs/methods.rst says when a descent stops.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,12 +25,13 @@ _BLOCK = 10_000  # values per array, so that a block's temporaries stay in the c
 _TOLERANCE = 1e-11  # of the cost: a smaller predicted gain moves no parameter's sixth digit
 _EXACT = 1e-29  # a cost that is only rounding, since the data have length 1
 _PATIENCE, _PROGRESS = 25, 1e-6  # a descent that gains less in so many steps is in a flat valley
-_HOPELESS = 30  # times its row's best cost, or that of a model of zero, and a start is dropped
+_WORST_START = 30  # times its row's best cost, or that of a model of zero, and a start is dropped
 _FIRST_DAMPING = 1e-3  # Marquardt's: the starts are already near a minimum
 _LEAST_DAMPING, _MOST_DAMPING = 1e-11, 1e12  # keeps the matrix regular; leaves no step to take
 _AFTER_GAIN, _AFTER_LOSS = (0.1, 2.0), 8.0  # factors on the damping; a loss must undo a gain
 _CONDITION = 1e-12  # of the largest curvature, which damps a parameter that has no effect
 _BOUND_PASSES = 3  # each holds more coordinates on their bounds; a next step holds any others
+_ROUNDING = 1e-16  # a coordinate this near a bound is on it
 _LONGEST_STEP = 1.0  # in atanh(g) this narrows a peak 7 times, and J holds no further
 
 
@@ -96,6 +98,66 @@ def _step(gram: Array, damping: Array, room_below: Array, room_above: Array) -> 
     return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1.0)
 
 
+def _confined(z: Array, low: Array, high: Array) -> Array:
+    """Coordinates within the bounds, and exactly on one if only rounding is between."""
+    return np.where(z < low + _ROUNDING, low, np.where(z > high - _ROUNDING, high, z))
+
+
+def levenberg_marquardt(
+    evaluate: Callable[[Array, Array], Array],
+    start: Array,
+    bounds: tuple[Array, Array],
+    maxiter: int,
+    tolerance: float = _TOLERANCE,
+    is_worthwhile: Callable[[Array], Array] = np.isfinite,
+) -> Solution:
+    """Descend from each row of ``start``. The lower and upper ``bounds`` may differ between them.
+
+    ``evaluate(index, z)`` gives, for those problems at these coordinates, the Gram matrix of the
+    Jacobian's columns and, last, the residual. ``is_worthwhile`` picks the starts by their costs.
+    """
+
+    def checked(index: Array, z: Array) -> Array:
+        gram = evaluate(index, z)
+        gram[~np.isfinite(gram).all(axis=(1, 2)), -1, -1] = np.inf
+        return gram
+
+    z = start.copy()
+    low, high = (np.broadcast_to(bound, z.shape) for bound in bounds)
+    with np.errstate(all="ignore"):  # A trial may overflow; it is then rejected.
+        gram = checked(np.arange(len(z)), z)
+        cost = gram[:, -1, -1]  # a view, so it follows gram
+        started = is_worthwhile(cost)
+        active = np.flatnonzero(started) if z.shape[1] else np.arange(0)
+        damping, checkpoint = np.full(len(z), _FIRST_DAMPING), cost.copy()
+        for iteration in range(1, maxiter + 1):
+            if not active.size:
+                break
+            here, local, mu = z[active], gram[active], damping[active]
+            step = _step(local, mu, low[active] - here, high[active] - here)
+            descent = 2 * local[:, :-1, -1] + (local[:, :-1, :-1] @ step[..., None])[..., 0]
+            predicted = -np.vecdot(step, descent)
+            # A step bent by the bounds may point uphill: that calls for more damping, not an end.
+            going = (np.abs(predicted) * (1 + mu) > tolerance * cost[active] + _EXACT) & (
+                mu < _MOST_DAMPING
+            )
+            active, predicted = active[going], predicted[going]
+            trial = _confined((here + step)[going], low[active], high[active])
+            new = checked(active, trial)
+            gain = cost[active] - new[:, -1, -1]
+            better = gain > 0
+            z[active[better]], gram[active[better]] = trial[better], new[better]
+            change = np.clip(1 - (2 * gain / np.abs(predicted) - 1) ** 3, *_AFTER_GAIN)
+            damping[active] = np.maximum(
+                damping[active] * np.where(better, change, _AFTER_LOSS), _LEAST_DAMPING
+            )
+            if iteration % _PATIENCE == 0:
+                active = active[cost[active] < checkpoint[active] * (1 - _PROGRESS)]
+                checkpoint = cost.copy()
+    started[active] = False
+    return Solution(z, cost, converged=started)
+
+
 def minimise(
     space: Space,
     data: Data,
@@ -114,41 +176,12 @@ def minimise(
             mean, slope = space.mean_cos_gradient(z, params)
             vector = penalty.strength * np.c_[slope, mean - penalty.aim[index]]
             gram += vector[:, :, None] * vector[:, None]
-        gram[~np.isfinite(gram).all(axis=(1, 2)), -1, -1] = np.inf
         return gram
 
-    z = start.copy()
-    with np.errstate(all="ignore"):  # A trial may overflow; it is then rejected.
-        gram = evaluate(np.arange(len(z)), z)
-        cost = gram[:, -1, -1]  # a view, so it follows gram
+    def is_worthwhile(cost: Array) -> Array:
         lowest = np.full(len(data), np.inf)
         np.minimum.at(lowest, rows, cost)
-        started = np.isfinite(cost) & (cost <= _HOPELESS * np.maximum(lowest[rows], 1.0))
-        active = np.flatnonzero(started) if len(space) else np.arange(0)
-        damping, checkpoint = np.full(len(z), _FIRST_DAMPING), cost.copy()
-        for iteration in range(1, maxiter + 1):
-            if not active.size:
-                break
-            here, local, mu = z[active], gram[active], damping[active]
-            step = _step(local, mu, space.low - here, space.high - here)
-            descent = 2 * local[:, :-1, -1] + (local[:, :-1, :-1] @ step[..., None])[..., 0]
-            predicted = -np.vecdot(step, descent)
-            # A step bent by the bounds may point uphill: that calls for more damping, not an end.
-            going = (np.abs(predicted) * (1 + mu) > tolerance * cost[active] + _EXACT) & (
-                mu < _MOST_DAMPING
-            )
-            active, predicted = active[going], predicted[going]
-            trial = space.confine((here + step)[going])
-            new = evaluate(active, trial)
-            gain = cost[active] - new[:, -1, -1]
-            better = gain > 0
-            z[active[better]], gram[active[better]] = trial[better], new[better]
-            change = np.clip(1 - (2 * gain / np.abs(predicted) - 1) ** 3, *_AFTER_GAIN)
-            damping[active] = np.maximum(
-                damping[active] * np.where(better, change, _AFTER_LOSS), _LEAST_DAMPING
-            )
-            if iteration % _PATIENCE == 0:
-                active = active[cost[active] < checkpoint[active] * (1 - _PROGRESS)]
-                checkpoint = cost.copy()
-    started[active] = False
-    return Solution(z, cost, converged=started)
+        return np.isfinite(cost) & (cost <= _WORST_START * np.maximum(lowest[rows], 1.0))
+
+    bounds = space.low, space.high
+    return levenberg_marquardt(evaluate, start, bounds, maxiter, tolerance, is_worthwhile)

@@ -1,7 +1,8 @@
 """A model's free parameters as the coordinates of a search.
 
 Each g is searched as atanh(g), in which narrowing a peak by a given factor is always the same
-step. All arrays have one row per trial.
+step. Radii and absorption indices, which span decades, are searched as their logarithms. All arrays
+have one row per trial.
 """
 
 from collections.abc import Callable, Collection
@@ -9,6 +10,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+from astropy import units as u
 from astropy.modeling import Model
 
 from .._lib import Array
@@ -18,7 +20,7 @@ from ._resolution import largest_g
 
 _STEP = 1e-6  # for differences: their error of this order is harmless in a derivative
 _ON_BOUND = 1e-9  # a solution this near a bound was stopped by it
-_ROUNDING = 1e-16  # a coordinate this near a bound is on it
+_ALL = slice(None)
 
 
 class Space:
@@ -58,10 +60,15 @@ class Space:
         self.free = np.flatnonzero(~held)
         self.names = [model.param_names[i] for i in self.free]
         self.is_g = self.kinds[self.free] == "g"
-        self.low, self.high = self._coordinates(self.bounds[self.free].T)
+        self.low, self.high = self.coordinates(self.bounds[self.free].T)
 
     def __len__(self) -> int:
         return self.free.size
+
+    @property
+    def is_log(self) -> Array:
+        """Which free parameters are searched as logarithms, and have priors flat in those."""
+        return np.asarray(self.kinds[self.free] == "log")
 
     @property
     def factors(self) -> list[str]:
@@ -80,26 +87,29 @@ class Space:
             if high == G_LIMIT and forward > low:
                 self.bounds[peak.position, 1] = forward
 
-    def _coordinates(self, free: Array) -> Array:
-        return np.where(self.is_g, np.arctanh(np.where(self.is_g, free, 0.0)), free)
+    def coordinates(self, free: Array, which: Array | slice = _ALL) -> Array:
+        """Of values of the free parameters, or of those that ``which`` lists."""
+        is_g, is_log, z = self.is_g[which], self.is_log[which], free.copy()
+        z[..., is_g], z[..., is_log] = np.arctanh(free[..., is_g]), np.log(free[..., is_log])
+        return z
+
+    def free_values(self, z: Array, which: Array | slice = _ALL) -> Array:
+        """The inverse of `coordinates`."""
+        free, is_log = np.where(self.is_g[which], np.tanh(z), z), self.is_log[which]
+        free[..., is_log] = np.exp(z[..., is_log])
+        return free
 
     def locate(self, params: Array) -> Array:
         """The coordinates of rows of all the parameters, brought within the bounds."""
-        return self._coordinates(np.clip(params[:, self.free], *self.bounds[self.free].T))
+        return self.coordinates(np.clip(params[:, self.free], *self.bounds[self.free].T))
 
     def inside(self, z: Array) -> Array:
         """Which coordinates are on neither of their bounds."""
         return (z > self.low + _ON_BOUND) & (z < self.high - _ON_BOUND)
 
-    def confine(self, z: Array) -> Array:
-        """Coordinates within the bounds, and exactly on one if only rounding is between."""
-        return np.where(
-            z < self.low + _ROUNDING, self.low, np.where(z > self.high - _ROUNDING, self.high, z)
-        )
-
     def params(self, z: Array) -> Array:
         """All the parameters at these coordinates; NaN where a tie gives an invalid value."""
-        return self.complete(np.where(self.is_g, np.tanh(z), z))
+        return self.complete(self.free_values(z))
 
     def complete(self, free: Array) -> Array:
         """`params`, from the values of the free ones."""
@@ -112,13 +122,18 @@ class Space:
             # A tie may read a later one, so each gets as many turns as there are ties.
             for i in self.tied * len(self.tied):
                 model.parameters = row
-                value = float(model.tied[model.param_names[i]](model))
+                parameter = getattr(model, model.param_names[i])
+                tied = parameter.tied(model)
+                value = float(
+                    tied.to_value(parameter.unit or u.one) if isinstance(tied, u.Quantity) else tied
+                )
                 row[i] = value if self.domain[i, 0] <= value <= self.domain[i, 1] else np.nan
         return params
 
     def stretch(self, params: Array) -> Array:
         """The derivative of each free parameter by its coordinate."""
-        return np.where(self.is_g, 1 - params[:, self.free] ** 2, 1.0)
+        free = params[:, self.free]
+        return np.where(self.is_g, 1 - free**2, np.where(self.is_log, free, 1.0))
 
     def _neighbours(self, z: Array) -> tuple[Array, Array]:
         """The parameters one small step along each coordinate, inside the bounds, and the steps."""
