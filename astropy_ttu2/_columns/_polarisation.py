@@ -22,6 +22,7 @@ _ELEMENT_ROLES = (*FRACTION_ROLES, "matrix element")
 _MIRRORED = {"21": ("S12", 1), "43": ("S34", -1)}
 #: Short names that, as a pair, usually mean the perpendicular and the parallel intensity.
 _PAIRS = (("i1", "i2"), ("is", "ip"), ("sr", "sl"), ("ivv", "ihh"), ("iv", "ih"))
+_ROUNDED = 1e-3  # relative: what printing may leave between a ratio and its two columns
 _FORWARD = 20.0  # degrees, up to which S22 is near S11 for any particle
 _LEAST_FORWARD, _LEAST_ANYWHERE = 0.5, 0.2  # the S22 / S11 that is reached there, and at any angle
 
@@ -105,9 +106,26 @@ def _components(plan: Plan, value: Entry | None) -> list[Entry]:
     return found if sorted(str(entry.role) for entry in found) == sorted(COMPONENT_ROLES) else []
 
 
+def _repeats_degree(plan: Plan, value: Entry | None, intensity: Entry, degree: Entry) -> bool:
+    """Whether a degree of polarisation, with its error, is this intensity divided by the total."""
+    if value is None or not intensity.column.is_numeric or element_of(degree)[0] != "S12":
+        return False
+    if (measured_unit(intensity.unit) or u.one) != (measured_unit(value.unit) or u.one):
+        return False
+    given, divided = (
+        ratios_in(use_with_errors(plan, x), value)["S12"] for x in (degree, intensity)
+    )
+    return bool(np.allclose(given, divided, rtol=_ROUNDED, atol=0))
+
+
 def plan_polarisation(plan: Plan, value: Entry | None, degrees: Array) -> Plan:
     """``value`` is the column of S11, if there is one."""
     for entries in _candidates(plan, value).values():
+        # The two measured intensities have independent errors, which their ratio would hide.
+        for intensity in plan.undecided("polarised intensity") if len(entries) == 1 else ():
+            entries = (
+                [intensity] if _repeats_degree(plan, value, intensity, entries[0]) else entries
+            )
         plan = use_with_errors(plan, entries[0]) if len(entries) == 1 else plan
     if value is not None and plan.used("matrix element"):
         plan = _check_scale(plan, value, degrees)
