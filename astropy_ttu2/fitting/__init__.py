@@ -1,12 +1,19 @@
 """Error measures, one fit, and many fits."""
 
 from .._formats import read_parameters
+from ._curves import Curves  # noqa: F401 (for the grains, as are the next ones)
+from ._data import Options  # noqa: F401
 from ._fit import fit
+from ._joint import Joint  # noqa: F401
+from ._joint_errors import Spread  # noqa: F401
+from ._joint_fit import check_joint  # noqa: F401
+from ._joint_result import Minimum, with_alternatives  # noqa: F401
 from ._many import compare, fit_table
 from ._measures import WEIGHTINGS, delta_rel, h_rel
-from ._outcome import FLAGS
+from ._outcome import FLAGS, is_poor  # noqa: F401
 from ._result import FitResult
 from ._rounding import interval, rounded  # noqa: F401 (for the figures)
+from ._space import Space  # noqa: F401
 from ._summary import as_text, held_parameters, summarise  # noqa: F401 (for the command)
 from ._track import ParameterTrack
 from ._writing import write_parameters

@@ -4,11 +4,12 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+from astropy import units as u
 from astropy.modeling import Model
 from astropy.modeling.fitting import Fitter
 
 from .._columns import POLARISED_VALUES
-from .._lib import Array
+from .._lib import PER_SR, Array
 from ..kernels import integrate
 from ..models import PhaseFunction, factors
 from ._measures import angle_weights
@@ -27,6 +28,11 @@ def described_by(model: Model) -> str:
     )
 
 
+def scale_unit(unit: u.UnitBase) -> Any:
+    """That of the factor which takes a phase function to data in this unit."""
+    return 1 if unit in (None, PER_SR, u.dimensionless_unscaled) else unit * u.sr
+
+
 @dataclass(frozen=True)
 class Options:
     weighting: str = "solid_angle"
@@ -36,6 +42,11 @@ class Options:
     maxiter: int = 1000
     values: str = TOTAL  # what the data are
     thorough: bool = False  # more starts, where the rows are too few for speed to matter
+
+
+def require_scale_unit(unit: u.UnitBase, options: Options) -> None:
+    if options.free_scale is not None and not options.free_scale and scale_unit(unit) != 1:
+        raise u.UnitsError(f"free_scale=False needs data in 1/sr, not in {unit}")
 
 
 @dataclass(frozen=True)

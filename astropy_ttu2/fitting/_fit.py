@@ -1,87 +1,78 @@
 """One fit of one model to one phase function."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
-from astropy import units as u
 from astropy.modeling import Model
 from astropy.modeling.fitting import Fitter
 
 from .._formats import record_of
 from .._lib import (
-    PER_SR,
     AngleLike,
     Numbers,
+    Progress,
     warn,
-    whole_number,
 )
 from ..models import FamilyLike, as_fittable, factors
 from ..tables import PhaseTable
 from ._coverage import CAVEAT, OBSERVED
-from ._data import DEGREE, TOTAL, Data, Options, described_by, obstacles, prepare
+from ._curves import curves_of, from_observed
+from ._data import DEGREE, TOTAL, Data, described_by, obstacles, prepare, scale_unit
+from ._joint_fit import fit_formulas, in_product, point_to_joint_fit, product_of
 from ._likelihood import Likelihood, largest_scale
-from ._measures import angle_weights
-from ._observed import from_arrays, from_table
-from ._outcome import FLAGS, Outcome, assess
-from ._polish import choose_fitter, polish
+from ._observed import Observed, from_arrays, from_table
+from ._outcome import FLAGS
+from ._polish import choose_fitter
 from ._result import FitResult
-from ._search import search
-from ._space import Space, held_for_scale
+from ._shared import checked_names, shared_names
+from ._solve import checked_options, solve
+from ._space import Space
 
-_FEW_ROWS = 16  # up to here more starts cost less than the overhead of the steps
 _UNNORMALISED = 0.05  # an integral further from a held scale is no effect of the grid
 
 
-def checked_options(unit: u.UnitBase, rows: int, **given: Any) -> Options:
-    options = Options(**given, thorough=rows <= _FEW_ROWS or given.get("fitter") is not None)
-    whole_number(options.maxiter, "maxiter", least=1)
-    angle_weights(np.zeros(1), np.ones((1, 1), dtype=bool), options.weighting)
-    choose_fitter(options)
-    if options.keep_mean_cos and options.values != TOTAL:
-        raise ValueError(f"keep_mean_cos needs a phase function, but this fits a {options.values}")
-    if options.free_scale is not None and not options.free_scale and scale_unit(unit) != 1:
-        raise u.UnitsError(f"free_scale=False needs data in 1/sr, not in {unit}")
-    return options
-
-
-def scale_unit(unit: u.UnitBase) -> Any:
-    return 1 if unit in (None, PER_SR, u.dimensionless_unscaled) else unit * u.sr
-
-
-def solve(model: Model, data: Data, options: Options) -> tuple[Space, Outcome]:
-    """Fit rows that end at the same angles. A fitter, if there is one, finishes each in turn."""
-    whole = Space(model, data.ends[0])
-    held = held_for_scale(whole, np.isnan(data.scale).any())
-    space = Space(model, data.ends[0], held) if held else whole
-    z, cost, converged = search(space, data, int(options.maxiter), options.thorough)
-    if not np.isfinite(cost).all():
-        raise ValueError("the model has no finite value within its bounds and ties")
-    for row in range(len(data)) if options.fitter is not None else ():
-        z[row], success = polish(space, data[row : row + 1], z[row], options)
-        converged[row] &= success
-    if held:
-        z = whole.locate(space.params(z))
-    return whole, assess(whole, data, z, converged, options)
-
-
-def _report(result: FitResult, data: Data) -> None:
+def _report(result: FitResult, data: Data) -> FitResult:
+    """Warn of the result's flags, and return it."""
+    others = [f"{other.chi2:.1f}" for other in result.alternatives if other.chi2 is not None]
     details = {
         "bound": result.at_bound,
         "unconstrained": result.unconstrained,
         "extrapolated": [f"{result.unseen:.0%} of the light"],
+        "ambiguous": [f"chi-squared {result.chi2:.1f}, against {', '.join(others)}"]
+        if others
+        else [],
     }
     doubts = [
-        FLAGS[word] + (f" ({', '.join(details[word])})" if word in details else "")
+        FLAGS[word] + (f" ({', '.join(details[word])})" if details.get(word) else "")
         for word in result.flag.split("+")
         if word not in ("ok", "poor")  # h_rel and chi2 say that themselves
     ]
-    if abs(data.total[0] / data.scale[0] - 1) > _UNNORMALISED:
-        doubts.append(f"the scale is held at 1, but the data integrate to {data.total[0]:.4g}")
+    for total in data.total[np.abs(data.total / data.scale - 1) > _UNNORMALISED][:1]:
+        doubts.append(f"the scale is held at 1, but the data integrate to {total:.4g}")
     if doubts:
         name = "*".join(type(part).__name__ for part in factors(result.model))
         warn(f"{name} fit: {'; '.join(doubts)}")
+    return result
+
+
+def _check_arguments(theta: Any, phi: Any, error_scale: str | None, needs_table: bool) -> None:
+    if isinstance(theta, PhaseTable):
+        if phi is not None:
+            raise ValueError(
+                "the table holds the values, so phi is not needed; errors go in as error="
+            )
+    elif phi is None:
+        raise ValueError("give angles and values, or a PhaseTable; see PhaseTable.read")
+    elif error_scale is not None:
+        raise ValueError("error_scale is for a PhaseTable; errors of arrays follow the values")
+    elif needs_table:
+        raise ValueError(
+            "polarisation= and shared= need a PhaseTable, such as PhaseTable(theta, phi, "
+            "error=error, polarisation=degree, polarisation_error=degree_error)"
+        )
 
 
 def fit(
@@ -98,6 +89,9 @@ def fit(
     free_scale: bool | None = None,
     keep_mean_cos: bool = False,
     maxiter: int = 1000,
+    polarisation: Any = None,
+    shared: str | Sequence[str] | None = None,
+    progress: Progress = None,
 ) -> FitResult:
     """Fit a phase function to data, minimising `h_rel` or, given errors, chi-squared.
 
@@ -109,6 +103,7 @@ def fit(
         A family (``TTU2``, ``"HG"``, ``"3RM"``), or a model whose ``fixed``, ``tied`` and
         ``bounds`` hold and whose values are one more start. It is not changed. A `Polarisation`
         fits a degree of polarisation, and a phase function times one a polarised intensity.
+        A `~astropy_ttu2.grains.GrainModel` is fitted to all wavelengths of a table together.
     theta : angle array or `PhaseTable`
         Scattering angles, in any order; or a table of one wavelength, in place of ``theta``,
         ``phi`` and ``error``. What else you give must follow that table's ``theta``.
@@ -139,6 +134,17 @@ def fit(
         for the noise of that mean cosine.
     maxiter : int
         The most steps that any one descent may take.
+    polarisation : `Polarisation`, its class or name, or bool, optional
+        With a formula, a model such as `BetaPolarisation` makes the fit a joint one: the table's
+        intensity and polarisation enter one chi-squared, and the result's ``model`` is the product
+        of the two. A `~astropy_ttu2.grains.GrainModel` fits the table's polarisation by default,
+        and False leaves it out. ``error``, ``covariance`` and ``upper_limit`` are for the
+        intensity.
+    shared : list of str, optional
+        Fit all wavelengths of the table together, with one value of these parameters for all.
+        The others, and the scale, are named by the table's row, as in ``"g1[0]"``.
+    progress : bool or callable, optional
+        By default a fit of grains shows a bar on a terminal. A callable gets ``(done, total)``.
 
     Returns
     -------
@@ -148,7 +154,8 @@ def fit(
     -----
     PhaseFunctionWarning
         If the fit did not converge, ends on a bound, leaves a parameter unconstrained, has a
-        peak that the angles do not resolve, or leaves the mean cosine to extrapolation.
+        peak that the angles do not resolve, leaves the mean cosine to extrapolation, or has other
+        minima that fit nearly as well.
 
     Examples
     --------
@@ -158,33 +165,54 @@ def fit(
     >>> fit(TTU2, theta, TTU2(0.6, -0.4, 0.3)(theta)).model.parameters.round(6)
     array([ 0.6, -0.4,  0.3])
     """
-    start = as_fittable(model)
-    if not isinstance(theta, PhaseTable):
-        if phi is None:
-            raise ValueError("give angles and values, or a PhaseTable; see PhaseTable.read")
-        if error_scale is not None:
-            raise ValueError("error_scale is for a PhaseTable; errors of arrays follow the values")
-        observed = from_arrays(start, theta, phi, error, covariance, upper_limit)
-    elif phi is not None:
-        raise ValueError("the table holds the values, so phi is not needed; errors go in as error=")
-    elif len(theta) > 1:
+    start, shared = as_fittable(model, grains=True), shared_names(shared)
+    is_joint = polarisation is not None and polarisation is not False
+    _check_arguments(theta, phi, error_scale, is_joint or bool(shared))
+    noise: dict[str, Any] = {"error": error, "covariance": covariance, "upper_limit": upper_limit}
+    given = {"weighting": weighting, "fitter": fitter, "free_scale": free_scale}
+    given |= {"keep_mean_cos": keep_mean_cos, "maxiter": maxiter, "values": described_by(start)}
+    table = theta if isinstance(theta, PhaseTable) else None
+    noise |= {} if table is None else {"error_scale": error_scale}
+
+    if hasattr(start, "_fit"):  # A GrainModel has a search of its own.
+        if shared or not isinstance(polarisation, bool | None):
+            raise ValueError(
+                "a GrainModel gives its own polarisation and shares all its parameters, so it "
+                "takes no shared=, and polarisation= can only be True or False"
+            )
+        options = checked_options(None, 1, **given | {"free_scale": free_scale is not False})
+        if table is None:
+            curves = from_observed({TOTAL: from_arrays(start, theta, phi, **noise)}, options, None)
+        else:
+            kind, has_degree = table.meta.get("values") or TOTAL, table.polarisation is not None
+            with_degree = kind != DEGREE and (is_joint or (polarisation is None and has_degree))
+            curves = curves_of(table, kind, with_degree, options, **noise)
+        return _report(start._fit(curves, options, progress), curves.first)
+    if table is None:
+        return _fit_one(start, from_arrays(start, theta, phi, **noise), given)
+    if len(table) > 1 and not shared:
         raise ValueError(
-            f"the table has {len(theta)} wavelengths: choose one with table.at(wavelength), or "
-            "fit them all with fit_table"
+            f"the table has {len(table)} wavelengths: choose one with table.at(wavelength), fit "
+            "each with fit_table, or fit them together with shared="
         )
-    else:
-        observed = from_table(start, theta, error, covariance, upper_limit, error_scale)
+    if not is_joint:
+        point_to_joint_fit(start, table)
+    if not is_joint and not shared:
+        result = _fit_one(start, from_table(start, table, **noise), given)
+        return replace(result, wavelength=table.wavelength, _record=record_of(table.meta))
+    options = checked_options(None, len(table), **given)
+    curves = curves_of(table, options.values, is_joint, options, **noise)
+    if is_joint:
+        start = product_of(start, polarisation)
+        shared = in_product(start, shared)
+    shared = checked_names(start, shared, options)
+    return _report(fit_formulas(start, curves, options, shared), curves.first)
+
+
+def _fit_one(start: Model, observed: Observed, given: dict[str, Any]) -> FitResult:
+    """The fit of one curve. ``given`` holds the `Options`."""
     unit, errors = observed.unit, observed.above
-    options = checked_options(
-        unit,
-        rows=1,
-        values=described_by(start),
-        weighting=weighting,
-        fitter=fitter,
-        free_scale=free_scale,
-        keep_mean_cos=keep_mean_cos,
-        maxiter=maxiter,
-    )
+    options = checked_options(unit, rows=1, **given)
     data = prepare(observed, options)
     if problem := obstacles(data, len(Space(start)), options):
         raise ValueError(problem[0])
@@ -227,8 +255,5 @@ def fit(
         unseen=unseen,
         weight_stderr=np.array(weights) if weights else None,
         _likelihood=None if errors is None else likelihood,
-        wavelength=theta.wavelength if isinstance(theta, PhaseTable) else None,
-        _record=record_of(theta.meta) if isinstance(theta, PhaseTable) else {},
     )
-    _report(result, data)
-    return result
+    return _report(result, data)

@@ -1,5 +1,6 @@
 """The probability of a fit's free parameters, for samplers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -109,17 +110,20 @@ class Likelihood:
         """Warn if an approximation is too rough at these samples; return entries for ``meta``."""
         return {}
 
+    def without_units(self, values: Sequence[Any]) -> list[Any]:
+        """Values of the names and the scales, of which those with units are converted to ours."""
+        parameters = (getattr(self.space.model, self.space.names[i]) for i in self.source)
+        units = [parameter.unit or u.one for parameter in parameters]
+        units += [u.Unit(self.scale_unit)] * len(self.scale_names)
+        return [
+            x.to_value(unit) if isinstance(x, u.Quantity) else x
+            for x, unit in zip(values, units, strict=True)
+        ]
+
     def _as_numbers(self, values: Numbers) -> Array:
-        """Values of the names and the scales; those with units are converted to ours."""
         names = [*self.names, *self.scale_names]
         if isinstance(values, list | tuple) and len(values) == len(names):
-            parameters = (getattr(self.space.model, self.space.names[i]) for i in self.source)
-            units = [x.unit or u.one for x in parameters]
-            units += [u.Unit(self.scale_unit)] * len(self.scale_names)
-            values = [
-                x.to_value(unit) if isinstance(x, u.Quantity) else x
-                for x, unit in zip(values, units, strict=True)
-            ]
+            values = self.without_units(values)
         given = np.asarray(values, dtype=float)
         if given.shape[-1:] != (len(names),):
             raise ValueError(

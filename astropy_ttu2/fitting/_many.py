@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,16 @@ from astropy.table import QTable, vstack
 
 from .._formats import PARAMETER_FORMAT, PARAMETER_VERSION, record_of
 from .._lib import Progress, progress_bar, warn
-from ..models import FAMILIES, FamilyLike, as_fittable, family_name, shown_parameters
+from ..models import FAMILIES, FamilyLike, as_fittable, factors, family_name, shown_parameters
 from ..tables import PhaseTable
 from ._coverage import CAVEAT, OBSERVED
-from ._data import DEGREE, Options, described_by
-from ._fit import checked_options, scale_unit
+from ._curves import curves_of
+from ._data import DEGREE, Options, described_by, scale_unit
+from ._joint_fit import in_product, point_to_joint_fit, product_of
 from ._observed import Observed, from_table
-from ._rows import Columns, fit_rows
-from ._shared import checked_names
+from ._rows import Columns, fit_joint_rows, fit_rows
+from ._shared import checked_names, shared_names
+from ._solve import checked_options
 from ._space import Space
 
 
@@ -29,23 +32,34 @@ def _run(
     progress: Progress,
     given: dict[str, Any],
     shared: Sequence[str] = (),
+    is_joint: bool = False,
 ) -> tuple[list[Columns], Options, Observed]:
+    """In a joint fit each model is a phase function times a polarisation."""
     if not isinstance(table, PhaseTable):
         raise ValueError(f"expected a PhaseTable, got {type(table).__name__}; see PhaseTable.read")
-    if len(kinds := {described_by(model) for model in models}) > 1:
+    firsts = [factors(model)[0] if is_joint else model for model in models]
+    if len(kinds := {described_by(model) for model in firsts}) > 1:
         raise ValueError(f"models of {' and of '.join(sorted(kinds))} cannot be compared")
     noise = {
         name: given.pop(name, None)
         for name in ("error", "covariance", "upper_limit", "error_scale")
     }
-    measured = from_table(models[0], table, **noise)
+    measured = from_table(firsts[0], table, **noise)
     options = checked_options(measured.unit, len(table), values=kinds.pop(), **given)
     shared = checked_names(models[0], shared, options)
     if options.keep_mean_cos and np.isnan(table._integrals().total).all():
         raise ValueError("keep_mean_cos needs data that span the sphere")
+    if is_joint:
+        run = partial(
+            fit_joint_rows, curves=curves_of(table, options.values, True, options, **noise)
+        )
+    else:
+        point_to_joint_fit(models[0], table)
+        run = partial(fit_rows, observed=measured)
     with progress_bar(len(models) * len(table), progress) as advance:
         results = [
-            fit_rows(model, measured, options, shared, executor, advance) for model in models
+            run(model, options=options, shared=shared, executor=executor, advance=advance)
+            for model in models
         ]
     for model, columns in zip(models, results, strict=True):
         columns["flag"] = flag = columns["flag"].astype(str)
@@ -76,6 +90,7 @@ def fit_table(
     shared: str | Sequence[str] | None = None,
     executor: Executor | None = None,
     progress: Progress = None,
+    polarisation: Any = None,
     **options: Any,
 ) -> QTable:
     """Fit one family at every wavelength of a table.
@@ -97,6 +112,8 @@ def fit_table(
         Runs blocks of wavelengths in parallel. For Dask, pass ``client.get_executor()``.
     progress : bool or callable, optional
         By default a long fit shows a bar on a terminal. A callable gets ``(done, total)``.
+    polarisation : `Polarisation`, its class or name, optional
+        Fit the intensity and the polarisation jointly at each wavelength, as in `fit`.
     **options
         The keyword options of `fit`. A ``covariance`` or an ``upper_limit`` serves every row, or
         has one more axis in front.
@@ -110,9 +127,13 @@ def fit_table(
         that do not span the sphere add ``mean_cos_observed``, as in `FitResult`. A row
         that cannot be fitted is NaN, flagged ``"failed"`` and named in a warning.
     """
-    start = as_fittable(model)
-    shared = [shared] if isinstance(shared, str) else [] if shared is None else list(shared)
-    (found,), checked, measured = _run([start], table, executor, progress, options, shared)
+    start, shared = as_fittable(model), shared_names(shared)
+    if is_joint := polarisation is not None and polarisation is not False:
+        start = product_of(start, polarisation)
+        shared = in_product(start, shared)
+    (found,), checked, measured = _run(
+        [start], table, executor, progress, options, shared, is_joint
+    )
     scaled = ["scale"] * bool(found["free_scale"].any())
     weights = [name for name in shown_parameters(start) if name not in start.param_names]
     names, mean = [*start.param_names, *weights, *scaled], ["mean_cos"] * (checked.values != DEGREE)
@@ -127,6 +148,7 @@ def fit_table(
         found[name] = found[name] * scale_unit(measured.unit)
     columns = {name: found[name] for name in [*names, "flag"]}
     meta = {"format": PARAMETER_FORMAT, "family": family_name(start)}
+    meta |= {"polarisation": "joint"} if is_joint else {}
     return _table(table, columns, checked, **meta, **({"shared": shared} if shared else {}))
 
 
@@ -161,6 +183,7 @@ def compare(
     *,
     executor: Executor | None = None,
     progress: Progress = None,
+    polarisation: Any = None,
     **options: Any,
 ) -> QTable:
     """Fit several families to the same points, with the same weights and treatment of the scale.
@@ -172,7 +195,7 @@ def compare(
     models : sequence, optional
         Anything that `fit` takes. The default has a rival at each size: HG and U2, Draine and
         Reynolds-McCormick, TTHG and TTU2, and TTRM.
-    executor, progress, **options
+    executor, progress, polarisation, **options
         As for `fit_table`.
 
     Returns
@@ -190,7 +213,9 @@ def compare(
     families = [as_fittable(model) for model in given]
     if not families:
         raise ValueError("there are no models to compare")
-    results, checked, measured = _run(families, table, executor, progress, options)
+    if is_joint := polarisation is not None and polarisation is not False:
+        families = [product_of(family, polarisation) for family in families]
+    results, checked, measured = _run(families, table, executor, progress, options, (), is_joint)
     has_errors = measured.above is not None
     means = ["mean_cos", *[OBSERVED] * any(found["is_partial"].any() for found in results)]
     parts = [_summary(m, x, has_errors, means) for m, x in zip(families, results, strict=True)]
@@ -203,4 +228,5 @@ def compare(
             own <= np.where(size == count, score, np.inf).min(axis=0)
         )
     stacked = vstack([_table(table, part, checked) for part in parts], metadata_conflicts="silent")
+    stacked.meta |= {"polarisation": "joint"} if is_joint else {}
     return stacked[np.arange(len(stacked)).reshape(len(parts), -1).T.ravel()]

@@ -24,11 +24,13 @@ FLAGS = {
     "bound": "a parameter ended on a bound",
     "unconstrained": "the data do not constrain a parameter",
     "degenerate": "p_max and the scale cannot be told apart, so only their product is measured",
+    "ambiguous": "other minima fit nearly as well, and are listed in the result's alternatives",
     "extrapolated": "much of the model's light is outside the angles covered, so its mean cosine "
     "rests on extrapolation",
 }
-_UNSEEN = 0.4  # of the light: below the half that 60 to 120 degrees miss even of isotropic dust
-_FLAT = 1e-6  # a larger share in directions that do not change the fit makes an error infinite
+MOST_UNSEEN = 0.4  # of the light: below the half that 60 to 120 degrees miss even of isotropic dust
+ON_BOUND = 1e-8  # a parameter this near a bound is on it
+FLAT = 1e-6  # a larger share in directions that do not change the fit makes an error infinite
 
 
 @dataclass
@@ -50,7 +52,7 @@ class Outcome:
     is_partial: Array  # whether there are such angles
 
 
-def _covariance(gram: Array, constraint: Array | None) -> tuple[Array, Array]:
+def inverted(gram: Array, constraint: Array | None) -> tuple[Array, Array]:
     """The inverse of J J^T over the directions that change the fit, and the projection on those
     that do not. A constraint removes the direction of its gradient."""
     if constraint is not None:
@@ -71,7 +73,7 @@ def _propagated(slope: Array, covariance: Array, flat: Array) -> Array:
     """The error of a function of the free parameters, from its derivatives."""
     slope = np.c_[slope, np.zeros(len(slope))]
     variance, hidden = (np.einsum("ij,ijk,ik->i", slope, x, slope) for x in (covariance, flat))
-    lost = (hidden > _FLAT * np.vecdot(slope, slope) + _FLAT**2) & ~np.isnan(variance)
+    lost = (hidden > FLAT * np.vecdot(slope, slope) + FLAT**2) & ~np.isnan(variance)
     return np.where(lost, np.inf, np.sqrt(np.maximum(variance, 0.0)))
 
 
@@ -114,6 +116,27 @@ def jacobian(space: Space, data: Data, z: Array, params: Array) -> tuple[Array, 
     return phi, linear, np.nan_to_num(np.stack(columns, axis=1) * linear.scale[:, None, None])
 
 
+def misfit(data: Data, fitted: Array, values: str, weighting: str) -> tuple[Array, Array]:
+    """``delta_rel`` and ``h_rel`` of each row. ``values`` says what the data are."""
+    delta = relative_difference(data.measured, fitted)
+    if values != DEGREE:
+        return delta, root_mean_square(data.theta, delta, weighting)
+    # Beside the zeros of a degree of polarisation, a relative difference means nothing.
+    parts = data.measured - fitted, data.measured
+    return delta, np.divide(*(root_mean_square(data.theta, x, weighting) for x in parts))
+
+
+def is_poor(chi2: Array | float, freedom: Array | float) -> Array:
+    """Whether chi-squared is more than five standard deviations above the degrees of freedom."""
+    freedom = np.maximum(freedom, 1)
+    return np.asarray(chi2 > freedom + 5 * np.sqrt(2 * freedom))
+
+
+def widest_errors(space: Space) -> Array:
+    """An error that covers half of what a parameter can usefully be says nothing about it."""
+    return np.where(space.kinds[space.free] == "alpha", 3.0, 0.5)
+
+
 def assess(
     space: Space,
     data: Data,
@@ -126,16 +149,8 @@ def assess(
     and the covariance that their normalisations add to its J r."""
     params = space.params(z)
     phi, linear, slopes = jacobian(space, data, z, params)
-    scale, free_scale, measured = linear.scale, np.isnan(data.scale), data.measured
-    delta = relative_difference(measured, scale[:, None] * phi)
-    h_rel = root_mean_square(data.theta, delta, options.weighting)
-    if options.values == DEGREE:  # Beside its zeros a relative difference means nothing.
-        h_rel = np.divide(
-            *(
-                root_mean_square(data.theta, x, options.weighting)
-                for x in (measured - scale[:, None] * phi, measured)
-            )
-        )
+    scale, free_scale = linear.scale, np.isnan(data.scale)
+    delta, h_rel = misfit(data, scale[:, None] * phi, options.values, options.weighting)
     chi2 = data.chi2_unit * np.sum(linear.residuals**2, axis=1)
 
     constraint = None
@@ -143,7 +158,7 @@ def assess(
         slope = space.mean_cos_gradient(z, params)[1] / space.stretch(params)
         constraint = np.c_[slope, np.zeros(len(z))]
     gram = slopes @ slopes.mT
-    inverse, flat = _covariance(gram if others is None else gram + others[0], constraint)
+    inverse, flat = inverted(gram if others is None else gram + others[0], constraint)
     covariance, flatness = inverse / data.chi2_unit[:, None, None], np.einsum("ijj->ij", flat)
     if (held := data.held_covariance) is not None:
         noise = normalisation_noise(data, linear, slopes) + (0.0 if others is None else others[1])
@@ -164,33 +179,31 @@ def assess(
         unseen[some], is_partial[some] = unseen_share(space, ranges, params[some]), True
     errors = {name: _propagated(x, covariance, flat) for name, x in gradients.items()}
     variance = np.einsum("ijj->ij", covariance)  # a view
-    variance[:] = np.where(flatness > _FLAT, np.inf, np.maximum(variance, 0.0))
-    # An error that covers half of what a parameter can usefully be says nothing about it.
-    reach = np.append(np.where(space.kinds[space.free] == "alpha", 3.0, 0.5), 1.0)
-    unconstrained = variance > reach**2
+    variance[:] = np.where(flatness > FLAT, np.inf, np.maximum(variance, 0.0))
+    unconstrained = variance > np.append(widest_errors(space), 1.0) ** 2
     if options.values != TOTAL:  # also without errors, where the variances are NaN
-        unconstrained |= flatness > _FLAT
+        unconstrained |= flatness > FLAT
     unconstrained[:, -1] &= free_scale
     size = np.c_[np.ones_like(z), np.maximum(scale, TINY)]
     covariance *= size[:, :, None] * size[:, None]
 
     low, high = space.bounds[space.free].T
-    at_bound = np.minimum(params[:, space.free] - low, high - params[:, space.free]) < 1e-8
+    at_bound = np.minimum(params[:, space.free] - low, high - params[:, space.free]) < ON_BOUND
     degenerate = free_scale & bool(space.factors) & (not space.tied)
     at_bound &= ~(degenerate[:, None] & np.isin(space.names, space.factors))
     # A limit that the model is below is no point. The trace counts the parameters that this row
     # determines: none for one that is held or has no effect, and a part of one that is shared.
     points = np.count_nonzero(linear.weight, axis=1)
-    freedom = np.maximum(points - np.einsum("ijk,ikj->i", inverse, gram), 1)
+    freedom = points - np.einsum("ijk,ikj->i", inverse, gram)
     raised = {
         "not_converged": ~converged,
         "unresolved": data.unresolved,
         "spike": has_spike(space.kernel, params, data.ends),
-        "poor": np.where(np.isnan(chi2), h_rel > POOR, chi2 > freedom + 5 * np.sqrt(2 * freedom)),
+        "poor": np.where(np.isnan(chi2), h_rel > POOR, is_poor(chi2, freedom)),
         "bound": at_bound.any(axis=1),
         "unconstrained": unconstrained.any(axis=1),
         "degenerate": degenerate,
-        "extrapolated": (unseen > _UNSEEN) & bool(len(space)),
+        "extrapolated": (unseen > MOST_UNSEEN) & bool(len(space)),
     }
     rows = np.array(list(raised.values())).T.tolist()
     flag = [

@@ -183,7 +183,7 @@ def sample(
     chain, time, steps = _chain(coordinates, np.concatenate(start), most, generator)
     if not (converged := len(chain) >= _LENGTH * time):
         warn(
-            f"the chain has not converged: it is {len(chain) / time:.0f} autocorrelation times "
+            f"the chain has not converged: it is {len(chain) // time:.0f} autocorrelation times "
             f"long after {steps} steps, and needs {_LENGTH}. Raise max_steps, or fit fewer "
             "parameters"
         )

@@ -25,6 +25,10 @@ _CURVES = 2000  # samples that make a band, whose ends they place to about 3% of
 class FitResult:
     """What `fit` found.
 
+    If several wavelengths were fitted together, the scale, ``delta_rel`` and the mean cosines have
+    a row for each. A name in ``free`` or ``stderr`` that belongs to one of them then ends in the
+    index of the table's row, as ``"scale[0]"`` does.
+
     Attributes
     ----------
     model : `PhaseFunction`, `Polarisation` or their product
@@ -37,7 +41,7 @@ class FitResult:
     delta_rel : array
         (data - fit) / data at each angle; NaN where the data are missing or not positive.
     chi2 : float or None
-        Chi-squared, if the data have errors.
+        Chi-squared of everything that was fitted, if the data have errors.
     stderr : dict or None
         With errors: the standard error of each name in ``free``, not rescaled by chi-squared.
         It is infinite for a parameter that has no effect of its own on the fit.
@@ -176,7 +180,9 @@ class FitResult:
         """The logarithm of the posterior for any sampler: -chi2/2, or -inf beyond a bound.
 
         The priors are flat between the bounds. The scale's runs from 0 to where the data would
-        hold 1% of the light, and at least to ten times the fit's. This method can be pickled.
+        hold 1% of the light, and at least to ten times the fit's. For a grain model the priors of
+        the radii, k and the scales are flat in their logarithms instead, which adds minus those
+        logarithms; bare radii are in microns. This method can be pickled.
 
         Parameters
         ----------
@@ -208,28 +214,38 @@ class FitResult:
             If the chain is shorter than 50 autocorrelation times, or piles up at the largest scale;
             or if the scale is held for a table that was normalised by its own noisy integral.
         """
-        likelihood = self._probability()
+        return self._sample(self._probability(), rng, max_steps)
+
+    def _sample(self, likelihood: Likelihood, rng: Seed, max_steps: int) -> QTable:
         held = held_for_scale(likelihood.space, likelihood.has_scale)
         minimum = self.model.parameters[likelihood.space.free], np.asarray(self.covariance)
         return sample(likelihood, [minimum], held, rng, max_steps)
 
-    def band(self, samples: QTable, theta: AngleLike) -> Array:
+    def band(self, samples: QTable, theta: AngleLike, polarisation: bool = False) -> Array:
         """The 16th and 84th percentiles of ``scale * model(theta)`` over a `posterior`.
 
         They are bare numbers, of shape (2, angles), in the unit in which `fit` was given the data.
-        For a table that is the unit of its ``phi``.
+        For a table that is the unit of its ``phi``. With several wavelengths the shape is (2,
+        wavelengths, angles). For a joint fit they are those of the total intensity, or with
+        ``polarisation=True`` those of the degree of polarisation.
         """
-        return self._band(samples, theta) * self._probability().to_given_unit
+        factor = 1.0 if polarisation else self._probability().to_given_unit
+        return self._band(samples, theta, polarisation) * factor
 
-    def _band(self, samples: QTable, theta: AngleLike) -> Array:
-        """`band`, but in 1/sr for any inverse solid angle, and as a fraction for a polarisation."""
-        likelihood, radians = self._probability(), as_scattering_angle(theta).ravel()
+    def _some_of(self, samples: QTable) -> Array:
+        """Enough of the samples for a band, with a column of bare numbers for each free name."""
+        likelihood = self._probability()
         if lacking := [name for name in self.free if name not in samples.colnames]:
             raise ValueError(f"the samples are not this fit's posterior: {lacking[0]} is missing")
-        some = samples[:: 1 + len(samples) // _CURVES]
-        columns = np.array([np.asarray(some[name]) for name in self.free]).T
-        if likelihood.has_scale and (unit := getattr(some["scale"], "unit", None)) is not None:
-            columns[:, -1] *= unit.to(u.Unit(likelihood.scale_unit))
+        some = QTable(samples[:: 1 + len(samples) // _CURVES])
+        return np.transpose(likelihood.without_units([some[name] for name in self.free]))
+
+    def _band(self, samples: QTable, theta: AngleLike, polarisation: bool = False) -> Array:
+        """`band`, but in 1/sr for any inverse solid angle, and as a fraction for a polarisation."""
+        likelihood, radians = self._probability(), as_scattering_angle(theta).ravel()
+        if polarisation:
+            raise ValueError("polarisation=True is for a joint fit of intensity and polarisation")
+        columns = self._some_of(samples)
         scale = columns[:, -1:] if likelihood.has_scale else u.Quantity(self.scale).value
         curves = scale * likelihood.curves(columns[:, : len(likelihood.space)], radians)
         return np.percentile(curves, [16, 84], axis=0)

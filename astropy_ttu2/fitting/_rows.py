@@ -12,11 +12,13 @@ from astropy.modeling import Model
 
 from .._lib import Array
 from ._coverage import OBSERVED
+from ._curves import Curves
 from ._data import Data, Options, obstacles, prepare
-from ._fit import solve
+from ._joint_fit import fit_formulas, require_plain
 from ._observed import Observed
 from ._outcome import Outcome
 from ._shared import solve_shared
+from ._solve import solve
 from ._space import Space
 
 Columns: TypeAlias = dict[str, Array]
@@ -79,14 +81,38 @@ def fit_block(
     return columns | {"n_points": data.points, "free_scale": np.isnan(data.scale)}
 
 
-def _results(tasks: Iterator[tuple[Any, ...]], executor: Executor | None) -> Iterator[Columns]:
+def fit_joint_block(
+    model: Model, curves: Curves, options: Options, shared: Sequence[str]
+) -> Columns:
+    """One task of a joint fit: one wavelength, or all of them if they share parameters."""
+    data = curves.together()
+    columns = _blank(model, len(data))
+    try:
+        table = fit_formulas(model, curves, options, shared)._as_table()
+    except ValueError as error:
+        if shared:
+            raise
+        columns["reason"][:] = str(error)
+    else:
+        table[OBSERVED] = table.columns.get(OBSERVED, table["mean_cos"])
+        if curves.has_errors:
+            table[f"{OBSERVED}_err"] = table.columns.get(f"{OBSERVED}_err", table["mean_cos_err"])
+        for name in columns.keys() & table.colnames:
+            columns[name][:] = np.asarray(table[name])
+        columns["is_partial"][:] = "note" in table.meta
+    return columns | {"n_points": data.points, "free_scale": np.isnan(data.scale)}
+
+
+def _results(
+    work: Callable[..., Columns], tasks: Iterator[tuple[Any, ...]], executor: Executor | None
+) -> Iterator[Columns]:
     if executor is None:
-        yield from (fit_block(*task) for task in tasks)
+        yield from (work(*task) for task in tasks)
         return
     pending: deque[Future[Columns]] = deque()
     try:
         for task in tasks:
-            pending.append(executor.submit(fit_block, *task))
+            pending.append(executor.submit(work, *task))
             if len(pending) >= _IN_FLIGHT:
                 yield pending.popleft().result()
         while pending:
@@ -94,6 +120,28 @@ def _results(tasks: Iterator[tuple[Any, ...]], executor: Executor | None) -> Ite
     finally:
         for future in pending:
             future.cancel()
+
+
+def _gathered(results: Iterator[Columns], advance: Callable[[int], None]) -> Columns:
+    parts = []
+    for part in results:
+        parts.append(part)
+        advance(len(part["flag"]))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def fit_joint_rows(
+    model: Model,
+    curves: Curves,
+    options: Options,
+    shared: Sequence[str],
+    executor: Executor | None,
+    advance: Callable[[int], None],
+) -> Columns:
+    require_plain(options)
+    size = len(curves) if shared else 1
+    tasks = ((model, curves[i : i + size], options, shared) for i in range(0, len(curves), size))
+    return _gathered(_results(fit_joint_block, tasks, executor), advance)
 
 
 def fit_rows(
@@ -110,8 +158,4 @@ def fit_rows(
     tasks = (
         (model, observed.rows(slice(i, i + size)), options, shared) for i in range(0, count, size)
     )
-    parts = []
-    for part in _results(tasks, executor):
-        parts.append(part)
-        advance(len(part["flag"]))
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return _gathered(_results(fit_block, tasks, executor), advance)

@@ -30,7 +30,7 @@ _PENALTIES = np.repeat(np.logspace(1, 6, 6), 2)  # each twice, so that the multi
 _UNHELD = 1e9  # cost per missed mean cosine, which ranks such a solution last
 
 
-def _trials(space: Space, count: int) -> tuple[Array, Array]:
+def trials(space: Space, count: int) -> tuple[Array, Array]:
     """Points that fill the unit cube evenly (an additive recurrence), and their coordinates."""
     root = 2.0
     for _ in range(40):  # to rounding, the root of x^(n + 1) = x + 1
@@ -53,7 +53,7 @@ def _starts(space: Space, data: Data, thorough: bool) -> Array:
     """For each row its best trials, each far from the others: shape (rows, starts, coordinates)."""
     count, wanted = _EFFORT.get(len(space), _MOST_EFFORT)
     wanted = min(wanted * (_THOROUGH if thorough else 1), count)
-    cube, z = _trials(space, count)
+    cube, z = trials(space, count)
     params = space.params(z)
     square, cross = np.zeros((2, len(data), count))
     # Limits and correlations are left to the descents.

@@ -22,6 +22,10 @@ _ROUNDS = 5  # of searching the rows again, in case one has a lower minimum at t
 _GAIN = 1e-7  # relative, below which such a search has found nothing new
 
 
+def shared_names(shared: str | Sequence[str] | None) -> list[str]:
+    return [shared] if isinstance(shared, str) else [] if shared is None else list(shared)
+
+
 def checked_names(model: Model, shared: Sequence[str], options: Options) -> list[str]:
     names, free = list(dict.fromkeys(shared)), Space(model)
     if unknown := [name for name in names if name not in free.names]:

@@ -24,11 +24,24 @@ _ALL = slice(None)
 
 
 class Space:
-    def __init__(self, model: Model, ends: Array | None = None, hold: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        model: Model,
+        ends: Array | None = None,
+        hold: Collection[str] = (),
+        grains: bool = False,
+    ) -> None:
         parts = factors(model)
         if any(part._shape not in ((), (1,)) for part in parts):
             raise ValueError(
                 "a fit needs a model with scalar parameters; fit_table fits many wavelengths"
+            )
+        if not grains and any(
+            getattr(model, x)._validator.kind == "log" for x in model.param_names
+        ):
+            raise ValueError(
+                "a GrainModel is fitted by itself, with fit(model, table), which uses all the "
+                "table's wavelengths and its polarisation"
             )
         if model.eqcons or model.ineqcons:
             raise ValueError("eqcons and ineqcons are not supported; call SLSQPLSQFitter directly")

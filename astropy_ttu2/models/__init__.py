@@ -7,12 +7,14 @@ from ._families import (
     FamilyLike,
     as_fittable,
     as_model,
+    as_polarisation,  # noqa: F401 (for the fits)
     factors,
     family_name,
     mixture_weights,
     shown_parameters,
 )
 from ._mixture import Mixture
+from ._parameters import Domain, declare, fraction  # noqa: F401 (for the grains)
 from ._polarisation import BetaPolarisation, Polarisation, RayleighPolarisation
 from ._single import U2, Draine, HenyeyGreenstein, Isotropic, Rayleigh, ReynoldsMcCormick
 from ._tabulated import Tabulated

@@ -77,6 +77,8 @@ def mixture_weights(model: Model, values: Sequence[Values]) -> dict[str, Values]
 def shown_parameters(model: Model) -> list[str]:
     """The names to print: weights in place of a mixture's fractions, which look like them."""
     weights = list(mixture_weights(model, [0.5] * len(model.param_names)))
+    if len(volumes := getattr(model, "volume_fractions", ())) > 1:  # of a GrainModel
+        weights = [f"volume_{number}" for number in range(len(volumes))]
     if not weights:
         return list(model.param_names)
     # A fraction of a mixture within the mixture has one more index.
@@ -94,9 +96,25 @@ def _polarisation(text: str, in_product: bool) -> "Polarisation | None":
     return None
 
 
-def as_fittable(family: FamilyLike | Model) -> Model:
-    """`as_model`, or a `Polarisation`, or their product, such as
-    ``"TTU2*RayleighPolarisation"``."""
+def as_polarisation(family: Any) -> Polarisation:
+    """A model of the degree of polarisation from a model, a class or a name."""
+    if isinstance(family, type) and issubclass(family, tuple(POLARISATIONS.values())):
+        family = family()
+    found = _polarisation(family, True) if isinstance(family, str) else family
+    if not isinstance(found, Polarisation):
+        raise ValueError(
+            f"expected a model of polarisation, {' or '.join(POLARISATIONS)}; got {family!r}"
+        )
+    return found
+
+
+def as_fittable(family: FamilyLike | Model, grains: bool = False) -> Model:
+    """`as_model`, or a `Polarisation`, or their product, such as ``"TTU2*RayleighPolarisation"``.
+
+    With ``grains=True`` it may also be a `~astropy_ttu2.grains.GrainModel`, or that class.
+    """
+    if grains and hasattr(family, "_fit"):
+        return family() if isinstance(family, type) else family
     if isinstance(family, str) and "*" in family:
         left, _, right = family.partition("*")
         family = as_fittable(left) * (_polarisation(right, True) or as_fittable(right))

@@ -71,7 +71,8 @@ def test_a_table_gives_each_model_its_values():
     phi, degree = TTU2(*LOBES)(THETA), RayleighPolarisation(0.4)(THETA)
     table = PhaseTable(THETA, phi, polarisation=degree)
     assert_allclose(fit_table(RayleighPolarisation, table)["p_max"], 0.4)
-    row = fit_table("TTU2*Rayleigh", table, free_scale=False)[0]
+    with pytest.warns(PhaseFunctionWarning, match="polarised intensity alone"):
+        row = fit_table("TTU2*Rayleigh", table, free_scale=False)[0]
     assert_allclose([row["g1_0"], row["p_max_1"]], [0.6, 0.4], rtol=1e-6)
     assert compare(table, [RayleighPolarisation, BetaPolarisation])["h_rel"][0] < 1e-8
     with pytest.raises(ValueError, match="cannot be compared"):

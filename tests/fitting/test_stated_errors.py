@@ -80,7 +80,8 @@ class TestWhatIsHeld:
             polarisation=rng.normal(degree, 0.001, shape),
             polarisation_error=np.full(shape, 0.001),
         )
-        rows = fit_table("HG*RayleighPolarisation", table, free_scale=False)
+        with pytest.warns(PhaseFunctionWarning, match="polarised intensity alone"):
+            rows = fit_table("HG*RayleighPolarisation", table, free_scale=False)
         for name in ("g_0", "p_max_1"):
             assert np.mean(rows[f"{name}_err"]) == pytest.approx(np.std(rows[name]), rel=0.1)
 
