@@ -5,6 +5,7 @@ from ._constants import as_constants as _as_constants  # noqa: F401 (for the com
 from ._cost import require_room as _require_room  # noqa: F401 (for the command)
 from ._download import conf
 from ._mixing import bruggeman, maxwell_garnett, mix
+from ._model import GrainModel
 from ._population import Population, graphite
 from ._registry import available_materials
 from ._shares import bin_count as _bin_count  # noqa: F401 (for the command)
@@ -16,6 +17,7 @@ from ._table import phase_table
 from ._weingartner_draine import WeingartnerDraine
 
 __all__ = [
+    "GrainModel",
     "LogNormal",
     "OpticalConstants",
     "Population",

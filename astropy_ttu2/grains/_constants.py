@@ -168,6 +168,23 @@ class OpticalConstants:
             result._recipe = f"{label} extrapolated beyond {first:g} to {last:g} um"
         return result
 
+    def _to_node(self) -> dict[str, Any]:
+        """The material as an ASDF file holds it."""
+        node = {"name": self.name, "m": self.m, "reference": self.reference, "recipe": self._recipe}
+        node["wavelength_um"] = getattr(self.wavelength, "value", None)
+        node["density_g_cm3"] = None if self.density is None else float(self.density.value)
+        node["bad_rows"] = [[float(microns), reason] for microns, reason in self._bad_rows]
+        return {key: value for key, value in node.items() if value is not None}
+
+    @classmethod
+    def _from_node(cls, node: dict[str, Any]) -> Self:
+        wavelength = np.array(node["wavelength_um"]) * u.um if "wavelength_um" in node else None
+        density = node["density_g_cm3"] * u.g / u.cm**3 if "density_g_cm3" in node else None
+        constants = cls(np.array(node["m"]), wavelength, node["name"], density)
+        constants.reference, constants._recipe = node.get("reference"), node.get("recipe")
+        constants._bad_rows = tuple((microns, reason) for microns, reason in node["bad_rows"])
+        return constants
+
     def _label(self) -> str:
         """What the material is, in words."""
         if self._recipe is not None:

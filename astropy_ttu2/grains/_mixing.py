@@ -38,7 +38,7 @@ def _warns_of_unnamed_fractions(
     return checked
 
 
-def _materials(given: Material | Sequence[Material]) -> list[OpticalConstants]:
+def as_materials(given: Material | Sequence[Material]) -> list[OpticalConstants]:
     return [as_constants(item) for item in (given if isinstance(given, list | tuple) else [given])]  # type: ignore[arg-type]
 
 
@@ -53,6 +53,20 @@ def _fractions(by_volume: Numbers | None, by_mass: Numbers | None, count: int) -
         raise ValueError(f"{count} materials need {count} {name}, got {fractions.size}")
     require_all(fractions, (fractions >= 0) & (fractions <= 1), f"{name} must be from 0 to 1")
     return fractions, kind
+
+
+def _require_whole(fractions: Array, kind: str) -> None:
+    if abs(fractions.sum() - 1) > _SUM:
+        raise ValueError(
+            f"the {kind}_fractions must sum to 1, but their sum is {fractions.sum():g}"
+        )
+
+
+def solid_shares(volume_fractions: Numbers, count: int) -> Array:
+    """The checked shares of the volume of so many materials."""
+    fractions, kind = _fractions(volume_fractions, None, count)
+    _require_whole(fractions, kind)
+    return np.asarray(fractions / fractions.sum())
 
 
 def _volumes(materials: list[OpticalConstants], fractions: Array, kind: str) -> Array:
@@ -99,7 +113,7 @@ def _mixture(
     wavelength, epsilon = _permittivities(materials)
     epsilon, shares = np.c_[epsilon, np.ones(len(epsilon))], np.r_[volumes, porosity]
     if rule == "bruggeman":
-        mixed = _bruggeman_root(epsilon[:, shares > 0], shares[shares > 0])
+        mixed = bruggeman_root(epsilon[:, shares > 0], shares[shares > 0])
         method = "Bruggeman's rule"
     else:
         mixed = _maxwell_garnett_permittivity(epsilon, shares)
@@ -134,11 +148,11 @@ def _maxwell_garnett_permittivity(epsilon: Array, volumes: Array) -> Array:
     return np.asarray(host[:, 0] * (1 + 2 * polarisability) / (1 - polarisability))
 
 
-def _bruggeman_root(epsilon: Array, volumes: Array) -> Array:
+def bruggeman_root(epsilon: Array, volumes: Array) -> Array:
     """The root of sum f (e - x) / (e + 2x) that lies among the e. The others lie opposite."""
-    count = volumes.size
+    count = volumes.shape[-1]  # They are the same for each row of e, or have a row each.
     # With y = -2x it reads sum f e / (e - y) = 1/3, the secular equation of this matrix.
-    matrix = epsilon[:, :, None] * (np.eye(count) - 3 * volumes[:, None])
+    matrix = epsilon[:, :, None] * (np.eye(count) - 3 * volumes[..., None])
     roots, phase = -np.linalg.eigvals(matrix) / 2, np.angle(epsilon)
     middle = (phase.min(axis=1) + phase.max(axis=1))[:, None] / 2
     best = np.argmax(np.cos(np.angle(roots) - middle), axis=1)
@@ -170,7 +184,7 @@ def maxwell_garnett(
         Give one of them by its keyword: each inclusion's share of the whole volume or mass. Their
         sum must be below 1. Fractions without a keyword are taken by volume, with a warning.
     """
-    materials = [as_constants(matrix), *_materials(inclusions)]
+    materials = [as_constants(matrix), *as_materials(inclusions)]
     fractions, kind = _fractions(volume_fractions, mass_fractions, len(materials) - 1)
     if fractions.sum() >= 1:
         raise ValueError(
@@ -227,14 +241,11 @@ def mix(
     """
     if rule not in ("bruggeman", "maxwell-garnett"):
         raise ValueError(f"rule must be 'bruggeman' or 'maxwell-garnett', got {rule!r}")
-    solids = _materials(materials)
+    solids = as_materials(materials)
     if volume_fractions is None and mass_fractions is None and len(solids) == 1:
         volume_fractions = [1.0]
     fractions, kind = _fractions(volume_fractions, mass_fractions, len(solids))
-    if abs(fractions.sum() - 1) > _SUM:
-        raise ValueError(
-            f"the {kind}_fractions must sum to 1, but their sum is {fractions.sum():g}"
-        )
+    _require_whole(fractions, kind)
     if not 0 <= (pores := float(pure_numbers(porosity, "porosity"))) < 1:
         raise ValueError(f"porosity must be from 0 to below 1, got {porosity}")
     return _mixture(solids, fractions, kind, pores, rule)

@@ -8,6 +8,16 @@ from ._constants import Material, as_constants
 from ._sizes import SizeDistribution, radius
 
 
+def checked_f_max(f_max: float) -> float:
+    share = pure_numbers(f_max, "f_max")
+    if share.ndim or not 0 <= share < 1:
+        raise ValueError(
+            "f_max is the largest share of a sphere that is hollow, and must be at least 0 and "
+            f"below 1; got {f_max}"
+        )
+    return float(share)
+
+
 class Population:
     """Solid or hollow spheres of one material. A list of populations is a mixture.
 
@@ -44,13 +54,7 @@ class Population:
         f_max: float = 0,
         per: str | None = None,
     ) -> None:
-        share = pure_numbers(f_max, "f_max")
-        if share.ndim or not 0 <= share < 1:
-            raise ValueError(
-                "f_max is the largest share of a sphere that is hollow, and must be at least 0 and "
-                f"below 1; got {f_max}"
-            )
-        self.f_max = float(share)
+        self.f_max = checked_f_max(f_max)
         if per not in (None, "H", "grain", "gram"):
             raise ValueError(f"per must be 'H', 'grain' or 'gram', got {per!r}")
         if not 0 <= abundance < np.inf:

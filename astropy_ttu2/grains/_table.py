@@ -23,6 +23,11 @@ _BIN_RTOL, _BIN_RINGS = 3e-3, 10.0  # the latter in degrees
 _OWN_ANGLES = 1e-3  # the error of the mean cosine that is accepted on angles that the user gave
 
 
+def default_rtol(populations: list[Population], size_bin: bool = False) -> float:
+    hollow = any(population.f_max and population.abundance for population in populations)
+    return _HOLLOW_RTOL if hollow else _BIN_RTOL if size_bin else _SOLID_RTOL
+
+
 def _flatten(mixture: Any) -> list[Population]:
     if isinstance(mixture, Population):
         return [mixture]
@@ -161,9 +166,7 @@ def phase_table(
     microns = np.ravel(as_wavelength(wavelength).value)
     order = sort_axis(microns, "wavelength", "um")
     microns = microns[order]
-    if rtol is None:
-        hollow = any(population.f_max and population.abundance for population in populations)
-        rtol = _HOLLOW_RTOL if hollow else _BIN_RTOL if _size_bin else _SOLID_RTOL
+    rtol = default_rtol(populations, _size_bin) if rtol is None else rtol
     workers = None if workers is None else whole_number(workers, "workers", least=1)
     if not microns.size or not 0 < rtol < 1:
         raise ValueError("one or more wavelengths are needed, and an rtol between 0 and 1")

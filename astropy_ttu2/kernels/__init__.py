@@ -4,7 +4,7 @@ from ._compiling import numba_loops
 from ._draine import DRAINE
 from ._draine import density as density_draine
 from ._draine import sample as sample_draine
-from ._elementary import FOUR_PI, G_LIMIT, TINY, Values, half_angle, read_only, turn
+from ._elementary import FOUR_PI, G_LIMIT, TINY, Values, angle, half_angle, read_only, turn
 from ._fixed import ISOTROPIC, RAYLEIGH, sample_isotropic, sample_rayleigh
 from ._grid import (
     Integrals,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,9 @@ from ._tabulated import Tabulated
 
 #: The second is only for what the first cannot hold: a table of several rows, or a polarisation.
 _TAGS = tuple(f"asdf://astropy_ttu2/tags/phase_function-{x}" for x in ("1.0.0", "1.1.0"))
+_GRAIN_TAG = "asdf://astropy_ttu2/tags/grain_model-1.0.0"
+#: The grains stand on the models, so their class is named here, and imported when a file has one.
+_GRAIN_MODULE = "astropy_ttu2.grains._model"
 _CLASSES: dict[str, Any] = ANALYTIC | POLARISATIONS
 _EXTENSION = "asdf://astropy_ttu2/extensions/phase_functions-1.0.0"
 
@@ -40,6 +44,8 @@ def _to_node(model: PhaseFunction) -> dict[str, Any]:
         node["lobes"] = model.models
     elif isinstance(model, Tabulated):
         node.update(theta=model._theta, phi=model._phi)
+    elif node["family"] == "GrainModel":
+        node.update(model._to_node())
     return node
 
 
@@ -53,7 +59,10 @@ def _from_node(node: dict[str, Any]) -> PhaseFunction:
         x._with_values(x._filled(x._values(gaps=True))) if np.isnan(x.parameters).any() else x
         for x in node.get("lobes", [])
     ]
-    template = Mixture(lobes) if node["family"] == "Mixture" else _CLASSES[node["family"]]()
+    if node["family"] == "GrainModel":
+        template = import_module(_GRAIN_MODULE).GrainModel._from_node(node)
+    else:
+        template = Mixture(lobes) if node["family"] == "Mixture" else _CLASSES[node["family"]]()
     return template._with_values(
         [np.array(node["parameters"][name]) for name in template.param_names],
         bounds={name: tuple(bounds) for name, bounds in node["all_bounds"].items()},
@@ -67,10 +76,12 @@ def extensions() -> list[Any]:
     base: Any = require("asdf_astropy.converters.transform.core", "asdf").TransformConverterBase
 
     class Converter(base):
-        tags = _TAGS
-        types = (*_CLASSES.values(), Mixture, Tabulated)
+        tags = (*_TAGS, _GRAIN_TAG)
+        types = (*_CLASSES.values(), Mixture, Tabulated, f"{_GRAIN_MODULE}.GrainModel")
 
         def select_tag(self, model: Any, tags: Any, ctx: Any) -> str:
+            if type(model).__module__ == _GRAIN_MODULE:
+                return _GRAIN_TAG
             return _TAGS[isinstance(model, (Tabulated, Polarisation)) and bool(model.param_names)]
 
         def to_yaml_tree_transform(self, model: Model, tag: str, ctx: Any) -> dict[str, Any]:
@@ -85,7 +96,7 @@ def extensions() -> list[Any]:
         extension_uri = _EXTENSION
         tags = tuple(
             extension.TagDefinition(tag, schema_uris=tag.replace("/tags/", "/schemas/"))
-            for tag in _TAGS
+            for tag in Converter.tags
         )
         converters = (Converter(),)
 

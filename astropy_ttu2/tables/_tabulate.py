@@ -33,6 +33,9 @@ def tabulate(
     model: PhaseFunction, wavelength: WavelengthLike | None, theta: AngleLike | None
 ) -> tuple[u.Quantity, Array, u.Quantity | None]:
     """Angles, values and wavelengths."""
+    if hasattr(model, "population"):
+        table = model._as_table(wavelength, theta)
+        return table.theta, table.phi.value, table.wavelength
     wavelength = row_wavelengths(model, wavelength)
     kernel, params = model._kernel, model._rows()
     if theta is None:
@@ -50,6 +53,8 @@ def as_table(source: Exportable, wavelength: WavelengthLike | None) -> Tabular:
     """The PhaseTable that a writer was given, at any wavelengths given; None for a model."""
     if hasattr(source, "dust_mass_per_h"):  # a dust model
         source = source._exact(Tabulated) and source._polarised
+    if hasattr(source, "population"):  # a GrainModel, which has its own function at each wavelength
+        return source._as_table(wavelength)
     if not hasattr(source, "spans_sphere"):
         return None
     return source if wavelength is None else source.at(wavelength)
