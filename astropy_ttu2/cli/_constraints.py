@@ -30,12 +30,12 @@ def add_options(parser: ArgumentParser) -> None:
         )
 
 
-def _microns(text: str) -> float:
+def _radius(text: str) -> u.Quantity:
     match = re.fullmatch(r"\s*(.*[\d.])\s*(\D+?)\s*", text)
     unit = spectral_unit(match[2]) if match else None
     if match is None or unit is None or not unit.is_equivalent(u.um) or number(match[1]) is None:
         raise ValueError(f"a radius needs a number and a unit of length, as in 1mm; got {text!r}")
-    return float((number(match[1]) * unit).to_value(u.um))
+    return (number(match[1]) * unit).to(u.um)
 
 
 def joint_name(name: str, models: Sequence[Model], polarisation: "Model | None") -> str:
@@ -65,9 +65,13 @@ def apply(
     for option, text in [(x, text) for x in _FORMS for text in getattr(arguments, x)]:
         name, _, given = text.partition("=")
         name, form = joint_name(name, models, polarisation), _FORMS[option]
-        read: Any = _microns if name in _RADII and name in known else number
+        read: Any = _radius if name in _RADII and name in known else number
         values = [read(word) for word in given.split(",")]
-        if name not in known or None in values or len(values) != len(form.split(",")):
+        if (
+            name not in known
+            or any(x is None for x in values)
+            or len(values) != len(form.split(","))
+        ):
             raise ValueError(
                 f"--{option} needs NAME={form} with one of {', '.join(known)}, got {text!r}"
             )

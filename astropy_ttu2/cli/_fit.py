@@ -17,7 +17,7 @@ from .._lib import Axes
 from ..fitting import WEIGHTINGS, compare
 from ..models import FAMILIES, Polarisation, as_fittable, factors, family_name
 from ..tables import PhaseTable
-from . import _constraints, _inputs, _posterior
+from . import _constraints, _fit_grains, _inputs, _posterior
 from ._family_fits import FEW_BANDS, FamilyFits
 from ._inputs import Commands
 from ._options import add_families, one_family, unused, wants_grains
@@ -96,6 +96,7 @@ def add_commands(commands: Commands) -> None:
         metavar="NAMES",
         help="parameters with one value at all wavelengths, such as g2,gamma",
     )
+    _fit_grains.add_options(parser)
     _posterior.add_options(parser)
     _add_shared(parser)
     parser = _inputs.add_command(
@@ -180,11 +181,15 @@ def _draw(
     )
 
 
-def _show(arguments: Namespace, rows: QTable, what: str, notes: list[str]) -> None:
+def _title(arguments: Namespace, rows: QTable, what: str) -> str:
     by = "chi-squared" if "chi2" in rows.colnames else f"h_rel, {arguments.weighting} weights"
-    what += f" with {arguments.polarisation}" * bool(arguments.polarisation)
-    title = f"{what} fitted to {_inputs.title(arguments)} (lowest {by})"
-    show(rows, title, [*notes, rows.meta.get("note", "")])
+    if (polarisation := _polarisation(arguments)) is not None:
+        what += f" with {family_name(polarisation)}"
+    return f"{what} fitted to {_inputs.title(arguments)} (lowest {by})"
+
+
+def _show(arguments: Namespace, rows: QTable, what: str, notes: list[str]) -> None:
+    show(rows, _title(arguments, rows, what), [*notes, rows.meta.get("note", "")])
 
 
 def _check_posterior(arguments: Namespace, family: FamilyFits) -> None:
@@ -202,6 +207,10 @@ def _check_posterior(arguments: Namespace, family: FamilyFits) -> None:
 
 
 def _fit(arguments: Namespace) -> None:
+    if wants_grains(arguments):
+        _fit_grains.run(arguments, _options(arguments))
+        return
+    unused(arguments, _fit_grains.OPTIONS, "without -m grains")
     named = {family_name(x): x for x in map(as_fittable, arguments.models or ["TTU2"])}
     models, polarisation = list(named.values()), _polarisation(arguments)
     if arguments.output and not is_for_a_paper(arguments):
@@ -228,9 +237,13 @@ def _fit(arguments: Namespace) -> None:
     )
     notes += [f"shared: {', '.join(shared)}"] if shared else []
     for name, rows, each in zip(named, shown, families, strict=True):
-        _show(arguments, rows, name, notes)
         if (samples := each.posterior) is not None:
             _posterior.save(samples, each.whole_model, arguments)
+        if polarisation is not None and len(each.table) <= FEW_BANDS:  # too many columns for a row
+            print(f"{_title(arguments, rows, name)}\n{each.summary()}")
+            continue
+        _show(arguments, rows, name, notes)
+        if samples is not None:
             _posterior.report(samples, each.whole_model, each.table.wavelength)
 
 

@@ -246,6 +246,11 @@ def source(arguments: Namespace) -> DustModel | PhaseFunction:
             if table.wavelength is not None:
                 return as_dust_model(table, Path(text).name)
             found = table.phase_function()
+        elif table.meta.get("family") == "GrainModel":
+            raise ValueError(
+                f"{text} lists the parameters of grains, but does not define them; save the model "
+                "itself, with 'ttu2 fit -m grains -o model.asdf'"
+            )
         elif len(table) == 1 and np.isnan(table["wavelength"][0]):
             found = _fitted(text, table)
         else:

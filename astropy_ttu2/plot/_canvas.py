@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
+from astropy.modeling import Model
 
 from .._lib import (
     PER_SR,
@@ -87,7 +88,7 @@ def labelled(given: Any) -> list[tuple[str | None, Any]]:
 
 def line_style(family: Any, label: str | None, index: int) -> dict[str, Any]:
     """A family's colour, and dashes that no earlier line has."""
-    model = as_fittable(family)
+    model = family if isinstance(family, Model) else as_fittable(family)
     return {
         "color": COLOURS.get(type(factors(model)[0]).__name__, "0.3"),
         "linestyle": DASHES[index % len(DASHES)],

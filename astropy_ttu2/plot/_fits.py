@@ -1,12 +1,12 @@
 """Data and fits against the angle, with residuals: a column of panels for each wavelength."""
 
 from collections.abc import Sequence
-from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from astropy import units as u
 
+from .._columns import POLARISED_VALUES
 from .._lib import (
     PER_SR,
     AngleLike,
@@ -145,60 +145,55 @@ def _panel_of_row(row: PhaseTable, error: Any, upper_limit: Any, given: list[Any
     return _panel(row.theta, phi * unit, own if error is None else error, upper_limit, given)
 
 
-def _points(table: PhaseTable, is_degree: bool) -> list[_Points]:
-    """The intensity or the degree of polarisation at each wavelength."""
-    kind = RayleighPolarisation() if is_degree else Isotropic()
-    (values, sigma, unit), limits = table._measurements(kind), table._limits(kind)
+def _points(table: PhaseTable, kind: str, row: int) -> _Points:
+    """One wavelength's total intensity, or one of its ``POLARISED_VALUES``."""
+    both = Isotropic() * RayleighPolarisation()
+    model = dict(zip(POLARISED_VALUES, [both, both.right], strict=True)).get(kind, both.left)
+    (values, sigma, unit), limits = table._measurements(model), table._limits(model)
     limits = np.zeros(values.shape, bool) if limits is None else limits
-    sides = None if sigma is None else np.broadcast_to(sigma, (2, *values.shape))
-    theta, label = as_scattering_angle(table.theta), DEGREE_LABEL if is_degree else phi_label(unit)
-    return [
-        _Points(theta, values[i], None if sides is None else sides[:, i], limits[i], label)
-        for i in range(len(table))
-    ]
+    sides = None if sigma is None else np.broadcast_to(sigma, (2, *values.shape))[:, row]
+    label = _label([(model, 1.0, None)], unit)
+    return _Points(as_scattering_angle(table.theta), values[row], sides, limits[row], label)
+
+
+def _rows(table: PhaseTable, item: Any) -> list[int]:
+    """The rows of the table that a fit is for. A model, or a fit with no wavelength, is for all."""
+    if not isinstance(item, FitResult) or item.wavelength is None or table.wavelength is None:
+        return list(range(len(table)))
+    matches = u.isclose(item.wavelength[:, None], table.wavelength, rtol=1e-9)
+    if not matches.any(axis=1).all():
+        raise ValueError("a fit is for a wavelength that this table does not have")
+    return list(np.argmax(matches, axis=1))
 
 
 def _joint_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]:
     """For each wavelength, the panel of the intensity and perhaps that of the polarisation."""
     theta = as_scattering_angle(table.theta)
     smooth = np.linspace(theta.min(), theta.max(), 181)
-    kinds: dict[bool, list[_Panel]] = {}
-    for index, (label, result, samples) in enumerate(given):
+    columns: list[dict[str, _Panel]] = [{} for _ in range(len(table))]
+    for label, result, samples in given:
         if not getattr(result, "_is_joint", False):
-            raise ValueError(
-                "a fit of several curves at once can be drawn only with others like it"
-            )
-        own = result.wavelength
-        if own is not None and table.wavelength is not None and not _same(own, table.wavelength):
-            raise ValueError(f"the fit is for {own}; draw it with the table that was fitted")
-        style = line_style(result.model, label, index)
-        both = zip(result._curves(smooth), result._curves(theta), strict=True)
-        for is_degree, (curves, at_points) in zip((False, True), both, strict=True):
-            if curves is None or (is_degree and table.polarisation is None):
-                continue
-            if is_degree not in kinds:
-                kinds[is_degree] = [_Panel(points, []) for points in _points(table, is_degree)]
-            ends = None if samples is None else result.band(samples, theta, polarisation=is_degree)
-            for row, panel in enumerate(kinds[is_degree]):
-                band = None if ends is None else (theta, ends.reshape(2, -1, theta.size)[:, row])
-                panel.lines.append(_Line(smooth, curves[row], at_points[row], band, style))
-    return [list(panels) for panels in zip(*kinds.values(), strict=True)]
-
-
-def _same(first: u.Quantity, second: u.Quantity) -> bool:
-    return first.size == second.size and bool(u.allclose(first, second, rtol=1e-9))
+            raise ValueError("a joint, shared or grain fit can be drawn only with others like it")
+        rows, kinds = _rows(table, result), (result._likelihood.measured.kind, POLARISED_VALUES[1])
+        fitted = table if len(rows) == len(table) else table.at(result.wavelength)
+        curves, at_points = result._curves(smooth), result._curves(theta)
+        for part in range(1 if curves[1] is None else 2):
+            ends = None if samples is None else result.band(samples, theta, polarisation=part > 0)
+            for i, row in enumerate(rows):
+                empty = _Panel(_points(fitted, kinds[part], i), [])
+                lines = columns[row].setdefault(kinds[part], empty).lines
+                band = None if ends is None else (theta, ends.reshape(2, -1, theta.size)[:, i])
+                style = line_style(result.model, label, len(lines))
+                lines.append(_Line(smooth, curves[part][i], at_points[part][i], band, style))
+    if len({tuple(column) for column in columns}) > 1:
+        raise ValueError("each wavelength needs a fit of the same curves; choose some with at()")
+    return [list(column.values()) for column in columns]
 
 
 def _separate_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]:
-    """A fit goes in the panel of its own wavelength, and a model that has none in every panel."""
-    wavelength = as_wavelength(table.wavelength)
-    own = [x.wavelength if isinstance(x, FitResult) else None for _, x, _ in given]
-    matches = [[x is None or _same(x, each) for x in own] for each in wavelength]
-    if not np.any(matches, axis=0).all():
-        raise ValueError("a fit is for a wavelength that this table does not have")
     return [
-        [_panel_of_row(table.at(each), None, None, list(compress(given, here)))]
-        for each, here in zip(wavelength, matches, strict=True)
+        [_panel_of_row(table.at(each), None, None, [x for x in given if row in _rows(table, x[1])])]
+        for row, each in enumerate(as_wavelength(table.wavelength))
     ]
 
 
