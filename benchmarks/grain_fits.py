@@ -12,6 +12,7 @@ one the largest radius is free. ``debris`` times the fit and the posterior of a 
 import argparse
 import time
 import warnings
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
@@ -58,15 +59,24 @@ def observe(
     return PhaseTable(THETA, seen[0], bands, errors[0], **polarisation), float(chi2)
 
 
+@cache
+def _stored_nodes(*key: object) -> dict:
+    return {}
+
+
+def shared_grid(theta: np.ndarray, *settings: object) -> IndexGrid:
+    """The disks have the same angles, so they can share nodes. That changes no result."""
+    return IndexGrid(theta, *settings, _stored=_stored_nodes(*settings))
+
+
 def disks(first: int, count: int, posterior: bool) -> None:
     reached, inside = 0, {"standard errors": [], "posterior": []}
     for number in range(first, first + count):
         rng = np.random.default_rng(number)
         truth, model, bands = random_grains(number, rng)
         table, true_chi2 = observe(truth, bands, rng)
-        start = time.process_time()
-        result = fit(model, table)
-        seconds = [time.process_time() - start]
+        with mock.patch("astropy_ttu2.grains._fit.IndexGrid", shared_grid):
+            result = fit(model, table)
         reached += result.chi2 <= true_chi2
         true = {x: getattr(truth, x).value for x in result.free if x in truth.param_names}
         for name in true.keys() - set(result.unconstrained):
@@ -75,14 +85,13 @@ def disks(first: int, count: int, posterior: bool) -> None:
         extra = ""
         if posterior:
             samples = result.posterior(number)
-            seconds.append(time.process_time() - start - seconds[0])
             for name in true:
                 low, high = np.percentile(np.asarray(samples[name]), [16, 84])
                 inside["posterior"].append(low < true[name] < high)
             extra = f"converged {samples.meta['converged']}, scatter {samples.meta['chi2_scatter']}"
         print(
             f"{number:2} {truth.parameters.round(3)} {result.model.parameters.round(3)} chi2 "
-            f"{result.chi2:.1f} (truth {true_chi2:.1f}), {np.round(seconds)} s, {result.flag} "
+            f"{result.chi2:.1f} (truth {true_chi2:.1f}), {result.flag} "
             f"{result.unconstrained} {extra}",
             flush=True,
         )

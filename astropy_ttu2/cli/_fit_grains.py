@@ -120,7 +120,6 @@ def run(arguments: Namespace, options: dict[str, Any]) -> None:
     print(as_text(result, samples))
     _save(result, samples, arguments)
     if samples is not None:
-        samples.meta.update({"limits": result.limits} if result.limits else {})
         _posterior.save(samples, model, arguments)
     save_figure(
         lambda: plot.fits(table, result, posterior=samples),

@@ -19,6 +19,7 @@ from ._composition import Composition, Materials, OneIndex
 from ._constants import Material, OpticalConstants, as_constants
 from ._fit import fit_grains
 from ._kernel import GrainKernel
+from ._labels import provenance
 from ._mixing import as_materials, solid_shares
 from ._population import Population, checked_f_max
 from ._sizes import PowerLaw, radius
@@ -237,6 +238,9 @@ class GrainModel(PhaseFunction):
         model = self if wavelength is None else self.at(wavelength)
         model._kernel.at_each_wavelength(self._single())  # raises if there is none
         return phase_table(self.population(), model.wavelength, theta)
+
+    def _provenance(self) -> dict[str, str]:
+        return provenance([self.population()], chop=0)
 
     def _as_rows(self, wavelength: WavelengthLike | None) -> Any:
         return self._as_table(wavelength)._as_rows(wavelength)

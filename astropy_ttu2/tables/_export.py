@@ -77,7 +77,9 @@ def _require_order(table: Exportable, *kappas: u.Quantity | None) -> None:
 def _record(source: Exportable) -> dict[str, str]:
     """What dust the source describes, for a file's header."""
     meta = dict(source.meta)
-    if isinstance(source, PhaseFunction) and not isinstance(source, Tabulated):
+    if hasattr(source, "population"):  # a GrainModel
+        meta = source._provenance() | meta
+    elif isinstance(source, PhaseFunction) and not isinstance(source, Tabulated):
         meta["phase_function"] = family_name(source)
     return record_of(meta)
 

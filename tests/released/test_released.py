@@ -57,6 +57,15 @@ def test_model():
     assert model.g2_0.fixed
 
 
+def test_grain_model():
+    pytest.importorskip("asdf_astropy")
+    model = load_model(VERSION_1 / "grains.asdf")
+    assert_allclose(model.parameters, [0.1, 1, -3, 0.2, 0.75])
+    assert (model.wavelength, model.f_max, model.a_max.bounds) == (1.5 * u.um, 0.5, (0.5, 5))
+    assert model.slope.fixed
+    assert model.population().constants.reference == "made up"
+
+
 @pytest.mark.parametrize("name", ["bhdust", "table.sampler", "table_with_mass_and_sides.ecsv"])
 def test_complete_dust(name):
     table = PhaseTable.read(VERSION_1 / name)
