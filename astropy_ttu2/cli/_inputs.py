@@ -20,6 +20,7 @@ from .._lib import spectral_unit, warn
 from .._sheets import MAX_BYTES, number
 from ..dust import DustModel, as_dust_model, available_dust_models, dust_model, read_dust_file
 from ..fitting import ParameterTrack
+from ..grains import GrainModel
 from ..models import (
     PhaseFunction,
     Polarisation,
@@ -192,6 +193,8 @@ def _saved(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
     """A model with a value for each wavelength becomes a dust model, so they stay together."""
     if not isinstance(model := load_model(path), PhaseFunction):
         raise ValueError(f"{path} holds a model that is not a phase function")
+    if isinstance(model, GrainModel):  # It has opacities and polarisation, at any wavelength.
+        return as_dust_model(model._as_table(wavelengths(arguments)), Path(path).name)
     if model._shape in ((), (1,)):
         return model._scalar()
     stated = model.meta.get("wavelength_um")

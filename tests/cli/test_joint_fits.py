@@ -18,6 +18,7 @@ from astropy_ttu2 import (
     load_model,
     plot,
     read_parameters,
+    save_model,
 )
 
 THETA, MICRONS = np.arange(10, 172, 7), [1.2, 2.2]
@@ -126,3 +127,13 @@ def test_mistakes(formulas, line, cause):
 
 def test_options_for_grains_do_not_apply_to_formulas(formulas):
     assert "--porosity, --f-max do not apply" in formulas("fit a.csv --porosity 0 --f-max 0.8").err
+
+
+def test_a_saved_grain_model_exports_with_its_opacities_and_polarisation(ttu2):
+    pytest.importorskip("asdf_astropy")
+    model = grains.GrainModel.of("DSHARP", 0.1 * u.um, 1 * u.um, wavelength="H")
+    save_model(model, "grains.asdf")
+    ttu2("export grains.asdf -w 1um 4um -o dust.ecsv")
+    table, far = PhaseTable.read("dust.ecsv"), model.at(4 * u.um)
+    assert_allclose(table.opacities()["albedo"][1], far.albedo, rtol=1e-3)
+    assert_allclose(table.polarisation[1], far.polarisation(table.theta), atol=1e-3)
