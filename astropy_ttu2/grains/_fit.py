@@ -48,6 +48,8 @@ _NOMINAL = 0.003  # the relative error that stands in for data without errors
 _NODES, _NODE_BYTES = 1000, 40  # of level 0; for each angle and e-fold of size, with refinement
 #: Steps of the progress bar: for the trials, and for each of the three later stages.
 _BLOCKS, _STAGE = 55, 15
+_TIE_MARGIN = 2.0
+_MOST_ANGLES = 2000  # that a grid takes in about ten times the usual time and memory
 _LONG = 300.0  # seconds, beyond which a fit is announced
 
 
@@ -79,14 +81,23 @@ def _grid(space: Space, curves: Curves, trials: Array) -> IndexGrid:
     params = params[np.isfinite(params).all(axis=1)]
     if not params.size:
         raise ValueError("the model has no finite value within its bounds and ties")
-    moves = np.isin([0, 1], [*space.free, *space.tied])
-    a_min, a_max = np.where(moves, np.diag(space.bounds[:2]), space.values[:2])
+    a_min, a_max = np.where(
+        np.isin([0, 1], space.free), np.diag(space.bounds[:2]), space.values[:2]
+    )
+    # A tied radius has no bounds of its own. It gets the range of the trials, with a margin.
+    a_min = params[:, 0].min() / _TIE_MARGIN if 0 in space.tied else a_min
+    a_max = params[:, 1].max() * _TIE_MARGIN if 1 in space.tied else a_max
     if not a_min < a_max:
         raise ValueError(
             f"a_min (at least {a_min:g} um) must be less than a_max (at most {a_max:g} um)"
         )
     m = kernel.composition.indices(params[:, 3:], kernel.pure)
     microns, theta = kernel.microns, curves.first.theta
+    if theta.size > _MOST_ANGLES:
+        raise ValueError(
+            f"a fit of grains takes up to {_MOST_ANGLES} angles, and the data have {theta.size}; "
+            "average them in wider bins of angle"
+        )
     largest = Grains(a_min, a_max, -3.5, m[0, 0], kernel.f_max, microns.min()).population()
     try:
         cost = Cost([largest], m[:1, :1], microns.min(keepdims=True), None)
@@ -111,7 +122,7 @@ def _check_bounds(model: Any) -> None:
     for name in model.param_names:
         parameter = getattr(model, name)
         (low, high), is_log = parameter.bounds, parameter._validator.kind == "log"
-        if parameter.fixed or (parameter.tied and parameter.unit is None):
+        if parameter.fixed or parameter.tied:
             continue
         if (
             low is None
@@ -210,7 +221,7 @@ class _Search:
 
     def belongs_to(self, z: Array, found: Profiles) -> bool:
         """Whether a point is within a minimum's limits, or has no barrier on its way there."""
-        low, high = found.box(self.likelihood)
+        low, high = found.box()
         if not np.any((z < low) | (z > high)):
             return True
         path = np.linspace(z, found.centre, 12)
@@ -265,6 +276,11 @@ def fit_grains(model: Any, curves: Curves, options: Options, progress: Progress)
         warn(
             "the sum over sizes is not accurate enough for these data: its uncertainty at the best "
             f"fit adds about {error**2:.0f} to chi-squared"
+        )
+    if curves.has_errors and search.unit > 1:
+        warn(
+            f"these grains fit poorly (chi-squared {ends[0][1]:.0f} for {search.points} points), "
+            f"so their errors and limits are widened {np.sqrt(search.unit):.1f} times"
         )
     results = [
         Minimum(

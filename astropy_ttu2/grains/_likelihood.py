@@ -49,10 +49,12 @@ class GrainLikelihood(Joint):
         assert kernel.pure is not None
         assert kernel.microns is not None
         valid = np.isfinite(params).all(axis=1) & (params[:, 0] < params[:, 1] * (1 - 1e-6))
-        low, high = self.space.bounds[:2].T
-        for i in set(self.space.tied) & {0, 1}:  # The grid's sizes end at the bounds.
-            valid &= (params[:, i] >= low[i]) & (params[:, i] <= high[i])
-        params, wavenumber = params[valid], 2 * np.pi / kernel.microns
+        wavenumber = 2 * np.pi / kernel.microns
+        low, high = np.multiply(self.grid.x_range, [1 - 1e-9, 1 + 1e-9])  # which a tie may leave
+        valid &= (params[:, 0] * wavenumber.min() >= low) & (
+            params[:, 1] * wavenumber.max() <= high
+        )
+        params = params[valid]
         sizes = params.T[:3, :, None] * np.array([wavenumber, wavenumber, wavenumber**0])[:, None]
         m = kernel.composition.indices(params[:, 3:], kernel.pure)
         return np.repeat(valid, wavenumber.size), m.ravel(), sizes.reshape(3, -1)

@@ -142,6 +142,32 @@ def test_a_radius_that_hardly_matters_is_a_limit():
     assert fit(held, table).chi2 - result.chi2 == pytest.approx(3.84, abs=1.2)
 
 
+def test_a_limit_where_the_profile_is_flat_and_then_steep():
+    truth = GrainModel(0.09 * u.um, 1 * u.um, -3.3, 1.6, 0.05)
+    table = observe(truth, seed=0)
+    with pytest.warns(PhaseFunctionWarning, match="a_min"):
+        result = fit(only(truth, a_min=(0.01, 0.9), slope=(-6, -2)), table)
+    low, high = result.limits["a_min"]
+    held = only(truth, slope=(-6, -2))
+    held.a_min = high
+    assert low is None
+    assert fit(held, table).chi2 - result.chi2 == pytest.approx(3.84, abs=0.4)
+
+
+def test_a_tied_radius_may_leave_its_bounds():
+    truth = GrainModel(0.001 * u.um, 1 * u.um, -3.3, 1.6, 0.05)
+    model = only(GrainModel(0.1 * u.um, 1 * u.um, -3.3, 1.6, 0.05), a_max=(0.5, 2))
+    model.a_min.fixed, model.a_min.tied = False, lambda x: x.a_max / 1000
+    result = fit(model, observe(truth))
+    assert abs(result.model.a_max - 1 * u.um) < 3 * result.stderr["a_max"] < 0.1 * u.um
+
+
+def test_a_poor_fit_says_so():
+    with pytest.warns(PhaseFunctionWarning, match="fit poorly"):
+        result = fit(only(GrainModel(0.4 * u.um, 4 * u.um, n=1.7), slope=(-6, -2)), observe(TRUTH))
+    assert result.flag == "poor"
+
+
 def test_other_minima_are_listed_and_sampled():
     """Spheres of n = 2.7 and of n = 3.5 scatter alike here, and the data lie between the two."""
     pytest.importorskip("emcee")
@@ -169,7 +195,7 @@ def test_other_minima_are_listed_and_sampled():
 
 def test_arrays_without_errors_and_a_tie():
     model = only(TRUTH.at("H"), a_min=(0.1, 1), n=(1.5, 1.7))
-    model.a_max.fixed, model.a_max.bounds = False, (1, 10)
+    model.a_max.fixed = False
     model.a_max.tied = lambda x: (10 * x.a_min.quantity).to(u.mm)
     result = fit(model, THETA, 7 * TRUTH.at("H")(THETA))
     assert_allclose([*result.model.parameters, result.scale], [*TRUTH.parameters, 7], rtol=5e-3)
