@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from astropy import units as u
 from astropy.modeling import Model
 from astropy.table import QTable
 
@@ -15,7 +16,7 @@ from . import _constraints, _inputs, _posterior
 from ._options import unused
 from ._results import is_for_a_paper, save, save_figure, save_for_a_paper, saves_grains
 
-OPTIONS = ("materials", "volume_fractions", "porosity", "f_max", "no_polarisation")
+OPTIONS = ("materials", "volume_fractions", "porosity", "extrapolate", "f_max", "no_polarisation")
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -40,6 +41,12 @@ def add_options(parser: ArgumentParser) -> None:
     )
     group.add_argument("--porosity", type=float, help="hold the share of vacuum (default: fit it)")
     group.add_argument(
+        "--extrapolate",
+        action="store_true",
+        default=None,
+        help="continue the materials' optical constants to the wavelengths of the data",
+    )
+    group.add_argument(
         "--f-max",
         type=float,
         metavar="F",
@@ -53,13 +60,14 @@ def add_options(parser: ArgumentParser) -> None:
     )
 
 
-def _model(arguments: Namespace) -> Model:
+def _model(arguments: Namespace, wavelength: u.Quantity) -> Model:
     f_max = arguments.f_max or 0
     if not arguments.materials:
-        unused(arguments, ["volume_fractions", "porosity"], "without --materials")
+        unused(arguments, ["volume_fractions", "porosity", "extrapolate"], "without --materials")
         return grains.GrainModel(f_max=f_max)
+    materials = [grains._as_constants(text) for text in arguments.materials]
     model = grains.GrainModel.of(
-        [grains._as_constants(text) for text in arguments.materials],
+        [x.extended(wavelength) for x in materials] if arguments.extrapolate else materials,
         volume_fractions=arguments.volume_fractions,
         porosity=arguments.porosity or 0,
         f_max=f_max,
@@ -109,10 +117,10 @@ def run(arguments: Namespace, options: dict[str, Any]) -> None:
         if getattr(arguments, name):
             warn(f"--{name.replace('_', '-')} does not apply to grains")
     _posterior.check_options(arguments)
-    model = _model(arguments)
-    _constraints.apply(arguments, [model])
-    table = _inputs.table_to_fit(arguments, model)
+    table = _inputs.table_to_fit(arguments, grains.GrainModel())
     _check(arguments, table)
+    model = _model(arguments, table.wavelength)
+    _constraints.apply(arguments, [model])
     options = options | {"fitter": None, "keep_mean_cos": False}
     options |= {"polarisation": False} if arguments.no_polarisation else {}
     result = fit(model, table, progress=arguments.progress, **options)

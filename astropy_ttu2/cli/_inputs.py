@@ -148,7 +148,10 @@ def table_to_fit(arguments: Namespace, model: Any) -> PhaseTable:
     own, table = table.wavelength, table.at(wanted)
     distance = np.abs(np.log(wanted[:, None] / own)).min(axis=1)
     if table.error is not None and distance.max() > _SAME_BAND:
-        warn(f"nothing was measured at {wanted[np.argmax(distance)]:g}; the data are interpolated")
+        missing = f"nothing was measured at {wanted[np.argmax(distance)]:g}"
+        if isinstance(model, GrainModel):
+            raise ValueError(f"{missing}; leave -w out to fit the file's own wavelengths, {own}")
+        warn(f"{missing}; the data are interpolated")
     return table
 
 

@@ -13,7 +13,7 @@ from astropy import units as u
 
 from .._columns import FROM_INTENSITIES
 from .._formats import record_of
-from .._lib import Array
+from .._lib import Array, warn
 from ..models import Isotropic, RayleighPolarisation
 from ..tables import PhaseTable
 from ._data import DEGREE, INTENSITY, TOTAL, Data, Options, obstacles, prepare, require_scale_unit
@@ -121,9 +121,21 @@ def _polarised_part(table: PhaseTable, first: Observed) -> tuple[str, Observed]:
             "chi-squared. Give errors for both, or fit the intensity alone with polarisation=False "
             "(in the command, --no-polarisation)"
         )
+    if degree.above is not None and (
+        lost := np.sum(np.isnan(degree.above) & ~np.isnan(degree.phi))
+    ):
+        problem = f"{lost} values of the polarisation have an error that is zero or missing"
+        if np.isnan(degree.above + degree.phi).all():
+            raise ValueError(f"all {problem}; give them errors, or fit the intensity alone")
+        warn(f"{problem}, and are left out of the fit")
     was_divided = table.meta.get("polarisation_from") == FROM_INTENSITIES
-    if not was_divided or table.error is None or "values" in table.meta:
+    if not was_divided or first.above is None or "values" in table.meta:
         return DEGREE, degree
+    if dark := np.sum(~(table.phi.value > 0) & np.isnan(degree.phi)):
+        warn(
+            f"the total intensity is missing or not positive at {dark} points. A table holds Qphi "
+            "only as a ratio to it, so any Qphi at those points is left out of the fit"
+        )
     no_limits = np.zeros(table.theta.size, bool)  # Those of the table are for the total intensity.
     return INTENSITY, from_table(Isotropic() * RayleighPolarisation(), table, upper_limit=no_limits)
 

@@ -41,7 +41,9 @@ def _report(result: FitResult, data: Data) -> FitResult:
         "bound": result.at_bound,
         "unconstrained": result.unconstrained,
         "extrapolated": [f"{result.unseen:.0%} of the light"],
-        "ambiguous": [f"chi-squared {result.chi2:.1f}, against {', '.join(others)}"]
+        "ambiguous": [
+            f"chi-squared {result.chi2:.1f}, against {', '.join(others)} in result.alternatives"
+        ]
         if others
         else [],
     }

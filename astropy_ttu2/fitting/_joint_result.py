@@ -11,7 +11,7 @@ from astropy import units as u
 from astropy.table import QTable
 
 from .._formats import PARAMETER_FORMAT, PARAMETER_VERSION
-from .._lib import AngleLike, Array, Seed
+from .._lib import AngleLike, Array, Seed, warn
 from ..models import family_name
 from ..units import as_scattering_angle
 from ._coverage import OBSERVED
@@ -46,6 +46,11 @@ class JointResult(FitResult):
         return np.reshape(u.Quantity(self.scale).value, (-1, 1)) * first, degree
 
     def _sample(self, likelihood: Any, rng: Seed, max_steps: int) -> QTable:
+        if "poor" in self.flag:
+            warn(
+                "the model fits these data poorly. A posterior takes the model as right and is not "
+                "widened for that, so its intervals are too narrow"
+            )
         samples = sample(likelihood, likelihood.minima, (), rng, max_steps)
         if self.limits:
             samples.meta["limits"] = copy.deepcopy(self._rows.meta["limits"])

@@ -24,7 +24,7 @@ FLAGS = {
     "bound": "a parameter ended on a bound",
     "unconstrained": "the data do not constrain a parameter",
     "degenerate": "p_max and the scale cannot be told apart, so only their product is measured",
-    "ambiguous": "other minima fit nearly as well, and are listed in the result's alternatives",
+    "ambiguous": "other minima fit nearly as well",
     "extrapolated": "much of the model's light is outside the angles covered, so its mean cosine "
     "rests on extrapolation",
 }

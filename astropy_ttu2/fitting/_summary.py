@@ -21,6 +21,7 @@ _SHARE = re.compile(r"(weight|volume)_\d+")
 #: The measures of a fit's quality, which come last, and their formats.
 _QUALITY = {"h_rel": "#.3g", "chi2": ".1f", "aic": ".1f", "bic": ".1f", "n_points": "g", "flag": ""}
 _HELD = ("fixed", "tied", "held")
+_ROUNDING = 1e-6  # of a value: samples that differ by less are all the same
 _WIDTH = 100  # characters
 
 
@@ -56,6 +57,9 @@ class Summary(Table):
 def held_parameters(model: Model) -> dict[str, str]:
     """The note for each parameter that a fit does not vary."""
     notes = {name: "fixed" for name, is_fixed in model.fixed.items() if is_fixed}
+    fractions = [name for name in model.param_names if name.startswith("fraction")]
+    if hasattr(model, "volume_fractions") and all(name in notes for name in fractions):
+        notes |= {f"volume_{number}": "fixed" for number in range(len(fractions) + 1)}
     return notes | {name: "tied" for name, tie in model.tied.items() if tie}
 
 
@@ -64,7 +68,9 @@ def _quantities(table: Table) -> list[str]:
     hidden = r"wavelength|.*_err" + "|h_rel" * ("chi2" in table.colnames)
     if any(map(_SHARE.fullmatch, table.colnames)):
         hidden += r"|fraction_\d+" + r"_\d" * ("*" in table.meta["family"])
-    names = [x for x in table.colnames if not re.fullmatch(hidden, x) and x not in _QUALITY]
+    limited = table.meta.get("limits", {})
+    names = [x for x in table.colnames if x in limited or not re.fullmatch(hidden, x)]
+    names = [x for x in names if x not in _QUALITY]
     return names + [x for x in _QUALITY if x in table.colnames and not re.fullmatch(hidden, x)]
 
 
@@ -78,7 +84,7 @@ def _limit(sides: tuple[Any, Any], unit: u.UnitBase, samples: Array | None) -> _
     if samples is None:
         low, high = (np.nan if side is None else _bare(side, unit) for side in sides)
     else:
-        low, high = np.percentile(samples, [5, 95])
+        low, high = np.percentile(samples, [2.5, 97.5] if has_low and has_high else [5, 95])
     if has_low and has_high:
         return _Row(f"{significant(low, 3)} to {significant(high, 3)}", "95% limit")
     if has_low:
@@ -92,7 +98,7 @@ def _estimate(value: float, error: float, samples: Array | None, note: str) -> _
     if note in _HELD:
         return _Row(f"{value:g}" if note == "fixed" else significant(value), note, value)
     is_loose = note == UNCONSTRAINED or np.isinf(error)
-    if samples is not None and np.ptp(samples) > 0:
+    if samples is not None and np.ptp(samples) > _ROUNDING * abs(value):
         numbers = interval(samples)
         return _Row(rounded(*numbers), "depends on the prior" if is_loose else "", *numbers)
     error = np.inf if is_loose else error
@@ -154,6 +160,8 @@ def summarise(
             rows.append((label, where, found[0], str(table[name].unit or ""), *found[1:]))
     meta = {key: table.meta[key] for key in ("family", "grains") if key in table.meta}
     meta |= record_of(table.meta) | {"notes": _notes(table, posterior is not None)}
+    if posterior is not None and "tied" in notes.values():
+        meta["notes"].append("A tied parameter has its value at the best fit.")
     if posterior is not None and not posterior.meta.get("converged", True):
         meta["notes"].append("The chain has NOT converged, so the intervals are not reliable.")
     names = ["parameter", "wavelength", "estimate", "unit", *_Row._fields[1:]]
@@ -179,6 +187,8 @@ def of_result(result: Any, posterior: Table | None) -> Summary:
     notes = held_parameters(result.model) | dict.fromkeys(result.at_bound, "on a bound")
     table = result._as_table()
     table.meta["limits"] = result.limits
+    if any(name.startswith("fraction") for name in result.limits):  # Its limit is shown instead.
+        notes |= {name: UNCONSTRAINED for name in table.colnames if name.startswith("volume")}
     summary = summarise(
         table, posterior, notes | dict.fromkeys(result.unconstrained, UNCONSTRAINED)
     )

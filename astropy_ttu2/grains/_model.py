@@ -8,7 +8,17 @@ import numpy as np
 from astropy import units as u
 from astropy.modeling import InputParameterError
 
-from .._lib import AngleLike, Array, Numbers, Progress, WavelengthLike, attach, elementwise, warn
+from .._lib import (
+    AngleLike,
+    Array,
+    Numbers,
+    Progress,
+    WavelengthLike,
+    attach,
+    elementwise,
+    pure_numbers,
+    warn,
+)
 from ..fitting import Curves, FitResult, Options
 from ..kernels import Values, fractions_from
 from ..models import PhaseFunction
@@ -87,6 +97,10 @@ class GrainModel(PhaseFunction):
         f_max: float = 0,
         **kwargs: Any,
     ) -> None:
+        if np.iscomplexobj(n):
+            raise InputParameterError(f"give the index as two real numbers, n and k; got n = {n!s}")
+        if np.asarray(a_min).dtype.kind in "UO":
+            raise InputParameterError("for grains of named materials, use GrainModel.of(materials)")
         self._set_up(OneIndex(), [a_min, a_max, slope, n, k], wavelength, f_max, kwargs)
 
     @classmethod
@@ -127,7 +141,8 @@ class GrainModel(PhaseFunction):
             raise ValueError("a GrainModel needs at least one material")
         equal = np.full(len(solids), 1 / len(solids))
         shares = solid_shares(equal if volume_fractions is None else volume_fractions, len(solids))
-        values = [a_min, a_max, slope, porosity, *fractions_from(list(shares))]
+        pores = pure_numbers(porosity, "porosity")
+        values = [a_min, a_max, slope, pores, *fractions_from(list(shares))]
         model = cls.__new__(cls)
         model._set_up(Materials(tuple(copy.deepcopy(solids))), values, wavelength, f_max, kwargs)
         return model

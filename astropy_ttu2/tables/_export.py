@@ -55,7 +55,7 @@ def _opacity(given: u.Quantity | None, table: Tabular, name: str, kind: str, ord
         if given is None and own is not None:
             cause = (
                 "; the table's cross sections lack a dust mass, for which each material needs a "
-                "density"
+                "density (a GrainModel takes one in population(density=), for phase_table)"
             )
         raise u.UnitsError(f"a transfer code needs {name}, the {kind} opacity in cm2/g{cause}")
     return cross_section(value, kind, np.sort(order) if given is None else order).value

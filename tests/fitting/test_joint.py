@@ -80,6 +80,26 @@ def test_a_file_with_i_and_qphi_is_fitted_in_those(tmp_path, with_ratio):
 
     table = PhaseTable.read(tmp_path / "disk.csv")
     agrees_with_scipy(fit(TTU2, table, polarisation="beta"), residuals)
+    if not with_ratio:  # The errors of I may also come beside the file.
+        file["theta", "I", "Qphi", "Qphi_err"].write(tmp_path / "bare.csv")
+        table = PhaseTable.read(tmp_path / "bare.csv")
+        agrees_with_scipy(fit(TTU2, table, error=SIGMA[0], polarisation="beta"), residuals)
+
+
+def test_polarisation_that_cannot_be_used_is_named():
+    def fitted(error, phi=PHI[0], **meta):
+        degree = {"polarisation": np.where(phi > 0, P[0], np.nan), "polarisation_error": error}
+        return fit(
+            TTU2, PhaseTable(THETA, phi, None, SIGMA[0], **degree, meta=meta), polarisation="beta"
+        )
+
+    some = np.arange(THETA.size) % 10 == 9
+    with pytest.warns(PhaseFunctionWarning, match="3 values of the polarisation have an error"):
+        assert fitted(np.where(some, 0, 0.03)).n_points == 2 * THETA.size - 3
+    with pytest.raises(ValueError, match="all 31 values"):
+        fitted(0.0)
+    with pytest.warns(PhaseFunctionWarning, match="not positive at 3 points"):
+        fitted(0.03, np.where(some, np.nan, PHI[0]), polarisation_from="polarised intensity")
 
 
 def test_a_product_keeps_its_meaning_and_points_to_the_joint_fit():

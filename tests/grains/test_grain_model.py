@@ -143,6 +143,7 @@ def test_it_composes():
     mixture = Mixture([model, HenyeyGreenstein(0.2)])
     assert_allclose(mixture.mean_cos, (model.mean_cos + 0.2) / 2)
     assert mixture.models[0].a_max.quantity == 1.5 * u.um
+    assert mixed(porosity=25 * u.percent).porosity == 0.25
     table = PhaseTable(THETA, model(THETA), "H")
     for call in (lambda: fit(mixture, table), lambda: fit_table(model, table)):
         with pytest.raises(ValueError, match="fitted by itself"):
@@ -162,12 +163,21 @@ def test_it_pickles_and_saves(build, tmp_path):
         assert_allclose(other.at("J")(THETA), model.at("J")(THETA), rtol=1e-9)
 
 
+def test_it_saves_within_a_mixture(tmp_path):
+    pytest.importorskip("asdf_astropy")
+    mixture = Mixture([grains(), HenyeyGreenstein(0.3)])
+    save_model(mixture, tmp_path / "a.asdf")
+    assert_allclose(load_model(tmp_path / "a.asdf")(THETA), mixture(THETA))
+
+
 @pytest.mark.parametrize(
     ("call", "error", "words"),
     [
         (lambda: GrainModel(0.1, 1), u.UnitsError, "a_min needs a unit of length"),
         (lambda: GrainModel(2 * u.um, 1 * u.um), InputParameterError, "less than a_max"),
         (lambda: GrainModel(k=-0.1), InputParameterError, "k must be"),
+        (lambda: GrainModel(n=1.5 + 0.1j), InputParameterError, "two real numbers"),
+        (lambda: GrainModel(["DSHARP"]), InputParameterError, "GrainModel.of"),
         (lambda: GrainModel(f_max=1), ValueError, "f_max"),
         (lambda: GrainModel()(1.0), ValueError, "no wavelength"),
         (lambda: grains(wavelength=["J", "H"])(1.0), ValueError, r"model.at\("),

@@ -43,7 +43,9 @@ properties:
     type: array
     minItems: 1
     items:
-      tag: asdf://astropy_ttu2/tags/phase_function-1.*
+      anyOf:
+        - tag: asdf://astropy_ttu2/tags/phase_function-1.*
+        - tag: asdf://astropy_ttu2/tags/grain_model-1.*
   theta:
     description: The angles of a Tabulated, ascending, in radians.
     tag: tag:stsci.edu:asdf/core/ndarray-1.*
