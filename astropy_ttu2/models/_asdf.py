@@ -21,6 +21,8 @@ _TAGS = tuple(f"asdf://astropy_ttu2/tags/phase_function-{x}" for x in ("1.0.0", 
 _GRAIN_TAG = "asdf://astropy_ttu2/tags/grain_model-1.0.0"
 #: The grains stand on the models, so their class is named here, and imported when a file has one.
 _GRAIN_MODULE = "astropy_ttu2.grains._model"
+_SCATTERED_TAG = "asdf://astropy_ttu2/tags/scattered-1.0.0"
+_SPECTRA_MODULE = "astropy_ttu2.spectra._models"
 _CLASSES: dict[str, Any] = ANALYTIC | POLARISATIONS
 _EXTENSION = "asdf://astropy_ttu2/extensions/phase_functions-1.0.0"
 
@@ -90,15 +92,25 @@ def extensions() -> list[Any]:
         def from_yaml_tree_transform(self, node: Any, tag: str, ctx: Any) -> PhaseFunction:
             return _from_node(node)
 
+    class SpectraConverter(base):
+        tags = (_SCATTERED_TAG,)
+        types = (f"{_SPECTRA_MODULE}.Scattered", f"{_SPECTRA_MODULE}.Extinction")
+
+        def to_yaml_tree_transform(self, model: Model, tag: str, ctx: Any) -> dict[str, Any]:
+            return dict(model._to_node())  # Extinction is here only to refuse with a reason.
+
+        def from_yaml_tree_transform(self, node: Any, tag: str, ctx: Any) -> Model:
+            return import_module(_SPECTRA_MODULE).Scattered._from_node(node)
+
     extension: Any = require("asdf.extension", "asdf")
 
     class PhaseFunctions(extension.Extension):
         extension_uri = _EXTENSION
         tags = tuple(
             extension.TagDefinition(tag, schema_uris=tag.replace("/tags/", "/schemas/"))
-            for tag in Converter.tags
+            for tag in (*Converter.tags, *SpectraConverter.tags)
         )
-        converters = (Converter(),)
+        converters = (Converter(), SpectraConverter())
 
     return [PhaseFunctions()]
 

@@ -1,0 +1,67 @@
+"""Dust, curves and cross sections, as users give them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from astropy import units as u
+from specutils import Spectrum
+
+from .._lib import (
+    Array,
+    Numbers,
+    WavelengthLike,
+    interpolate,
+    require_all,
+    require_linear,
+    split_unit,
+)
+from ..dust import DustModel, as_dust_model, dust_model
+from ..tables import PhaseTable
+from ..units import as_wavelength
+
+DustLike: TypeAlias = str | DustModel | PhaseTable
+#: Values against wavelength: a Spectrum or a pair, or where stated a filter or one value.
+Curve: TypeAlias = Spectrum | tuple[WavelengthLike, Numbers] | u.Quantity | str
+
+
+def as_dust(dust: DustLike) -> DustModel:
+    if isinstance(dust, PhaseTable):
+        return as_dust_model(dust)
+    return dust if isinstance(dust, DustModel) else dust_model(dust)
+
+
+def as_curve(curve: Curve, name: str) -> tuple[Array, Array, Any]:
+    """Ascending microns, values and their unit, from a Spectrum or a pair. Masked points go."""
+    if isinstance(curve, Spectrum):
+        axis, (values, unit) = curve.spectral_axis, split_unit(curve.flux)
+        values = values if curve.mask is None else np.where(curve.mask, np.nan, values)
+    elif isinstance(curve, tuple | list) and len(curve) == 2:
+        axis, (values, unit) = curve[0], split_unit(curve[1])
+    else:
+        raise ValueError(f"{name} must be a Spectrum or a pair (wavelengths, values)")
+    require_linear(unit, name)
+    microns = as_wavelength(axis).value
+    if np.ndim(microns) != 1 or values.shape != microns.shape or np.sum(~np.isnan(values)) < 2:
+        raise ValueError(f"{name} must be 1-D, with a value for each of two or more wavelengths")
+    require_all(values, ~np.isinf(values), f"{name} must be finite")
+    order = np.argsort(microns, kind="stable")
+    order = order[~np.isnan(values[order])]
+    return microns[order], values[order], unit or u.one
+
+
+def cross_section_at(dust: DustModel, given: Curve, microns: Array) -> u.Quantity:
+    if isinstance(given, u.Quantity) and given.isscalar:
+        values, unit = np.full(microns.shape, given.value), given.unit
+    else:
+        if given is None:
+            given = dust.wavelength, getattr(dust._table, "scattering_cross_section", None)
+            if given[1] is None:
+                raise ValueError(
+                    f"{dust.name} has no scattering cross section. Use a model that has one, such "
+                    f"as {dust.meta.get('opacities_from', 'WD01-MW-Mie')}, or give "
+                    "cross_section=(wavelengths, values)"
+                )
+        grid, known, unit = as_curve(given, "cross_section")
+        values = interpolate(grid, known, microns, "the cross section")
+    require_all(values, values >= 0, "a cross section may not be negative")
+    return values * unit

@@ -1,0 +1,125 @@
+"""What dust does at given wavelengths, prepared once so that a fit can vary angle and column."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from astropy import units as u
+
+from .._lib import Array, Memo, PhaseFunctionWarning, blend, bracket, muted, warn
+from ..dust import DustModel
+from ..models import FamilyLike, Tabulated
+from ._inputs import Curve, DustLike, as_curve, as_dust, cross_section_at
+
+_THIN = 0.3  # the extinction depth up to which we call single scattering a fair description
+_H_COLUMN = u.Unit(1e20 / u.cm**2)
+
+
+def phase_function_at(
+    dust: DustModel, microns: Array, family: FamilyLike | None
+) -> Callable[[Array], Array]:
+    """The phase function in 1/sr, as a function of radians that broadcast with the wavelengths."""
+    family = dust._default_family() if family is None else family
+    if (table := dust._exact(family)) is None:
+        model = dust.phase_function(microns * u.um, family)
+        return lambda theta: np.asarray(model(theta) + 0 * microns)
+    lower, upper, position = bracket(dust.wavelength.value, microns, dust.name)
+    kernels = {}
+    for row in np.union1d(lower, upper):
+        known = ~np.isnan(table.phi[row])
+        kernels[row] = Tabulated(table.theta[known], table.phi[row, known])._kernel
+
+    def phi(theta: Array) -> Array:
+        values = np.zeros((len(table), theta.size))
+        for row, kernel in kernels.items():
+            values[row] = kernel.pdf(theta.ravel())
+        which = np.arange(theta.size).reshape(theta.shape)
+        return blend(values[lower, which], values[upper, which], position)
+
+    return phi
+
+
+class _Prepared(NamedTuple):
+    microns: Array
+    phi: Callable[[Array], Array]
+    depth: Array  # the scattering depth of one unit of column
+    look_up: Callable[[], object]  # gives the warnings of the look-up again
+
+
+class Optics:
+    """One dust, and the unit in which its column is counted. Copies of a model share this."""
+
+    def __init__(
+        self, dust: DustLike, family: FamilyLike | None, cross_section: Curve, unit: u.UnitBase
+    ) -> None:
+        self.dust = as_dust(dust)
+        self.family, self.cross_section = copy.deepcopy((family, cross_section))
+        self._last: _Prepared | None = None
+        if cross_section is None or isinstance(cross_section, u.Quantity):
+            sections = cross_section_at(self.dust, cross_section, self.dust.wavelength.value)
+        else:
+            _, values, section_unit = as_curve(cross_section, "cross_section")
+            sections = values * section_unit
+        per_column = 1 * sections.unit
+        table = self.dust._table if cross_section is None else None
+        is_count = unit.is_equivalent(u.cm**-2)
+        if table is not None and sections.unit.is_equivalent(u.cm**2):
+            if not is_count and table.dust_mass is not None:
+                per_column = per_column / table.dust_mass
+            elif is_count and table.cross_sections_per == "grain":
+                warn(
+                    f"the cross sections of {self.dust.name} are per grain, so column_density is "
+                    "taken as grains per area, and not as H atoms; a mass of dust per area avoids "
+                    "this warning"
+                )
+        if not (per_column.unit * unit).is_equivalent(u.one):
+            raise u.UnitsError(
+                f"column_density needs a unit of {per_column.unit**-1}, or one like it"
+            )
+        # Fitters work on bare numbers, and fail unless those are of order one.
+        if is_count and getattr(table, "cross_sections_per", None) == "H":
+            self.column_unit = _H_COLUMN
+        else:
+            deepest = (per_column * unit).to_value(u.one) * sections.value.max()
+            power = np.ceil(np.log10(deepest)) if 0 < deepest < np.inf else 0
+            self.column_unit = u.Unit(10.0**-power * unit)
+        self._depth_scale = (per_column * self.column_unit).to_value(u.one)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last": None}
+
+    def _look_up(self, microns: Array) -> tuple[Callable[[Array], Array], Array]:
+        phi = phase_function_at(self.dust, microns, self.family)
+        sections = cross_section_at(self.dust, self.cross_section, microns)
+        return phi, sections.value * self._depth_scale
+
+    def at(self, microns: Array) -> _Prepared:
+        """The dust at these wavelengths. Its warnings are kept for `check` to give."""
+        last = self._last
+        if last is None or not np.array_equal(last.microns, microns):
+            look_up = partial(Memo(), None, partial(self._look_up, microns.copy()))
+            with muted(PhaseFunctionWarning):
+                self._last = last = _Prepared(microns.copy(), *look_up(), look_up)
+        return last
+
+    def check(self, microns: Array, column: Array) -> None:
+        """Warn where the light is dimmed on its way. Absorption counts too, if the dust has it."""
+        prepared = self.at(microns)
+        prepared.look_up()
+        known = self.dust._known(microns.ravel() * u.um)
+        has_albedo = "albedo" in known.colnames
+        albedo = np.asarray(known["albedo"]).reshape(microns.shape) if has_albedo else 1.0
+        depth = column * prepared.depth
+        depth = np.divide(depth, albedo, out=np.zeros(depth.shape), where=albedo > 0)
+        if depth.max() > _THIN:
+            kind = "extinction" if has_albedo else "scattering"
+            worst = np.broadcast_to(microns, depth.shape).flat[np.argmax(depth)]
+            warn(
+                f"the {kind} depth reaches {depth.max():.2g} at {worst:.3g} um, so light is "
+                "absorbed or scatters more than once, and this optically thin result is wrong"
+            )
