@@ -44,6 +44,7 @@ if _typing.TYPE_CHECKING:
         write_legendre,
         write_radmc3d,
         write_sampler,
+        write_skirt,
     )
     from .units import ALL_BANDS, BANDS, as_wavelength
 
@@ -88,6 +89,7 @@ __all__ = [
     "write_parameters",
     "write_radmc3d",
     "write_sampler",
+    "write_skirt",
 ]
 _HOMES = ("units", "models", "tables", "fitting", "dust")
 _PARTS = (*_HOMES, "cli", "fast", "grains", "paper", "plot", "spectra", "transfer")

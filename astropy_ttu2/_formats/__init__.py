@@ -31,4 +31,5 @@ from ._radmc3d_run import Companions, write_run_files
 from ._record import record_of
 from ._sampler import write_piecewise
 from ._sizes import read_sizes, read_weingartner_draine
+from ._skirt import SKIRT_DEGREES, SKIRT_FILES, write_skirt_files
 from ._typesetting import as_math, symbol

@@ -33,6 +33,17 @@ class Contents:
     rescaling: tuple[Array, u.UnitBase | None] | None = None
 
 
+class Opacities(NamedTuple):
+    """Ascending microns, and opacities in cm2/g."""
+
+    microns: Array
+    kappa_abs: Array
+    kappa_sca: Array
+    mean_cos: Array | None
+    #: What dust this is, if we wrote the file.
+    record: dict[str, str]
+
+
 class Dust(NamedTuple):
     """What a transfer code is given: ascending microns, and opacities in cm2/g."""
 
@@ -62,6 +73,20 @@ class Dust(NamedTuple):
         taken = [f"{name} = {x}" for name, x in made.items() if name not in self.matrix]
         note = "Polarised, in the signs of Bohren & Huffman."
         return note + f" Not in the source: {', '.join(taken)}." * bool(taken)
+
+    def require_extinction(self) -> None:
+        if not (self.kappa_abs + self.kappa_sca).all():
+            raise ValueError("kappa_abs and kappa_sca are both zero, so there is no albedo")
+
+    def warn_unless_spherical(self, code: str) -> None:
+        """For a code that takes only the four elements of a sphere."""
+        ratios = self.ratios()
+        off = max(np.abs(ratios["S22"] - 1).max(), np.abs(ratios["S44"] - ratios["S33"]).max())
+        if self.matrix and off > 0.01:
+            warn(
+                f"{code} takes S22 = S11 and S44 = S33, as for spheres; this dust is off by "
+                f"{off:.2f}"
+            )
 
     def normalised(self) -> tuple[Array, Array]:
         """The phase function and its mean cosine as the trapezoid rule of such codes sees them."""

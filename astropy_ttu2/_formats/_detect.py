@@ -26,6 +26,7 @@ from . import (
     _ordinary,
     _radmc3d,
     _sampler,
+    _skirt,
     _trust,
 )
 from ._contents import Contents
@@ -44,6 +45,7 @@ READERS: dict[str, Any] = {
     "ecsv": _ecsv,
     "sampler": _sampler,
     "hyperion": _hyperion,
+    "skirt": _skirt,
     "draine": _draine,
     "radmc3d": _radmc3d,
     "trust": _trust,
@@ -68,6 +70,8 @@ def _known(format: str, action: str, names: Collection[str]) -> str:
 
 
 def detect_format(source: Source) -> str:
+    if _skirt.identify(source):  # It is binary, but no container of columns.
+        return "skirt"
     if container(source):
         return "ecsv" if _ecsv.identify(source) else "table"
     return stamped_format(source) or next(
@@ -83,7 +87,7 @@ def with_stem_resolved(path: PathLike | Table) -> PathLike | Table:
 
 
 def _sources(path: Readable, max_bytes: int) -> list[Source]:
-    """The files meant. A folder stands for the TRUST or Draine files in it."""
+    """The files meant. A folder stands for the TRUST, Draine or SKIRT files in it."""
     paths = [path] if isinstance(path, str | os.PathLike | Table) else list(path)
     if not paths:
         raise ValueError("the list of files is empty")
@@ -98,8 +102,12 @@ def _sources(path: Readable, max_bytes: int) -> list[Source]:
 
 def _in_folder(folder: Source) -> list[Source]:
     files = [*folder.path.glob("[!.]*deg.dat"), *folder.path.glob("ScatMatrix/[!.]*deg.dat")]
-    if not (files := files or list(folder.path.glob("callscat*"))):
-        raise folder.error("the folder has no TRUST (*_000deg.dat) or Draine (callscat*) files")
+    files = files or [*folder.path.glob("callscat*")] or [*folder.path.glob(_skirt.SKIRT_FILES[1])]
+    if not files:
+        raise folder.error(
+            "the folder has no TRUST (*_000deg.dat) or Draine (callscat*) files, and no tables for "
+            "SKIRT"
+        )
     return [Source(file, folder.max_bytes) for file in sorted(files)]
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from astropy import units as u
 
 from .._columns import Account
-from .._lib import OPACITY, Array, PathLike, all_or_none, warn
+from .._lib import OPACITY, Array, PathLike, all_or_none
 from .._sheets import Source, block, data_lines, require_rows
 from ..kernels import FOUR_PI
 from ._contents import Contents, Dust, over_s11
@@ -32,8 +32,7 @@ def write_bhdust(dust: Dust, prefix: PathLike, comment: str | None, overwrite: b
     extinction = dust.kappa_abs + dust.kappa_sca
     if dust.microns.size < 2:
         raise ValueError("Hyperion interpolates in wavelength, and needs at least two")
-    if not extinction.all():
-        raise ValueError("kappa_abs and kappa_sca are both zero, so there is no albedo")
+    dust.require_extinction()
     f11 = FOUR_PI * dust.normalised()[0]
     files = {
         "wav": (dust.microns, "wavelength in microns"),
@@ -48,11 +47,7 @@ def write_bhdust(dust: Dust, prefix: PathLike, comment: str | None, overwrite: b
             f11 * ratios[f"S{name[1:]}"] + 0.0,
             f"on the scale of f11. {dust.matrix_note()}",
         )
-    off = max(np.abs(ratios["S22"] - 1).max(), np.abs(ratios["S44"] - ratios["S33"]).max())
-    if dust.matrix and off > 0.01:
-        warn(
-            f"Hyperion takes S22 = S11 and S44 = S33, as for spheres; this dust is off by {off:.2f}"
-        )
+    dust.warn_unless_spherical("Hyperion")
     with all_or_none([f"{os.fspath(prefix)}.{name}" for name in files], overwrite) as scratches:
         for scratch, (name, (values, meaning)) in zip(scratches, files.items(), strict=True):
             lines = header_lines(f"{_STAMP} {_VERSION}", dust.record, f"{name}: {meaning}", comment)

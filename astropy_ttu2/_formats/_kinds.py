@@ -19,6 +19,7 @@ from .._columns import (
 )
 from .._lib import BAD_INPUT
 from .._sheets import Source
+from . import _skirt
 from ._detect import detect_format, with_stem_resolved
 from ._index_layouts import layout_of
 from ._opacities import dustkappa_format, is_our_dustkappa
@@ -49,7 +50,9 @@ def kind_of(source: Source, **given: Any) -> str | None:
     """The kind that a file's format or its headings say, or None if they do not say."""
     if source.table is None and source.path.is_dir():
         return PHASE_FUNCTION
-    if is_our_dustkappa(source):
+    if _skirt.identify(source):
+        return PHASE_FUNCTION if _skirt.has_matrix(source) else "opacities"
+    if is_our_dustkappa(source) or _skirt.is_our_text(source):
         return "opacities"
     options = _shared_options(given)
     if source.table is None and holds_parameters(source.path):

@@ -6,7 +6,7 @@ further column.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._columns import (
     FORMAT,
@@ -21,25 +21,15 @@ from .._columns import (
     opacities_in,
     plan_opacities,
 )
-from .._lib import Array
 from .._sheets import Sheet, Source, text_blocks
+from . import _skirt
+from ._contents import Opacities
 from ._radmc3d import KAPPA_STAMP, RADMC3D_VERSION
 from ._record import has_stamp, read_record
 from ._repeats import once_each
 
 _UNITS = {"wavelength": "um", "absorption opacity": "cm2/g", "scattering opacity": "cm2/g"}
 _DRAINE = {"lambda", "albedo", "C_ext/H", "K_abs"}
-
-
-class Opacities(NamedTuple):
-    """Ascending microns, and opacities in cm2/g."""
-
-    microns: Array
-    kappa_abs: Array
-    kappa_sca: Array
-    mean_cos: Array | None
-    #: What dust this is, if we wrote the file.
-    record: dict[str, str]
 
 
 def dustkappa_format(sheet: Sheet) -> int | None:
@@ -86,6 +76,10 @@ def _without_comments(source: Source) -> Sheet:
 
 def read_opacities(account: Account, **given: Any) -> Opacities:
     options, source = Options.for_kind("opacities", SPECTRUM_OPTIONS, given), account.source
+    if _skirt.identify(source) or _skirt.is_our_text(source):
+        if named := [name for name, value in given.items() if value is not None]:
+            raise source.error(f"the skirt format takes no option {', '.join(named)}")
+        return _skirt.opacities(account)
     if is_ours := is_our_dustkappa(source):
         sheets = [sheet := _without_comments(source)]
     else:

@@ -17,7 +17,7 @@ from .._sheets import Source
 _KEYS = ("name", "description", "materials", "sizes", "phase_function", "source", "credit")
 _INDENT = "    "
 _STAMPS = {"dustkapscatmat": "radmc3d", "Legendre": "legendre", "sampler": "sampler"}
-_STAMPS |= {"BHDust": "hyperion", "dustkappa": "table"}
+_STAMPS |= {"BHDust": "hyperion", "dustkappa": "table", "MeanFileDustMix": "table"}
 
 
 def stamped_format(source: Source) -> str | None:

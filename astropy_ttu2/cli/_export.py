@@ -12,6 +12,7 @@ from astropy.table import QTable
 
 from .._formats import (
     BHDUST_ENDINGS,
+    SKIRT_FILES,
     read_species,
     record_of,
 )
@@ -21,28 +22,32 @@ from ..fitting import write_parameters
 from ..models import FamilyLike, PhaseFunction, Tabulated, family_name, save_model
 from ..tables import (
     PhaseTable,
+    mass_per_h,
     read_opacities,
     write_dustkappa,
     write_hyperion,
     write_legendre,
     write_radmc3d,
     write_sampler,
+    write_skirt,
 )
 from . import _inputs
 from ._inputs import Commands
 from ._options import one_family, unused
 from ._reading import add_reader_options
 
-_TRANSFER: dict[str, Callable[..., None]] = {
+_TRANSFER: dict[str, Callable[..., str | None]] = {
     "radmc3d": write_radmc3d,
     "dustkappa": write_dustkappa,
     "hyperion": write_hyperion,
+    "skirt": write_skirt,
 }
 _COMPANIONS = {"dustopac": "dustopac.inp", "angular_grid": "scattering_angular_grid.inp"}
 _FORMATS = {
     "radmc3d": ".inp",
     "dustkappa": "dustkappa_*.inp",
     "hyperion": "",
+    "skirt": "",
     "sampler": "",
     "legendre": ".leg",
     "parameters": ".txt .dat .csv .fits",
@@ -87,7 +92,7 @@ def add_options(parser: ArgumentParser) -> None:
         "--output",
         metavar="FILE",
         required=True,
-        help="the file to write, or Hyperion's prefix",
+        help="the file to write, Hyperion's prefix, or the folder for SKIRT",
     )
     endings = "; ".join(f"{name}: {ending}" for name, ending in _FORMATS.items() if ending)
     parser.add_argument("--format", choices=_FORMATS, help=f"by default from the name ({endings})")
@@ -141,6 +146,8 @@ def companion_files(arguments: Namespace) -> dict[str, PathLike]:
 def destinations(arguments: Namespace) -> list[PathLike]:
     if kind_of_output(arguments) == "hyperion":
         return [f"{arguments.output}.{ending}" for ending in BHDUST_ENDINGS]
+    if kind_of_output(arguments) == "skirt" and Path(arguments.output).expanduser().exists():
+        return [Path(arguments.output, name) for name in SKIRT_FILES]
     return [arguments.output, *companion_files(arguments).values()]
 
 
@@ -255,7 +262,7 @@ def export(
         wavelength = source.wavelength if wavelength is None else wavelength
         family = family or source._default_family(kind not in ("parameters", "asdf"))
     options = {"comment": arguments.comment, "overwrite": arguments.overwrite}
-    companions = companion_files(arguments)
+    companions, instructions = companion_files(arguments), None
     if kind == "parameters":
         write_parameters(_parameter_table(source, wavelength, family), path, **options)
     elif kind in _TRANSFER:
@@ -266,8 +273,10 @@ def export(
             options |= companions | {"other_species": arguments.other_species}
         if "dustopac" in companions:
             options["species_order"] = arguments.species_order
+        if kind == "skirt":  # A fit has lost the mass that its dust has.
+            options["dust_mass_per_h"] = mass_per_h(source)
         subject, labels = _subject(source, wavelength, family)
-        _TRANSFER[kind](subject, path, labels, **options)
+        instructions = _TRANSFER[kind](subject, path, labels, **options)
     elif kind == "sampler":
         given = _kappas(arguments, opacities, asked, wavelength)
         subject, labels = _subject(source, wavelength, family)
@@ -285,6 +294,8 @@ def export(
     print(f"Wrote {files}: {kind}, {count} wavelength{'s' * (count > 1)}")
     if kind in ("hyperion", "radmc3d") and not getattr(subject, "matrix", None):
         print("The source has no polarisation, so the scattered light will be unpolarised.")
+    if instructions:
+        print(f"\n{instructions}")
     if "dustopac" in companions:
         print_species(companions["dustopac"])
 

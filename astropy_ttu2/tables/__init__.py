@@ -3,6 +3,8 @@
 from ._export import transfer_dust as transfer_dust
 from ._export import write_dustkappa, write_hyperion, write_legendre, write_radmc3d, write_sampler
 from ._opacity_files import read_opacities
+from ._skirt import mass_per_h as mass_per_h
+from ._skirt import write_skirt
 from ._table import PhaseTable
 
 __all__ = [
@@ -13,4 +15,5 @@ __all__ = [
     "write_legendre",
     "write_radmc3d",
     "write_sampler",
+    "write_skirt",
 ]

@@ -20,8 +20,10 @@ from .._formats import (
 )
 from .._lib import BAD_INPUT, PathLike, check_writable
 from .._sheets import MAX_BYTES, Source
-from ._export import WRITERS
+from ._export import WRITERS as _WRITERS
+from ._skirt import write_skirt
 
+WRITERS: dict[str, Callable[..., Any]] = {**_WRITERS, "skirt": write_skirt}
 #: While it is set, our own formats disown every file, so that a user's format comes first.
 _ASKING_OTHERS = ContextVar("asking_others", default=False)
 _INTERNAL = ("container", "polarised")  # options that the package sets itself

@@ -6,7 +6,7 @@ from astropy import units as u
 from astropy.table import QTable, Table
 
 from .._columns import Account
-from .._formats import detect_format, require_kind, with_stem_resolved
+from .._formats import detect_format, kind_of, require_kind, with_stem_resolved
 from .._formats import read_opacities as read_rows
 from .._lib import OPACITY, PathLike
 from .._sheets import Source
@@ -22,9 +22,9 @@ def read_opacities(path: PathLike | Table, **options: Any) -> QTable:
     Parameters
     ----------
     path : path or `~astropy.table.Table`
-        A RADMC-3D ``dustkappa`` file, one of Draine's ``kext_albedo`` files, or any table with a
-        wavelength and two of ``kappa_abs``, ``kappa_sca``, ``kappa_ext`` and ``albedo``. A file
-        that holds a phase function beside its opacities serves too.
+        A RADMC-3D ``dustkappa`` file, one of Draine's ``kext_albedo`` files, a file for SKIRT, or
+        any table with a wavelength and two of ``kappa_abs``, ``kappa_sca``, ``kappa_ext`` and
+        ``albedo``. A file that holds a phase function beside its opacities serves too.
     **options
         Needed only where the file is ambiguous: ``headings``, ``wavelength_column``,
         ``wavelength_unit``, ``decimal``, ``block``, ``hdu`` and ``sheet``, as in `PhaseTable.read`.
@@ -44,7 +44,8 @@ def read_opacities(path: PathLike | Table, **options: Any) -> QTable:
     <Quantity [3000., 1200.] cm2 / g>
     """
     source = Source(with_stem_resolved(path))
-    if detect_format(source) in _WITH_PHASE_FUNCTION:
+    format = detect_format(source)
+    if format in _WITH_PHASE_FUNCTION or (format == "skirt" and kind_of(source) != "opacities"):
         table = PhaseTable.read(path, **options)
         with source.blamed():
             known = table.opacities()
