@@ -14,6 +14,7 @@ from astropy_ttu2 import (
     PhaseFunctionWarning,
     PhaseTable,
     load_model,
+    read_opacities,
     read_parameters,
 )
 from astropy_ttu2.cli import main
@@ -66,7 +67,9 @@ def test_grain_model():
     assert model.population().constants.reference == "made up"
 
 
-@pytest.mark.parametrize("name", ["bhdust", "table.sampler", "table_with_mass_and_sides.ecsv"])
+@pytest.mark.parametrize(
+    "name", ["bhdust", "skirt", "table.sampler", "table_with_mass_and_sides.ecsv"]
+)
 def test_complete_dust(name):
     table = PhaseTable.read(VERSION_1 / name)
     assert_allclose(table.mean_cos, [0.3, 0.1], atol=1e-3)
@@ -122,3 +125,9 @@ def test_size_bins():
     bins = QTable.read(VERSION_1 / "size_bins_a.ecsv")
     assert (bins.meta["format_version"], list(bins["species"])) == (1, ["a_01", "a_02"])
     assert_allclose([bins["a_max"].to_value(u.um), bins["mass_share"]], [[4, 16], [1 / 3, 2 / 3]])
+
+
+def test_skirts_text_file():
+    table = read_opacities(VERSION_1 / "skirt" / "MeanFileDustMix.txt")
+    assert_allclose(table["kappa_sca"], [7, 5] * u.cm**2 / u.g)
+    assert_allclose(table["mean_cos"], [0.3, 0.1])
