@@ -11,7 +11,7 @@ import pytest
 from astropy import units as u
 
 needed = pytest.mark.skipif(not os.environ.get("SKIRT"), reason="$SKIRT does not name SKIRT")
-SIDE, DISTANCE = 1 * u.pc, 1 * u.Mpc
+SIDE, DISTANCE, POWER = 1 * u.pc, 1 * u.Mpc, 1e30  # the last in W/micron
 
 _SKI = """<?xml version="1.0" encoding="UTF-8"?>
 <skirt-simulation-hierarchy type="MonteCarloSimulation" format="9">
@@ -25,7 +25,7 @@ _SKI = """<?xml version="1.0" encoding="UTF-8"?>
     <sed type="SED"><BlackBodySED temperature="10000 K"/></sed>
     <normalization type="LuminosityNormalization">
       <SpecificLuminosityNormalization wavelength="{microns} micron"
-        unitStyle="wavelengthmonluminosity" specificLuminosity="1 W/micron"/>
+        unitStyle="wavelengthmonluminosity" specificLuminosity="1e30 W/micron"/>
     </normalization>
   </PointSource></sources>
 </SourceSystem></sourceSystem>
@@ -77,7 +77,7 @@ def material_mix(instructions, text=False):
 
 
 def run(program, folder, **parts):
-    """A cube of dust of side `SIDE`, and a source of 1 W/micron on its z axis."""
+    """A cube of dust of side `SIDE`, and a source of `POWER` on its z axis."""
     Path(folder, "run.ski").write_text(_SKI.format(box=_BOX, **parts))
     done = subprocess.run(
         [program, "-t", "1", "run.ski"], cwd=folder, capture_output=True, text=True
@@ -104,5 +104,5 @@ def thin_cloud(program, folder, mix, wavelength, degrees, amount, polarised=Fals
     stokes = np.zeros((4, len(degrees)))
     for i in range(len(degrees)):
         row = np.loadtxt(Path(folder, f"run_i{i}_sed.dat"))[1:5]
-        stokes[: row.size, i] = row * DISTANCE.to_value(u.m) ** 2
+        stokes[: row.size, i] = row * DISTANCE.to_value(u.m) ** 2 / POWER
     return stokes

@@ -183,8 +183,10 @@ def _from_text(account: Account) -> Opacities:
     source = account.source
     lines = data_lines(source)
     microns, extinction, albedo, mean_cos = block(source, lines, len(_COLUMNS)).T
-    if f"# rows: {microns.size}" not in source.lines or source.lines[-1].strip():
+    if f"# rows: {microns.size}" not in map(str.strip, source.lines):
         raise source.error("the rows are not those that the header counts; is the file truncated?")
+    if source.lines[-1].strip():
+        raise source.error("the last row does not end in a line break; is the file truncated?")
     require_rows(
         source, lines, microns, np.diff(microns, prepend=0) > 0, "the wavelengths must ascend"
     )
