@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pytest
 import radmc3d
+import skirt
+from astropy import units as u
+
+from astropy_ttu2 import PhaseTable
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/*.rst"))]
@@ -47,3 +51,14 @@ def test_documented_exports_run_in_radmc3d(ttu2, request, line):
     radmc3d.run(".", "mctherm")
     radmc3d.run(".", "sed incl 60")
     assert radmc3d.image(".", 0.777, 60) > 0
+
+
+@skirt.needed
+@pytest.mark.parametrize("line", [line for line in LINES if "--format skirt" in line])
+def test_documented_exports_run_in_skirt(ttu2, line):
+    mix, folder = skirt.material_mix(ttu2(line).out), line.split()[-1]
+    table, program = PhaseTable.read(folder), skirt.install(Path("tree").resolve(), folder)
+    (known,) = table.opacities("H")
+    mass = 1e-4 * skirt.SIDE**2 / known["kappa_sca"]
+    light = skirt.thin_cloud(program, ".", mix, known["wavelength"], [60], mass)[0, 0]
+    assert light / 1e-4 == pytest.approx(table.phase_function("H")(60 * u.deg).value, rel=0.01)
