@@ -17,6 +17,7 @@ from ._latex import is_latex, write_latex
 from ._legendre import from_coefficients, write_coefficients
 from ._limits import LIMITS, limit_mask
 from ._matrix_file import read_matrix
+from ._mcfost import MCFOST_DEGREES, write_mcfost_image
 from ._opacities import read_opacities
 from ._optical_constants import read_optical_constants
 from ._parameters import (

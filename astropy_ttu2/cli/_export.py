@@ -27,6 +27,7 @@ from ..tables import (
     write_dustkappa,
     write_hyperion,
     write_legendre,
+    write_mcfost,
     write_radmc3d,
     write_sampler,
     write_skirt,
@@ -48,6 +49,7 @@ _FORMATS = {
     "dustkappa": "dustkappa_*.inp",
     "hyperion": "",
     "skirt": "",
+    "mcfost": "",
     "sampler": "",
     "legendre": ".leg",
     "parameters": ".txt .dat .csv .fits",
@@ -283,6 +285,13 @@ def export(
         if isinstance(source, DustModel) and isinstance(subject, PhaseFunction):
             subject = _FittedDust(subject, source._table)
         write_sampler(subject, path, labels, **options, **given)
+    elif kind == "mcfost":
+        subject, labels = _subject(source, wavelength, family)
+        write_mcfost(subject, path, labels, **options)
+        print(
+            f"Run MCFOST with: -rt2 -phase-function {path}\n"
+            "The file has no polarisation: add -Pmax, or use only the total intensity."
+        )
     elif kind == "legendre":
         subject, labels = _subject(source, wavelength, family)
         order = 64 if arguments.order is None else arguments.order

@@ -1,7 +1,14 @@
 """Tabulated phase functions, and their export."""
 
 from ._export import transfer_dust as transfer_dust
-from ._export import write_dustkappa, write_hyperion, write_legendre, write_radmc3d, write_sampler
+from ._export import (
+    write_dustkappa,
+    write_hyperion,
+    write_legendre,
+    write_mcfost,
+    write_radmc3d,
+    write_sampler,
+)
 from ._opacity_files import read_opacities
 from ._skirt import mass_per_h as mass_per_h
 from ._skirt import write_skirt
@@ -13,6 +20,7 @@ __all__ = [
     "write_dustkappa",
     "write_hyperion",
     "write_legendre",
+    "write_mcfost",
     "write_radmc3d",
     "write_sampler",
     "write_skirt",

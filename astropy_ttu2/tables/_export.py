@@ -7,6 +7,7 @@ import numpy as np
 from astropy import units as u
 
 from .._formats import (
+    MCFOST_DEGREES,
     Companions,
     Contents,
     Dust,
@@ -14,6 +15,7 @@ from .._formats import (
     write_bhdust,
     write_coefficients,
     write_ecsv,
+    write_mcfost_image,
     write_piecewise,
     write_run_files,
 )
@@ -257,6 +259,50 @@ def write_legendre(
     write_coefficients(path, sigma, wavelength, _record(source), comment, overwrite)
 
 
+def write_mcfost(
+    source: Exportable,
+    path: PathLike,
+    wavelength: WavelengthLike | None = None,
+    *,
+    comment: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write the FITS image for MCFOST's ``-phase-function`` option.
+
+    The file holds one phase function, in steps of 1 degree. It has no opacities and no
+    polarisation. See :doc:`/disks` for how to run it.
+
+    Parameters
+    ----------
+    source : `DustModel`, `PhaseTable` or `PhaseFunction`
+        The phase function to write.
+    path : path
+        Where to write. The file appears whole or not at all.
+    wavelength : `~astropy.units.Quantity` or band name, optional
+        The wavelength to take from a source that has several.
+    comment : str, optional
+        Text for the header.
+    overwrite : bool
+        Whether an existing file may be replaced.
+
+    Warns
+    -----
+    PhaseFunctionWarning
+        If a peak is so narrow that MCFOST's scattered light would be wrong by more than 1%.
+    """
+    theta = np.radians(MCFOST_DEGREES)
+    if (table := as_table(source, wavelength)) is not None:
+        phi = np.array([TabulatedKernel(*row).pdf(theta) for row in complete_rows(table)[0]])
+    else:
+        phi = tabulate(source, wavelength, theta)[1]
+    if len(phi) != 1:
+        raise ValueError(
+            f"a file for MCFOST holds one phase function, but the source has {len(phi)}; choose "
+            "one wavelength"
+        )
+    write_mcfost_image(path, phi[0], _record(source), comment, overwrite)
+
+
 def write_sampler(
     source: Exportable,
     path: PathLike,
@@ -323,5 +369,6 @@ WRITERS: dict[str, Callable[..., None]] = {
     "dustkappa": write_dustkappa,
     "hyperion": write_hyperion,
     "legendre": write_legendre,
+    "mcfost": write_mcfost,
     "sampler": write_sampler,
 }

@@ -10,8 +10,16 @@ import pytest
 from astropy.io import fits
 from numpy.testing import assert_allclose
 
-from astropy_ttu2 import TTU2, HenyeyGreenstein, PhaseFunctionWarning
+from astropy_ttu2 import (
+    TTU2,
+    HenyeyGreenstein,
+    PhaseFunctionWarning,
+    PhaseTable,
+    dust_model,
+    write_mcfost,
+)
 from astropy_ttu2._formats._mcfost import write_mcfost_image
+from astropy_ttu2.cli import main
 
 DEGREES = np.arange(181.0)
 RELEASED = Path(__file__).parents[1] / "released" / "1" / "mcfost.fits"
@@ -72,10 +80,30 @@ def test_values_that_mcfost_cannot_normalise_are_refused(tmp_path, phi):
     assert not list(tmp_path.iterdir())
 
 
+def test_tables_and_dust_models_are_written_at_one_wavelength(tmp_path):
+    table = PhaseTable.from_model(HenyeyGreenstein([0.3, 0.1]), [1, 2] * u.um)
+    table.write(tmp_path / "a.fits", "mcfost", wavelength=1 * u.um)
+    assert_allclose(fits.getdata(tmp_path / "a.fits"), fits.getdata(RELEASED), rtol=1e-4)
+    dust = dust_model("WD01-MW-Mie")
+    write_mcfost(dust, tmp_path / "b.fits", "H")
+    assert_allclose(
+        fits.getdata(tmp_path / "b.fits")[1], dust.tabulated.at("H").phi.value[0], rtol=1e-3
+    )
+    for source in (table, dust):
+        with pytest.raises(ValueError, match="choose one wavelength"):
+            write_mcfost(source, tmp_path / "c.fits")
+
+
+def test_the_command(tmp_path, capsys):
+    assert not main(["export", "HG(0.3)", "--format", "mcfost", "-o", str(tmp_path / "a.fits")])
+    assert_allclose(fits.getdata(tmp_path / "a.fits"), fits.getdata(RELEASED), rtol=1e-12)
+    assert "-rt2 -phase-function" in capsys.readouterr().out
+
+
 def ring_image(model, folder):
     """Return MCFOST's image of the ring in total intensity."""
     folder.mkdir()
-    write(model, folder / "phase.fits")
+    write_mcfost(model, folder / "phase.fits")
     sections = "".join(f"\n#{name}\n{lines}\n" for name, lines in RING.items())
     (folder / "ring.para").write_text("4.1\n" + sections.replace("; ", "\n"))
     (folder / "index.dat").write_text("3.5 1500\n\n0.01 1.6 0.01\n1 1.6 0.01\n1e4 1.6 0.01\n")
