@@ -211,3 +211,36 @@ def test_several_angles_keep_the_wcs_of_a_cube():
     assert u.allclose(found.flux[1], scattered_spectrum(cube, DUST, 60 * u.deg).flux)
     assert u.allclose(found.spectral_axis, cube.spectral_axis)
     assert found.wcs.pixel_to_world(0, 0, 0, 1)[0].dec.deg == pytest.approx(20)
+
+
+def test_a_compound_that_would_lose_its_units_is_refused():
+    def dimmed():
+        return start() * Extinction(lambda x: 0.55 / x.value, 0, fixed={"Av": True})
+
+    star = BlackBody(1e4 * u.K, scale=PER_AA, fixed={"temperature": True, "scale": True})
+    star = star * Const1D(1e-14 * u.sr, fixed={"amplitude": True})
+    assert_recovered(fitted(dimmed(), formula())[0])
+    assert_recovered(fitted(star * dimmed(), star(WAVES) * formula())[2])
+    cases = [
+        (dimmed(), formula().to(u.deg**-2), "Convert the data to '1 / sr'"),
+        (dimmed(), formula() * u.MJy, "but the data are in"),
+        (dimmed() * star, star(WAVES) * formula(), "write that first"),
+        (Extinction(abs, 1), np.full(8, 50) * u.percent, "plain fraction"),
+    ]
+    for model, data, words in cases:
+        with pytest.raises(u.UnitsError, match=words):
+            fitted(model, data)
+
+
+def test_a_fit_that_ends_at_a_pole_warns():
+    model = Scattered(DUST, 1 * u.deg, COLUMN, fixed={"column_density": True})
+    with pytest.warns(PhaseFunctionWarning, match="can stick"):
+        fitted(model, 1.1 * formula(0), LevMarLSQFitter)
+
+
+def test_no_value_depends_on_an_earlier_call_or_fit():
+    model = Scattered(DUST, 40 * u.deg, COLUMN)
+    model(WAVES)
+    assert u.allclose(model(WAVES[::-1]), formula()[::-1], rtol=3e-4)
+    first = fitted(start(), formula().to(u.arcsec**-2))
+    assert_recovered(fitted(first * Const1D(1, fixed={"amplitude": True}), formula())[0])

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.modeling import Model
+from astropy.modeling import CompoundModel, Model
 
 from .._lib import PathLike, __version__, atomic, existing, require
 from ._base import PhaseFunction
@@ -102,6 +102,20 @@ def extensions() -> list[Any]:
         def from_yaml_tree_transform(self, node: Any, tag: str, ctx: Any) -> Model:
             return import_module(_SPECTRA_MODULE).Scattered._from_node(node)
 
+    class AsPlainCompound:
+        """Hands the compounds of `spectra` on to astropy's own converter."""
+
+        tags, types = (), ("astropy_ttu2.spectra._fittable.CheckedCompound",)
+
+        def select_tag(self, model: Any, tags: Any, ctx: Any) -> None:
+            return None
+
+        def to_yaml_tree(self, model: Any, tag: Any, ctx: Any) -> Model:
+            return CompoundModel(model.op, model.left, model.right, name=model.name)
+
+        def from_yaml_tree(self, node: Any, tag: Any, ctx: Any) -> None:
+            raise NotImplementedError  # No file holds a tag for it.
+
     extension: Any = require("asdf.extension", "asdf")
 
     class PhaseFunctions(extension.Extension):
@@ -110,7 +124,7 @@ def extensions() -> list[Any]:
             extension.TagDefinition(tag, schema_uris=tag.replace("/tags/", "/schemas/"))
             for tag in (*Converter.tags, *SpectraConverter.tags)
         )
-        converters = (Converter(), SpectraConverter())
+        converters = (Converter(), SpectraConverter(), AsPlainCompound())
 
     return [PhaseFunctions()]
 

@@ -11,11 +11,12 @@ from typing import Any, Self
 
 import numpy as np
 from astropy import units as u
-from astropy.modeling import Fittable1DModel, InputParameterError, Model, Parameter
+from astropy.modeling import CompoundModel, Fittable1DModel, InputParameterError, Model, Parameter
 
-from .._lib import Array
+from .._lib import Array, PhaseFunctionWarning, muted
 from ..units import as_wavelength
 
+_OPERATORS = ("__add__", "__sub__", "__mul__", "__truediv__")
 _LARGEST_BARE_BOUND = 1e9  # A larger one was surely meant in another unit, such as 1/cm2.
 
 
@@ -54,6 +55,46 @@ class UnitParameter(Parameter):
                 )
             numbers.append(side)
         Parameter.bounds.fset(self, numbers)
+
+
+class CheckedCompound(CompoundModel):
+    """A compound that begins with one of our models, and refuses a fit in the wrong units.
+
+    astropy strips the units of each part by itself, which is right only for some compounds. So the
+    bare model that a fitter is about to use is compared with the one that has units.
+    """
+
+    def without_units_for_data(self, **kwargs: Any) -> Any:
+        stripped = super().without_units_for_data(**kwargs)
+        x, data = kwargs[self.inputs[0]], kwargs[self.outputs[0]]
+        if "z" in kwargs and isinstance(data, u.Quantity):  # Only the fitter itself passes z.
+            bare = stripped[0] if isinstance(stripped, tuple) else stripped
+            with muted(PhaseFunctionWarning):
+                right = u.Quantity(self(x))
+            if not right.unit.is_equivalent(data.unit):
+                raise u.UnitsError(
+                    f"the model is in '{right.unit}', but the data are in '{data.unit}'"
+                )
+            seen = np.asarray(bare.evaluate(x.value, *bare.parameters))
+            if not np.allclose(seen, right.to_value(data.unit), rtol=1e-6, atol=0):
+                raise u.UnitsError(
+                    "astropy's fitters would lose the units of this compound. Convert the data to "
+                    f"'{right.unit}', or if the model has a source of light, write that first, as "
+                    "in (BlackBody(...) * Const1D(...)) * (Scattered(...) * Extinction(...))"
+                )
+        return stripped
+
+
+def _checked(operator: Callable[[Model, Model], Model]) -> Callable[[Model, Model], Model]:
+    def combine(first: Model, second: Model) -> Model:
+        compound = operator(first, second)
+        return CheckedCompound(compound.op, compound.left, compound.right)
+
+    return combine
+
+
+for _name in _OPERATORS:
+    setattr(CheckedCompound, _name, _checked(getattr(CompoundModel, _name)))
 
 
 def _in_common_unit(operator: Callable[[Model, Model], Model]) -> Callable[[Model, Model], Model]:
@@ -102,8 +143,8 @@ class SpectralModel(Fittable1DModel):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         """astropy writes the operators anew into every model class, so they cannot be inherited."""
         super().__init_subclass__(**kwargs)
-        for name in ("__add__", "__sub__", "__mul__", "__truediv__"):
-            setattr(cls, name, _in_common_unit(getattr(Fittable1DModel, name)))
+        for name in _OPERATORS:
+            setattr(cls, name, _checked(_in_common_unit(getattr(Fittable1DModel, name))))
 
     def _parameter_units_for_data_units(
         self, inputs_unit: dict[str, Any], outputs_unit: dict[str, Any]
@@ -114,7 +155,8 @@ class SpectralModel(Fittable1DModel):
         if unit != self.input_units[self.inputs[0]]:  # In a sum, astropy does not let us adapt.
             raise u.UnitsError(
                 f"this compound would give {type(self).__name__} bare numbers in {unit}; write it "
-                f"first, as in {type(self).__name__}(...) * BlackBody(...) + background"
+                f"first, as in {type(self).__name__}(...) + background. If the model also has a "
+                "source of light, subtract the background from the data, and fit the product alone"
             )
         return {name: getattr(self, name).fit_unit for name in self.param_names}
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from astropy import units as u
 
-from .._lib import PER_SR, AngleLike, attach, require_all, split_unit
+from .._lib import PER_SR, AngleLike, attach, require_all, split_unit, warn
 from ..dust import DustModel
 from ..models import FamilyLike
 from ..units import as_scattering_angle
@@ -13,6 +13,8 @@ from ._fittable import SpectralModel, UnitParameter
 from ._inputs import Curve, DustLike
 from ._optics import Optics
 from ._saving import from_node, to_node
+
+_POLE = 1e-3  # degrees from 0 or 180, within which a fit has ended on the bound
 
 
 def _require_column(column: Any) -> None:
@@ -137,7 +139,12 @@ class Scattered(SpectralModel):
     def with_units_from_data(self, **kwargs: Any) -> Self:
         """The result of a fit, with its units, and with a warning if it is not optically thin."""
         model = super().with_units_from_data(**kwargs)
-        model._fit_scale = 1.0
+        model._fit_scale, degrees = 1.0, model.theta.quantity.to_value(u.deg)
+        if not model.theta.fixed and np.any((degrees < _POLE) | (degrees > 180 - _POLE)):
+            warn(
+                f"the fit ended at a scattering angle of {np.round(degrees, 1)} degrees, where a "
+                "fitter can stick; try TRFLSQFitter, and other starting angles"
+            )
         self._optics.check(self._microns(kwargs[self.inputs[0]]), model.column_density.value)
         return model
 
@@ -170,6 +177,12 @@ class Extinction(SpectralModel):
             "Extinction cannot be saved, because its law is code; save the other models of the "
             "compound, and note the law and Av"
         )
+
+    def without_units_for_data(self, **kwargs: Any) -> Self:
+        """The copy that a fitter works on. Alone, it needs data that are a plain fraction."""
+        if "z" in kwargs and (unit := getattr(kwargs[self.outputs[0]], "unit", u.one)) != u.one:
+            raise u.UnitsError(f"Extinction is a plain fraction, but the data are in '{unit}'")
+        return super().without_units_for_data(**kwargs)
 
     def evaluate(self, x: Any, Av: Any) -> Any:
         """The transmitted fraction."""
