@@ -8,6 +8,7 @@ function. Both formulas keep the dust's mean cosine, as a transfer code's Henyey
 
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -79,4 +80,5 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "there is no row")  # The runs are at the rows themselves.
     main(sys.argv[1])

@@ -33,9 +33,11 @@ SKIRT_DEGREES = np.arange(361) / 2
 _STAMP, _VERSION, _VERSION_NAME = "astropy_ttu2 MeanFileDustMix, format version", 1, "ttu2_ver"
 _ELEMENTS = ("S12", "S33", "S34")
 #: In kg: the dust mass per H that SKIRT itself takes where it has none. It cancels per gram.
-_NOMINAL_MASS = 1.5e-29
+#: Its last digits mark it as a stand-in, so that a mass that a user states is never taken for it.
+_NOMINAL_MASS = 1.500000000001e-29
 _SI_OPACITY = OPACITY.to(u.m**2 / u.kg)
 _MISSED = 0.01  # the error of SKIRT's scattered light that is accepted without a warning
+_WIDEST_STEP = 1.4  # a ratio of neighbouring wavelengths that is accepted without a warning
 _COLUMNS = (
     "wavelength (micron)",
     "extinction mass coefficient (m2/kg)",
@@ -53,10 +55,21 @@ def _check_peak(dust: Dust) -> None:
         first, last = dust.microns[missed][[0, -1]]
         where = f"at {first:.4g}" if first == last else f"from {first:.4g} to {last:.4g}"
         warn(
-            f"SKIRT takes the phase function at every half degree only, which misses the forward "
+            f"SKIRT takes the phase function at every half degree only, which misses a narrow "
             f"peak {where} um. Its scattered light at the other angles is then off by up to "
-            f"{np.abs(error).max():.1%}. For computed grains, count the peak as not scattered: "
-            "give --chop to 'ttu2 grains', or chop=2 * u.deg to phase_table"
+            f"{np.abs(error).max():.1%}. For large grains, count the forward peak as not "
+            "scattered: give --chop to 'ttu2 grains', or chop=2 * u.deg to phase_table"
+        )
+
+
+def _check_rows(dust: Dust) -> None:
+    steps = dust.microns[1:] / dust.microns[:-1]
+    if steps.max() > _WIDEST_STEP:
+        first, last = dust.microns[np.argmax(steps) :][:2]
+        warn(
+            f"there is no row between {first:.4g} and {last:.4g} um. SKIRT interpolates there "
+            "without a warning, and can be wrong by tens of percent; run it only at the "
+            "wavelengths that you exported, or export more of them"
         )
 
 
@@ -101,12 +114,15 @@ def write_skirt_files(
     dust.require_extinction()
     if (folder := Path(folder).expanduser()).is_file():
         raise ValueError(f"{folder} is a file; name a folder for SKIRT's three files")
+    if not folder.parent.is_dir():
+        raise ValueError(f"cannot create {folder}: there is no folder {folder.parent}")
     _check_peak(dust)
+    _check_rows(dust)
     dust.warn_unless_spherical("SKIRT")
     contents = [*map(as_bytes, _tables(dust, mass_per_h or _NOMINAL_MASS))]
     contents.append(_text(dust, comment).encode())
     with ExitStack() as undo:
-        if not folder.exists() and folder.parent.is_dir():
+        if not folder.exists():
             folder.mkdir()
             undo.callback(folder.rmdir)
         with all_or_none([folder / name for name in SKIRT_FILES], overwrite) as scratches:

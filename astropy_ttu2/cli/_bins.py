@@ -39,6 +39,8 @@ def _companions(arguments: Namespace) -> Companions:
     """A set of bins always comes with its list of species and, if it has matrices, their grid."""
     kind = _export.kind_of_output(arguments)
     start = {"radmc3d": "dustkapscatmat_", "dustkappa": "dustkappa_"}.get(kind)
+    if kind == "skirt":
+        raise ValueError("--bins does not apply to SKIRT, which can hold only one such dust")
     if start is None or not Path(arguments.output).match(f"{start}?*.inp"):
         raise ValueError(
             "--bins writes a set of species for RADMC-3D, so the output must be named "

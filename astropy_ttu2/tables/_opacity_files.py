@@ -44,7 +44,7 @@ def read_opacities(path: PathLike | Table, **options: Any) -> QTable:
     <Quantity [3000., 1200.] cm2 / g>
     """
     source = Source(with_stem_resolved(path))
-    format = detect_format(source)
+    format = "skirt" if source.table is None and source.path.is_dir() else detect_format(source)
     if format in _WITH_PHASE_FUNCTION or (format == "skirt" and kind_of(source) != "opacities"):
         table = PhaseTable.read(path, **options)
         with source.blamed():

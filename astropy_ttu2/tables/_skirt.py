@@ -54,7 +54,7 @@ def write_skirt(
     source : `DustModel`, `PhaseTable` or `PhaseFunction`
         The dust. A formula such as a fitted TTU2 also needs the wavelengths and the opacities.
     folder : path
-        Where to write. It is created if it is missing.
+        Where to write. It is created if it is missing, but its parent must exist.
     wavelength : `~astropy.units.Quantity` or band names, optional
         At least two. The default for a dust model or a table is its own.
     kappa_abs, kappa_sca : `~astropy.units.Quantity`, optional
@@ -75,7 +75,8 @@ def write_skirt(
     Warns
     -----
     PhaseFunctionWarning
-        If SKIRT's 361 angles miss so much of the forward peak that its light is off by over 1%.
+        If SKIRT's 361 angles miss so much of the forward peak that its light is off by over 1%,
+        or if neighbouring wavelengths are more than a factor of 1.4 apart.
 
     See Also
     --------
@@ -107,8 +108,9 @@ def _instructions(dust: Dust, is_per_h: bool) -> str:
         "MeanFileDustMix.txt into the run's input folder, and replace the middle line by:",
         '         <MeanFileDustMix filename="MeanFileDustMix.txt"/>',
         "",
-        f"The dust covers {dust.microns[0]:.4g} to {dust.microns[-1]:.4g} um. Beyond that, "
-        "SKIRT repeats the values at the ends.",
+        f"The dust is exact at {dust.microns.size} wavelengths, from {dust.microns[0]:g} to "
+        f"{dust.microns[-1]:g} um.",
+        "SKIRT interpolates between them, and beyond them it repeats the values at the ends.",
         f"Normalise {'MeanFileDustMix' if is_per_h else 'the dust'} by its mass or optical depth, "
         "and not by a number of H atoms.",
     ]

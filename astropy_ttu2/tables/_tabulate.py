@@ -18,7 +18,10 @@ Exportable: TypeAlias = Tabular | PhaseFunction
 def row_wavelengths(model: PhaseFunction, wavelength: WavelengthLike | None) -> u.Quantity | None:
     """The wavelengths that label a model's rows, or None for one unlabelled row."""
     if not isinstance(model, PhaseFunction):
-        raise ValueError(f"expected a phase function such as TTU2(0.6, -0.4, 0.3), got {model!r}")
+        hint = f"; for dust by name, give dust_model({model!r})" if isinstance(model, str) else ""
+        raise ValueError(
+            f"expected a phase function such as TTU2(0.6, -0.4, 0.3), got {model!r}{hint}"
+        )
     wavelength = None if wavelength is None else np.atleast_1d(as_wavelength(wavelength))
     count = 1 if wavelength is None else wavelength.size
     if model._shape not in ((), (1,), (count,)):

@@ -22,7 +22,7 @@ from astropy_ttu2 import (
 from astropy_ttu2.cli import main
 
 PROPERTIES, MATRIX = "MeanTrustBenchmarkOpticalProps.stab", "MeanTrustBenchmarkMuellerMatrix.stab"
-TEXT, WAVES = "MeanFileDustMix.txt", [0.22, 0.55, 1.65] * u.um
+TEXT, WAVES = "MeanFileDustMix.txt", [0.45, 0.55, 0.65] * u.um
 KAPPAS = {"kappa_abs": [30, 0, 10] * u.cm**2 / u.g, "kappa_sca": [7, 6, 5] * u.cm**2 / u.g}
 DEGREES = np.array([10, 33.5, 60, 90, 120.5, 170])
 DEPTH = 1e-4
@@ -50,7 +50,7 @@ def test_the_tables_read_back(milky_way_files, name):
     assert (table.cross_sections_per, table.meta["name"]) == ("H", "WD01-MW-Mie")
 
 
-@pytest.mark.parametrize("name", [PROPERTIES, MATRIX, TEXT])
+@pytest.mark.parametrize("name", ["", PROPERTIES, MATRIX, TEXT])
 def test_the_opacities_read_back(milky_way_files, name):
     found, exact = (
         read_opacities(milky_way_files / name),
@@ -62,7 +62,9 @@ def test_the_opacities_read_back(milky_way_files, name):
 
 def test_dust_without_a_mass_per_h_reads_back_per_gram(tmp_path):
     model = HenyeyGreenstein([0.6, 0.4, 0.1])
-    assert "MaterialPhaseFunction" in write_skirt(model, tmp_path, WAVES, **KAPPAS)
+    text = write_skirt(model, tmp_path, WAVES, **KAPPAS)
+    assert "MaterialPhaseFunction" in text
+    assert "Normalise the dust by its mass" in text
     table = PhaseTable.read(tmp_path)
     assert (table.cross_sections_per, table.matrix) == ("gram", {})
     assert_allclose(table.absorption_cross_section, KAPPAS["kappa_abs"])
@@ -101,8 +103,27 @@ def test_nothing_is_lost_or_left_behind(milky_way_files, tmp_path):
 
 
 def test_a_peak_between_skirts_angles_warns(tmp_path):
-    with pytest.warns(PhaseFunctionWarning, match=r"peak at 0.22 um.*--chop"):
+    with pytest.warns(PhaseFunctionWarning, match=r"peak at 0.45 um.*--chop"):
         write_skirt(HenyeyGreenstein([0.99, 0.9, 0.1]), tmp_path, WAVES, **KAPPAS)
+    assert_allclose(PhaseTable.read(tmp_path).mean_cos, [0.99, 0.9, 0.1], atol=1e-4)
+    # By Euler and Maclaurin, the sum lacks 2 pi h^2 / 12 times the forward value: 1.4% here.
+    with pytest.warns(PhaseFunctionWarning, match=r"off by up to 1\.[45]%"):
+        write_skirt(HenyeyGreenstein(0.979), tmp_path / "b", WAVES, **KAPPAS)
+
+
+def test_rows_that_are_far_apart_warn(tmp_path):
+    with pytest.warns(PhaseFunctionWarning, match=r"no row between 0\.154 and 0\.545 um"):
+        write_skirt(dust_model("MRN-Mie"), tmp_path, ["FUV", "V", "R"])
+
+
+def test_a_stated_mass_is_kept_and_another_dusts_record_is_not(milky_way_files, tmp_path):
+    mass = {"dust_mass_per_h": 1.5e-26 * u.g}
+    text = write_skirt(HenyeyGreenstein(0.3), tmp_path, WAVES, **KAPPAS, **mass)
+    assert "Normalise MeanFileDustMix by" in text
+    (tmp_path / TEXT).write_bytes((milky_way_files / TEXT).read_bytes())
+    table = PhaseTable.read(tmp_path)
+    assert_allclose(table.dust_mass, 1.5e-26 * u.g)
+    assert "name" not in table.meta
 
 
 def exported(line, folder, capsys):
@@ -151,6 +172,15 @@ def test_skirt_runs_the_text_file(tmp_path):
     (known,), program = dust.opacities(wavelength), skirt.install(tmp_path / "tree", tmp_path)
     phi = HenyeyGreenstein(known["mean_cos"])(np.radians(DEGREES))
     compare(tmp_path, program, skirt.material_mix(text, True), wavelength, known["kappa_sca"], phi)
+
+
+@skirt.needed
+def test_skirt_follows_a_power_law_between_the_rows(tmp_path):
+    waves, between = [1, 1.39] * u.um, 1.18 * u.um
+    kappas = dict.fromkeys(KAPPAS, waves.value**-4 * u.cm**2 / u.g)
+    mix = skirt.material_mix(write_skirt(HenyeyGreenstein(0.3), tmp_path / "dust", waves, **kappas))
+    program, phi = skirt.install(tmp_path / "tree", tmp_path / "dust"), HenyeyGreenstein(0.3)
+    compare(tmp_path, program, mix, between, 1.18**-4 * u.cm**2 / u.g, phi(np.radians(DEGREES)))
 
 
 @skirt.needed
