@@ -50,6 +50,7 @@ _NODES, _NODE_BYTES = 1000, 40  # of level 0; for each angle and e-fold of size,
 _BLOCKS, _STAGE = 55, 15
 _TIE_MARGIN = 2.0
 _MOST_ANGLES = 2000  # that a grid takes in about ten times the usual time and memory
+_ROUGH = 2 * TOLERANCE  # an error of the sums that is worth a warning
 _LONG = 300.0  # seconds, beyond which a fit is announced
 
 
@@ -250,6 +251,28 @@ class _Search:
         return z, float(residuals @ residuals), bool(gain < _BARRIER)
 
 
+def _warn_of_doubts(search: _Search, best: Array, cost: float) -> None:
+    """Those that no flag covers."""
+    likelihood, sigma = search.likelihood, np.sqrt(search.unit)
+    if (error := likelihood.sum_error(best) / sigma) > _ROUGH:
+        warn(
+            "the sum over sizes is not accurate enough for these data: its uncertainty at the best "
+            f"fit adds about {error**2:.0f} to chi-squared"
+        )
+    difference = likelihood.exact_residuals(best) - likelihood.residuals(best[None])
+    if np.linalg.norm(difference) / sigma > _ROUGH + error:
+        warn(
+            "the interpolated sums of the search could not be made accurate enough for these data. "
+            "Chi-squared is exact, but the errors are rough, and a lower minimum may have been "
+            "missed; narrower bounds, or a smaller a_max, make the search more accurate"
+        )
+    if likelihood.measured.has_errors and search.unit > 1:
+        warn(
+            f"these grains fit poorly (chi-squared {cost:.0f} for {search.points} points), so "
+            f"their errors and limits are widened {sigma:.1f} times"
+        )
+
+
 def fit_grains(model: Any, curves: Curves, options: Options, progress: Progress) -> FitResult:
     """``model`` has the wavelengths of the curves."""
     _check_bounds(model)
@@ -272,16 +295,7 @@ def fit_grains(model: Any, curves: Curves, options: Options, progress: Progress)
         advance(_STAGE)
     ends = [end for end in ends if end[1] < ends[0][1] + _NEARLY * search.unit]
     likelihood = search.likelihood
-    if (error := likelihood.sum_error(ends[0][0]) / np.sqrt(search.unit)) > 2 * TOLERANCE:
-        warn(
-            "the sum over sizes is not accurate enough for these data: its uncertainty at the best "
-            f"fit adds about {error**2:.0f} to chi-squared"
-        )
-    if curves.has_errors and search.unit > 1:
-        warn(
-            f"these grains fit poorly (chi-squared {ends[0][1]:.0f} for {search.points} points), "
-            f"so their errors and limits are widened {np.sqrt(search.unit):.1f} times"
-        )
+    _warn_of_doubts(search, *ends[0][:2])
     results = [
         Minimum(
             likelihood,

@@ -168,6 +168,13 @@ def test_a_poor_fit_says_so():
     assert result.flag == "poor"
 
 
+def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
+    monkeypatch.setattr("astropy_ttu2.grains._fit.FIT_BUDGET", 0)
+    table = observe(TRUTH, polarised=False, noise=0.001)
+    with pytest.warns(PhaseFunctionWarning, match="could not be made accurate"):
+        fit(only(TRUTH, n=(1.55, 1.65)), table)
+
+
 def test_other_minima_are_listed_and_sampled():
     """Spheres of n = 2.7 and of n = 3.5 scatter alike here, and the data lie between the two."""
     pytest.importorskip("emcee")
