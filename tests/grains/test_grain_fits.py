@@ -170,9 +170,11 @@ def test_a_poor_fit_says_so():
 
 def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
     monkeypatch.setattr("astropy_ttu2.grains._fit.FIT_BUDGET", 0)
-    table = observe(TRUTH, polarised=False, noise=0.001)
-    with pytest.warns(PhaseFunctionWarning, match="could not be made accurate"):
+    table = observe(TRUTH, polarised=False, noise=0.0005)
+    with pytest.warns(PhaseFunctionWarning) as caught:
         fit(only(TRUTH, n=(1.55, 1.65)), table)
+    assert "sum over sizes is not accurate enough" in str(caught[0].message)
+    assert "search could not be made accurate" in str(caught[1].message)
 
 
 def test_other_minima_are_listed_and_sampled():
