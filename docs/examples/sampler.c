@@ -1,12 +1,16 @@
-/* cc sampler.c -lm -o sampler && echo 1 0.3 | ./sampler dust.sampler */
+/* Sample scattering angles from a file that "ttu2 export --format sampler" wrote. To try it:
+ *   cc sampler.c -lm -o sampler && echo 1 0.3 | ./sampler mw.sampler
+ * This prints the cosine, phase function and albedo for wavelength 1 and random number 0.3. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-/* The cross section is per H in version 1. In version 2 the file's header says what it is per. */
+/* A Row is one wavelength, with its cumulative probability (cdf) and phase function (pdf) at each
+ * cosine mu. In version 1 cross_section is per hydrogen atom; for version 2, see the header. */
 typedef struct { double wavelength, albedo, per_gram, cross_section, mean_cos, *cdf, *pdf; } Row;
 typedef struct { int version, rows, nodes; double *mu; Row *row; } Dust;
 
+/* Read the next number, and skip lines that start with #. */
 static double number(FILE *f) {
     double x;
     while (fscanf(f, " %lf", &x) != 1)
@@ -38,7 +42,7 @@ Dust read_dust(const char *path) {
     return d;
 }
 
-/* The last cell whose sign * x starts at or below the key. */
+/* Binary search for the last interval i with sign * x[i] <= key. Use sign = -1 if x decreases. */
 static int cell(const double *x, int nodes, double sign, double key) {
     int low = 0, high = nodes - 2;
     while (low < high) {
@@ -48,7 +52,7 @@ static int cell(const double *x, int nodes, double sign, double key) {
     return low;
 }
 
-/* The cosine for a uniform deviate u in [0, 1). */
+/* The cosine of the scattering angle, for a uniform random number u in [0, 1). */
 double draw_cos(const Dust *d, const Row *row, double u) {
     int i = cell(row->cdf, d->nodes, 1, u);
     double r = (u - row->cdf[i]) / (row->cdf[i + 1] - row->cdf[i]);
@@ -57,7 +61,7 @@ double draw_cos(const Dust *d, const Row *row, double u) {
     return fmax(d->mu[i] + t * (d->mu[i + 1] - d->mu[i]), -1);
 }
 
-/* The phase function in 1/sr. */
+/* The phase function in 1/sr, where mu is the cosine of the scattering angle. */
 double pdf(const Dust *d, const Row *row, double mu) {
     int i = cell(d->mu, d->nodes, -1, -mu);
     double t = (mu - d->mu[i]) / (d->mu[i + 1] - d->mu[i]);
@@ -68,7 +72,7 @@ int main(int argc, char **argv) {
     Dust d = read_dust(argc > 1 ? argv[1] : "");
     int k;
     double u;
-    while (scanf("%d %lf", &k, &u) == 2) { /* a row, counted from 1, and a deviate */
+    while (scanf("%d %lf", &k, &u) == 2) { /* a wavelength's number, from 1, and a random number */
         const Row *row = d.row + k - 1;
         double mu = draw_cos(&d, row, u);
         printf("%.16g %.16g %.16g\n", mu, pdf(&d, row, mu), row->albedo);

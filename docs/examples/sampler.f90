@@ -1,8 +1,11 @@
-! gfortran sampler.f90 -o sampler && echo 1 0.3 | ./sampler dust.sampler
+! Sample scattering angles from a file that "ttu2 export --format sampler" wrote. To try it:
+!   gfortran sampler.f90 -o sampler && echo 1 0.3 | ./sampler mw.sampler
+! This prints the cosine, phase function and albedo for wavelength 1 and random number 0.3.
 module dust
   implicit none
+  ! A row is one wavelength. cdf is the cumulative probability and phi the phase function at mu.
   ! head(:, row) is the wavelength, albedo, extinction per gram, cross section and mean cosine.
-  ! The cross section is per H in version 1. In version 2 the file's header says what it is per.
+  ! In version 1 the cross section is per hydrogen atom. For version 2, see the file's header.
   integer :: version
   double precision, allocatable :: mu(:), head(:, :), cdf(:, :), phi(:, :)
 contains
@@ -22,7 +25,7 @@ contains
     close (f)
   end subroutine
 
-  ! The last cell whose sign * x starts at or below the key.
+  ! Binary search for the last interval i with sign*x(i) <= key. Use sign = -1 if x decreases.
   integer function cell(x, sign, key) result(low)
     double precision, intent(in) :: x(:), sign, key
     integer :: high, middle
@@ -33,7 +36,7 @@ contains
     end do
   end function
 
-  ! The cosine for a uniform deviate u in [0, 1).
+  ! The cosine of the scattering angle, for a uniform random number u in [0, 1).
   double precision function draw_cos(row, u)
     integer, intent(in) :: row
     double precision, intent(in) :: u
@@ -46,7 +49,7 @@ contains
     draw_cos = max(mu(i) + t*(mu(i + 1) - mu(i)), -1d0)
   end function
 
-  ! The phase function in 1/sr.
+  ! The phase function in 1/sr, where x is the cosine of the scattering angle.
   double precision function pdf(row, x)
     integer, intent(in) :: row
     double precision, intent(in) :: x
