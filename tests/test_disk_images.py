@@ -1,4 +1,4 @@
-"""Our models drawn as disks by VIP, and recovered from those images through diskmap."""
+"""VIP makes disk images from this package's models, and diskmap recovers the models from them."""
 
 import astropy.units as u
 import numpy as np
@@ -21,11 +21,12 @@ vip = pytest.importorskip("vip_hci.fm", reason="vip-hci is not installed")
 THETA = np.linspace(0, 180, 721) * u.deg
 
 
-def interpolated(model):
+def vip_table(model):
+    """Return the model as the table that VIP takes for a phase function."""
     return {"name": "interpolated", "phi": THETA.value, "spf": np.asarray(model(THETA))}
 
 
-def draw(spf, height=0.5):
+def ring_image(spf, height=0.5):
     """Return the image of a ring with a radius of 50 au, at 1 au per pixel."""
     ring = {"name": "2PowerLaws", "a": 50, "ain": 5, "aout": -5, "e": 0}
     ring |= {"ksi0": height, "gamma": 2, "beta": 1}
@@ -36,6 +37,7 @@ def draw(spf, height=0.5):
 
 @pytest.fixture
 def extract(tmp_path):
+    """Return a function that runs diskmap on an image, and gives the path of its output."""
     diskmap = pytest.importorskip("diskmap", reason="diskmap is not installed")
 
     def run(image, image_type="total"):
@@ -50,7 +52,7 @@ def extract(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("ours", "theirs"),
+    ("model", "built_in"),
     [
         (HenyeyGreenstein(0.6), {"name": "HG", "g": 0.6}),
         (HenyeyGreenstein(0.9), {"name": "HG", "g": 0.9}),
@@ -58,15 +60,15 @@ def extract(tmp_path):
         (HenyeyGreenstein(0.6) * RayleighPolarisation(1), {"name": "HG", "g": 0.6, "polar": True}),
     ],
 )
-def test_our_models_give_the_images_of_vips_own(ours, theirs):
-    expected = draw(theirs)
+def test_a_model_gives_the_same_image_as_vips_built_in_function(model, built_in):
+    expected = ring_image(built_in)
     assert expected.max() > 0
-    assert_allclose(draw(interpolated(ours)), expected, rtol=1e-6, atol=1e-6 * expected.mean())
+    assert_allclose(ring_image(vip_table(model)), expected, rtol=1e-6, atol=1e-6 * expected.mean())
 
 
 def test_a_total_image_gives_back_its_model(extract):
     model = TTU2(0.6, -0.4, 0.8)
-    table = PhaseTable.read(extract(draw(interpolated(model))))
+    table = PhaseTable.read(extract(ring_image(vip_table(model))))
     with pytest.warns(PhaseFunctionWarning, match="rests on extrapolation"):
         result = fit(TTU2, table)
     assert_allclose(result.model.parameters, model.parameters, atol=0.002)
@@ -74,7 +76,7 @@ def test_a_total_image_gives_back_its_model(extract):
 
 def test_a_polarised_image_gives_back_its_product(extract):
     model = HenyeyGreenstein(0.6) * BetaPolarisation(0.4, 3, 4)
-    table = PhaseTable.read(extract(draw(interpolated(model)), "polarized"), polarised=True)
+    table = PhaseTable.read(extract(ring_image(vip_table(model)), "polarized"), polarised=True)
     start = HenyeyGreenstein() * BetaPolarisation(1, fixed={"p_max": True})
     with pytest.warns(PhaseFunctionWarning, match="rests on extrapolation"):
         result = fit(start, table)
@@ -82,5 +84,5 @@ def test_a_polarised_image_gives_back_its_product(extract):
 
 
 def test_a_thick_disk_lowers_g_as_the_manual_says(extract):
-    table = PhaseTable.read(extract(draw({"name": "HG", "g": 0.6}, height=5)))
+    table = PhaseTable.read(extract(ring_image({"name": "HG", "g": 0.6}, height=5)))
     assert fit(HenyeyGreenstein, table).model.g.value == pytest.approx(0.581, abs=0.001)
