@@ -1,11 +1,14 @@
-"""Stated errors over the scatter of refits, under each option: python benchmarks/errors.py [SETS]
+"""Check that the stated errors of a fit equal the scatter of repeated fits.
 
-Each case fits many noisy copies of one curve. For every quantity that has an error, it divides the
-root mean square of the stated errors by the standard deviation of the fitted values, and prints
-the lowest and the highest ratio. Chance alone moves a ratio by 1 / sqrt(2 SETS).
+    python benchmarks/errors.py [SETS] [--only TEXT] [--posterior]
 
-With --posterior the errors are instead the half-widths of one posterior's 68% intervals, and of its
-band at each angle.
+Each case fits SETS noisy copies of one curve, with one choice of the fit's options. For every
+quantity that has an error, the root mean square of the stated errors is divided by the standard
+deviation of the fitted values. The lowest and the highest of these ratios are printed, and should
+be near 1. Chance alone changes a ratio by 1 / sqrt(2 SETS).
+
+With --posterior, the errors are instead the half-widths of the 68% intervals of one posterior, and
+of its band around the fitted curve at each angle.
 """
 
 import measuring  # noqa: F401  # isort: skip
@@ -23,10 +26,10 @@ import astropy_ttu2 as ttu2
 from astropy_ttu2 import TTU2, HenyeyGreenstein, PhaseTable, RayleighPolarisation
 
 SPHERE, COARSE, DISK = np.arange(0, 181, 3.0), np.arange(0, 181, 10.0), np.arange(10, 171, 4.0)
-NOISE, LENGTH = 0.03, 10.0  # relative; and the degrees over which correlated noise is alike
+NOISE, LENGTH = 0.03, 10.0  # the relative noise, and its correlation length in degrees
 TRUTH = TTU2(0.6, -0.4, 0.8)
-KEEP, HELD = {"keep_mean_cos": True}, {"free_scale": False}
-TOLERANCE = 0.15
+KEEP, FIXED_SCALE = {"keep_mean_cos": True}, {"free_scale": False}
+TOLERANCE = 0.15  # The script fails if a ratio is further than this from 1.
 
 
 @dataclass
@@ -44,7 +47,7 @@ POLARISED = HenyeyGreenstein(0.6) * RayleighPolarisation(0.4)
 CASES = {
     "disk": Case(DISK),
     "disk, uniform weighting": Case(DISK, {"weighting": "uniform"}),
-    "disk, held scale": Case(DISK, HELD),
+    "disk, fixed scale": Case(DISK, FIXED_SCALE),
     "disk, covariance": Case(DISK, noise="correlated"),
     "disk, two-sided errors": Case(DISK, noise="two-sided"),
     "disk, upper limits": Case(DISK, noise="limits"),
@@ -53,16 +56,16 @@ CASES = {
     "disk, LevMarLSQFitter": Case(DISK, {"fitter": LevMarLSQFitter}, route="arrays"),
     "disk, mixture": Case(DISK, model="2U2"),
     "disk, shared g2": Case(DISK, {"shared": "g2"}, route="shared"),
-    "disk, polarised intensity": Case(DISK, HELD, truth=POLARISED, route="arrays"),
+    "disk, polarised intensity": Case(DISK, FIXED_SCALE, truth=POLARISED, route="arrays"),
     "disk, polarisation": Case(DISK, truth=ttu2.BetaPolarisation(0.4, 3, 2), route="arrays"),
     "sphere": Case(SPHERE),
     "sphere, covariance": Case(SPHERE, noise="correlated"),
-    "sphere, held scale": Case(SPHERE, HELD),
-    "sphere, held scale, arrays": Case(SPHERE, HELD, route="arrays"),
-    "sphere, held scale, constant errors": Case(SPHERE, HELD, "constant"),
-    "sphere, held scale, covariance": Case(SPHERE, HELD, "correlated"),
-    "sphere, held scale, shared": Case(
-        SPHERE, HELD | {"shared": ["g1", "g2"]}, "constant", route="shared"
+    "sphere, fixed scale": Case(SPHERE, FIXED_SCALE),
+    "sphere, fixed scale, arrays": Case(SPHERE, FIXED_SCALE, route="arrays"),
+    "sphere, fixed scale, constant errors": Case(SPHERE, FIXED_SCALE, "constant"),
+    "sphere, fixed scale, covariance": Case(SPHERE, FIXED_SCALE, "correlated"),
+    "sphere, fixed scale, shared": Case(
+        SPHERE, FIXED_SCALE | {"shared": ["g1", "g2"]}, "constant", route="shared"
     ),
     "keep_mean_cos": Case(SPHERE, KEEP),
     "keep_mean_cos, HG": Case(SPHERE, KEEP, truth=HenyeyGreenstein(0.6)),
@@ -72,14 +75,14 @@ CASES = {
     "keep_mean_cos, constant errors": Case(SPHERE, KEEP, "constant"),
     "keep_mean_cos, covariance": Case(SPHERE, KEEP, "correlated"),
     "keep_mean_cos, two-sided errors": Case(SPHERE, KEEP, "two-sided"),
-    "keep_mean_cos, held scale": Case(SPHERE, KEEP | HELD),
+    "keep_mean_cos, fixed scale": Case(SPHERE, KEEP | FIXED_SCALE),
     "keep_mean_cos, tied g2": Case(SPHERE, KEEP, model=TIED),
     "keep_mean_cos, SLSQP, arrays": Case(SPHERE, KEEP | {"fitter": SLSQPLSQFitter}, route="arrays"),
 }
 
 
 def exact(case: Case) -> np.ndarray:
-    """The values without noise. A table gets the whole sphere in units that it must normalise."""
+    """Return the values without noise. Those for a table of all angles integrate to 4 pi."""
     is_normalised = case.degrees is not DISK and case.route != "arrays"
     return case.truth(np.radians(case.degrees)) * (4 * np.pi if is_normalised else 1)
 
@@ -129,7 +132,7 @@ def from_table(case: Case, model: Any, phi: np.ndarray, noise: dict[str, Any]) -
 def posterior_ratios(
     case: Case, model: Any, columns: dict[str, Any], noise: dict[str, Any]
 ) -> dict[str, float]:
-    """From the posterior of data that have no noise, but the same errors."""
+    """Return the ratios for the posterior of data that have the same errors, but no noise."""
     theta, phi = np.radians(case.degrees), exact(case)
     if "upper_limit" in noise:
         phi = phi + 2 * noise["error"] * noise["upper_limit"]
@@ -175,10 +178,16 @@ def ratios(case: Case, sets: int, posterior: bool) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sets", nargs="?", type=int, default=400)
-    parser.add_argument("--only", default="", help="the cases whose titles hold this text")
-    parser.add_argument("--posterior", action="store_true")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "sets", nargs="?", type=int, default=400, help="noisy copies in each case (default: 400)"
+    )
+    parser.add_argument(
+        "--only", default="", help="run only the cases with this text in their title"
+    )
+    parser.add_argument("--posterior", action="store_true", help="check the posterior instead")
     arguments, missed = parser.parse_args(), []
     warnings.simplefilter("ignore", ttu2.PhaseFunctionWarning)
     for title, case in CASES.items():

@@ -1,4 +1,10 @@
-"""TTU2 at every wavelength of the TRUST matrix: python benchmarks/fitting.py FOLDER"""
+"""Time fits of TTU2 at every wavelength of the TRUST scattering matrix.
+
+    python benchmarks/fitting.py DATA/trust/ScatMatrix
+
+fit_table is compared with astropy's own fitters, in time and in the quality of the fits. The script
+then measures how its time and memory grow with the number of wavelengths.
+"""
 
 from measuring import best_times, peak_megabytes, report  # isort: skip
 
@@ -16,7 +22,7 @@ batched = partial(fit_table, TTU2, weighting="uniform", progress=False)
 
 
 def loop(table: PhaseTable) -> TTU2:
-    """One start and one call of the fitter for each row: the least that astropy can do."""
+    """Fit each wavelength with one call of astropy's fitter, from one starting point."""
     theta, fitter, start = table.theta.to_value(u.rad), LevMarLSQFitter(), TTU2()
     rows = [fitter(start, theta, phi, weights=1 / phi).parameters for phi in table.phi.value]
     return TTU2(*np.transpose(rows))
@@ -40,8 +46,10 @@ def repeated(table: PhaseTable, times: int) -> PhaseTable:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", help="the folder of the TRUST matrix (see docs/data.rst)")
     table = PhaseTable.read(parser.parse_args().folder)
     warnings.simplefilter("ignore")  # Below 0.03 um every fitter complains, and rightly.
     jobs = {

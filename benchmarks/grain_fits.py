@@ -1,12 +1,15 @@
-"""Fits of grains: how often they find the truth, and what they cost.
+"""Measure how often fits of grains find the true values, and how long they take.
 
     python benchmarks/grain_fits.py disks [--posterior] [--first N] [--count N]
     python benchmarks/grain_fits.py debris DATA
 
-``disks`` simulates disks with random grains, by `phase_table` at half the fit's tolerance.
-Of every five, three have solid spheres of one index, one has hollow spheres, and one has pyroxene
-and carbon in two bands (set ``$TTU2_MATERIALS`` to have those without a download). In every other
-one the largest radius is free. ``debris`` times the fit and the posterior of a measured disk.
+The job "disks" simulates disks with random grains, and fits them. The simulated data come from
+phase_table, at half the tolerance of the fit. Of every five disks, three have solid spheres with
+one refractive index, one has hollow spheres, and one has pyroxene and carbon in two bands. Set
+$TTU2_MATERIALS to use those materials without a download. In every second fit the largest radius
+is free.
+
+The job "debris" times the fit and the posterior of a measured debris disk.
 """
 
 import argparse
@@ -30,7 +33,7 @@ NOISE, POLARISATION_NOISE = 0.03, 0.02
 def random_grains(
     number: int, rng: np.random.Generator
 ) -> tuple[GrainModel, GrainModel, list[str]]:
-    """The truth, the model to fit, which knows nothing of it, and the bands."""
+    """Return the true grains, a model to fit that does not start from them, and the bands."""
     a_max = 1000.0 if number % 2 else 10 ** rng.uniform(1, 3)
     sizes = 10 ** rng.uniform(-1, 0.5) * u.um, a_max * u.um, rng.uniform(-4.2, -3)
     fixed = {"a_max": bool(number % 2)}
@@ -129,12 +132,14 @@ def debris(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", choices=["disks", "debris"])
-    parser.add_argument("data", nargs="?", type=Path)
-    parser.add_argument("--posterior", action="store_true")
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--count", type=int, default=30)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("job", choices=["disks", "debris"], help="which job to run")
+    parser.add_argument("data", nargs="?", type=Path, help="debris: the folder of published data")
+    parser.add_argument("--posterior", action="store_true", help="disks: check the posteriors too")
+    parser.add_argument("--first", type=int, default=0, help="disks: the number of the first disk")
+    parser.add_argument("--count", type=int, default=30, help="disks: how many (default: 30)")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", PhaseFunctionWarning)
     np.set_printoptions(suppress=True)

@@ -1,8 +1,10 @@
-"""Hollow spheres against optool: OPTOOL=FOLDER python benchmarks/hollow.py [accuracy] [speed]
+"""Compare the accuracy and speed of hollow spheres with those of optool.
 
-The folder is a checkout of optool that holds the program; the program's own path serves too.
-optool's default job takes minutes. To use an earlier run of ``optool -s`` instead, give its
-processor time with ``--optool-seconds``.
+    OPTOOL=FOLDER python benchmarks/hollow.py [accuracy] [speed]
+
+FOLDER is a copy of optool's repository in which the program has been built. The path of the program
+works too. Both parts run by default. The part "speed" runs optool's default job, which takes
+minutes. To skip that run, give the processor time of an earlier "optool -s" as --optool-seconds.
 """
 
 from measuring import report  # isort: skip
@@ -94,10 +96,18 @@ def speed(optool: Path, folder: Path, optool_seconds: float | None) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["accuracy", "speed"])
-    parser.add_argument("--optool-seconds", type=float)
-    parser.add_argument("--job", type=int, help="only run our job, with so many workers (0: all)")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "parts", nargs="*", default=["accuracy", "speed"], help="accuracy, speed or both"
+    )
+    parser.add_argument("--optool-seconds", type=float, help="the processor time of 'optool -s'")
+    parser.add_argument(
+        "--job",
+        type=int,
+        help="only compute this package's table, with this many workers (0: all cores)",
+    )
     arguments = parser.parse_args()
     if "OPTOOL" not in os.environ or set(arguments.parts) - {"accuracy", "speed"}:
         parser.error("set OPTOOL to optool's folder; the parts are 'accuracy' and 'speed'")

@@ -1,5 +1,11 @@
-"""The time to import the package, beside astropy's own: python benchmarks/importing.py"""
+"""Time the import of the package, and the first use of a dust model.
 
+    python benchmarks/importing.py
+
+The import is compared with that of the parts of astropy that the package needs.
+"""
+
+import argparse
 import subprocess
 import sys
 from functools import partial
@@ -8,6 +14,9 @@ from measuring import best_times, report
 
 
 def main() -> None:
+    argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    ).parse_args()
     lines = ["import astropy.modeling, astropy.table", "from astropy_ttu2 import *"]
     jobs = {line: partial(subprocess.check_call, [sys.executable, "-c", line]) for line in lines}
     report("A new interpreter each time", best_times(jobs, rounds=15), lines[0])

@@ -1,4 +1,7 @@
-"""Timing and memory for the benchmarks. Import this first: it keeps the libraries to one thread."""
+"""Helpers that measure time and memory for the benchmarks.
+
+Import this module before numpy, because it limits the numerical libraries to one thread.
+"""
 
 import os
 import time
@@ -14,7 +17,7 @@ def best_times(
     rounds: int,
     clock: Callable[[], float] = time.perf_counter,
 ) -> dict[str, float]:
-    """Each job's shortest time. They take turns, so that a busy moment costs them all alike."""
+    """Return each job's shortest time. The jobs take turns, so other load affects all alike."""
     best = dict.fromkeys(jobs, float("inf"))
     for _ in range(rounds):
         for name, job in jobs.items():

@@ -1,7 +1,10 @@
-"""``ttu2 grains`` as a whole process: python benchmarks/mie.py [OPTOOL_FOLDER]
+"""Time the whole command "ttu2 grains" for solid spheres.
 
-The folder is a checkout of optool that holds the program. Without it the large job has a constant
-index, and the small one stands beside a loop over miepython.
+    python benchmarks/mie.py [OPTOOL_FOLDER]
+
+There are three measurements: a small job, against a loop over miepython; the time to refuse a job
+that is too large; and optool's default job, against optool. Without OPTOOL_FOLDER, the last job
+uses a constant refractive index and is not compared.
 """
 
 from measuring import best_times, report  # isort: skip
@@ -33,8 +36,12 @@ for wavelength in (0.356, 0.618, 1.239):
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("optool", nargs="?", type=Path)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "optool", nargs="?", type=Path, help="a copy of optool's repository, with the program built"
+    )
     optool = parser.parse_args().optool
     with tempfile.TemporaryDirectory() as folder:
         run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)

@@ -1,4 +1,10 @@
-"""The shipped opacities against the published ones: python benchmarks/opacities.py DATA [FIGURE]"""
+"""Compare the opacities of the shipped dust models with their authors' tables.
+
+    python benchmarks/opacities.py DATA [FIGURE]
+
+The script prints the largest differences in extinction, albedo and mean cosine. It can also plot
+the differences, as in docs/figures/opacities.png.
+"""
 
 import argparse
 import sys
@@ -16,9 +22,11 @@ LABELS = ("extinction [%]", "albedo", "mean cosine")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("figure", nargs="?")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("data", type=Path, help="the folder of published data (see docs/data.rst)")
+    parser.add_argument("figure", nargs="?", help="the image file to write")
     arguments = parser.parse_args()
     figure, axes = plt.subplots(3, sharex=True, figsize=(7.5, 6.5), layout="constrained")
     print(f"The largest difference from 0.1 to 10 um in {', '.join(LABELS)}")

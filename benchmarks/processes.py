@@ -1,12 +1,16 @@
-"""Whole processes with numba and without it: python benchmarks/processes.py [ROUNDS [SIZE ...]]
+"""Time whole scripts with numba and without it.
 
-Numba compiles anew in every process, which a benchmark of repeated calls hides. Each job here is a
-script that imports the package and makes one call. With numba it must not take more than 1.2 times
-as long. The last jobs are the worst case: they stop as soon as their loop has been compiled.
+    python benchmarks/processes.py [ROUNDS [SIZE ...]]
+
+numba compiles again in every process, and a benchmark of repeated calls hides that cost. Each job
+here is therefore a new script that imports the package and makes one call. With numba it must not
+take more than 1.2 times as long. The last jobs are the worst case: they repeat a call until its
+loop has been compiled, and then stop.
 """
 
 from measuring import best_times  # isort: skip
 
+import argparse
 import resource
 import subprocess
 import sys
@@ -83,5 +87,18 @@ def main(rounds: int, sizes: list[int]) -> None:
 
 
 if __name__ == "__main__":
-    numbers = [int(float(word)) for word in sys.argv[1:]]
-    main(numbers[0] if numbers else 3, numbers[1:] or [10**6, 10**7, 10**8])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "rounds", nargs="?", type=int, default=3, help="runs of each job (default: 3)"
+    )
+    parser.add_argument(
+        "sizes",
+        nargs="*",
+        type=float,
+        default=[1e6, 1e7, 1e8],
+        help="samples in one call (default: 1e6 1e7 1e8)",
+    )
+    arguments = parser.parse_args()
+    main(arguments.rounds, [int(size) for size in arguments.sizes])

@@ -1,4 +1,9 @@
-"""How close the package comes to the published data: python benchmarks/published.py DATA"""
+"""Compare the package's phase functions and fits with the published data.
+
+    python benchmarks/published.py DATA
+
+This prints the figures for the first table of docs/accuracy.rst, except for its first row.
+"""
 
 import argparse
 from pathlib import Path
@@ -15,8 +20,10 @@ def between(table: PhaseTable, first: float, last: float) -> PhaseTable:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("data", type=Path, help="the folder of published data (see docs/data.rst)")
     data = parser.parse_args().data
 
     milky_way = PhaseTable.read(sorted(data.glob("draine/*MW_3.1*")))

@@ -1,7 +1,14 @@
-"""Reading time against the size of a file: python benchmarks/reading.py"""
+"""Measure how the time to read a file grows with its number of rows.
+
+    python benchmarks/reading.py
+
+Three kinds of file are written with 1e5 and 1e6 rows, and read back. A ratio near 10 means that the
+time is proportional to the size.
+"""
 
 from measuring import best_times, report  # isort: skip
 
+import argparse
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -24,6 +31,9 @@ def write(path: Path, rows: int) -> Path:
 
 
 def main() -> None:
+    argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    ).parse_args()
     with tempfile.TemporaryDirectory() as folder:
         for name in ("angles.csv", "long.txt", "constants.lnk"):
             read = grains.OpticalConstants.read if name.endswith(".lnk") else PhaseTable.read

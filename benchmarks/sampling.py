@@ -1,7 +1,14 @@
-"""Draws and values, each beside its plainest rival: python benchmarks/sampling.py"""
+"""Time the sampling of scattering angles and the evaluation of phase functions.
+
+    python benchmarks/sampling.py
+
+Sampling is compared with generating uniform random numbers. Evaluation is compared with a one-line
+Henyey-Greenstein function in numpy, and with astropy's Gaussian1D.
+"""
 
 from measuring import best_times, peak_megabytes, report  # isort: skip
 
+import argparse
 import math
 import time
 from collections.abc import Callable
@@ -34,7 +41,7 @@ MODELS = {
 
 
 def compiled(job: Callable[[], object]) -> None:
-    """As in a long run. See processes.py for what compiling costs."""
+    """Run the job with compiled loops, as in a long run. processes.py times the compiling."""
     with mock.patch.object(_compiling, "COMPILE_AFTER", 0):
         job()
 
@@ -72,7 +79,7 @@ def draws() -> None:
     }
     with mock.patch.object(_compiling, "COMPILE_AFTER", math.inf):
         times = best_times(jobs, rounds=7, clock=time.process_time)
-    report("1e7 draws", times, "Generator.random alone")
+    report("1e7 samples", times, "Generator.random alone")
     for name in (
         "a table",
         "a wavelength for each photon",
@@ -107,6 +114,9 @@ def look_ups() -> None:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    ).parse_args()
     draws()
     values()
     look_ups()

@@ -1,11 +1,13 @@
-"""One reflection nebula in SKIRT, with three phase functions: the manual's figure.
+"""Simulate a reflection nebula in SKIRT with three phase functions, for the manual's figure.
 
     SKIRT=PROGRAM python benchmarks/skirt_nebula.py docs/figures/skirt_nebula.png
 
-A star is at the centre of a uniform cube of Milky Way dust. The runs differ only in the phase
-function. Both formulas keep the dust's mean cosine, as a transfer code's Henyey-Greenstein does.
+PROGRAM is the path of the SKIRT program. A star is at the centre of a uniform cube of Milky Way
+dust. The runs differ only in the phase function: the tabulated (Mie) one, Henyey-Greenstein and
+TTU2. Both formulas have the same mean cosine as the dust.
 """
 
+import argparse
 import sys
 import tempfile
 import warnings
@@ -23,7 +25,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import skirt
 
 WAVES, PIXELS, PACKETS = [0.154, 1.65] * u.um, 24, 1_500_000
-DEPTH = 0.3  # of extinction in the V band, from the star to a face of the cube
+DEPTH = 0.3  # the optical depth in the V band, from the star to a face of the cube
 CAMERA = (
     '<FrameInstrument instrumentName="image" distance="1 Mpc" inclination="0 deg" '
     f'fieldOfViewX="1 pc" fieldOfViewY="1 pc" numPixelsX="{PIXELS}" numPixelsY="{PIXELS}" '
@@ -80,5 +82,10 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "there is no row")  # The runs are at the rows themselves.
-    main(sys.argv[1])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("figure", help="the image file to write")
+    # SKIRT runs only at the exported wavelengths, so the gap between them does not matter.
+    warnings.filterwarnings("ignore", "there is no (row|wavelength) between")
+    main(parser.parse_args().figure)

@@ -1,9 +1,9 @@
-"""Compute the shipped dust tables from the published data.
+"""Compute the tables of the shipped dust models from the published data.
 
     python scripts/build_dust_tables.py DATA [NAME ...]
 
-DATA is the folder of published data that docs/formats.rst describes.
-With no NAME every model is rebuilt, which takes some minutes.
+The tables replace those in astropy_ttu2/dust/data. With no NAME every dust model is rebuilt, which
+takes some minutes.
 """
 
 import argparse
@@ -30,16 +30,17 @@ DRAINE_MODELS = {
     "WD01-LMC": ("LMC_avg", "LMC average"),
     "WD01-SMC": ("SMC_bar", "SMC bar"),
 }
-FIRST, LAST = 0.05, 1e4  # microns
-WIDEST = (
-    0.06  # in ln(lambda): a transfer code's straight line through lambda^-4 is then off by 0.5%
-)
-SECTIONS, LEAVE_OUT = 0.004, 0.007  # the tolerances of `thinned`
-MIDDLE = 0.005  # the most by which anything halfway between two rows is off
+FIRST, LAST = 0.05, 1e4  # the range of wavelengths, in microns
+#: The largest step in ln(lambda). Linear interpolation of lambda^-4 is then off by 0.5%.
+WIDEST = 0.06
+#: The relative errors allowed in a cross section and a phase function at an omitted wavelength.
+SECTIONS, LEAVE_OUT = 0.004, 0.007
+#: The relative error allowed in any value that is interpolated halfway between two wavelengths.
+MIDDLE = 0.005
 
 
 def rounded(values: Any, digits: int) -> np.ndarray:
-    """Short numbers make small files."""
+    """Round to this many significant digits, which keeps the files small."""
     return np.vectorize(lambda x: float(f"{x:.{digits}g}"))(values)
 
 
@@ -83,7 +84,10 @@ def build_from_published(name: str, data: Path) -> None:
 
 
 def sums(dust: Recipe, microns: np.ndarray, theta: u.Quantity) -> tuple[np.ndarray, u.Quantity]:
-    """Rows of the phase function, then the scattering and absorption cross sections; the mass."""
+    """Return a row for each wavelength, and the dust mass per hydrogen atom.
+
+    A row holds the phase function, and then the scattering and absorption cross sections.
+    """
     parts = [
         grains.phase_table(x, microns * u.um, theta, rtol=3e-4)
         for x in (dust.spheres, dust.replaced)
@@ -101,7 +105,7 @@ def sums(dust: Recipe, microns: np.ndarray, theta: u.Quantity) -> tuple[np.ndarr
 
 
 def write_matrix(name: str, dust: Recipe, table: ttu2.PhaseTable) -> None:
-    """Ratios are cut toward zero, so that no light comes out more than fully polarised."""
+    """Write the matrix as ratios to S11, rounded toward zero so that it stays realisable."""
     parts = [
         grains.phase_table(x, table.wavelength, table.theta, rtol=3e-4)
         for x in (dust.spheres, dust.replaced)
@@ -194,9 +198,13 @@ def build_from_mie(name: str, data: Path) -> None:
 
 def main() -> None:
     names = ("BARE-GR-S", *DRAINE_MODELS, *MIE_MODELS)
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(names))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("data", type=Path, help="the folder of published data (see docs/data.rst)")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"a dust model to rebuild: {', '.join(names)}"
+    )
     arguments = parser.parse_args()
     for name in arguments.names or names:
         if name not in names:

@@ -1,12 +1,12 @@
-"""Compute the refractive indices of DIANA and DSHARP that the package ships.
+"""Compute the refractive indices of the DIANA and DSHARP mixtures that the package ships.
 
-Usage: python scripts/build_standard_mixtures.py [OUTPUT_FOLDER]
+    python scripts/build_standard_mixtures.py [OUTPUT_FOLDER]
 
-The ingredients are named materials, so $TTU2_MATERIALS says where their files are. Each is
-extrapolated to the whole range of wavelengths before it is mixed, as in optool.
+The ingredients are named materials. Set $TTU2_MATERIALS to the folder that holds their files. As in
+optool, each ingredient is extrapolated to the whole range of wavelengths before it is mixed.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +70,12 @@ def build(name: str) -> Table:
 
 
 if __name__ == "__main__":
-    folder = Path(sys.argv[1]) if sys.argv[1:] else Path(grains.__file__).with_name("data")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "folder", nargs="?", type=Path, help="where to write (default: over the shipped files)"
+    )
+    folder = parser.parse_args().folder or Path(grains.__file__).with_name("data")
     for name in RECIPES:
         build(name).write(folder / f"{name}.ecsv", overwrite=True)

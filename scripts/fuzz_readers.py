@@ -1,8 +1,12 @@
 """Damage sample files at random, and check that each reader gives a result or a ValueError.
 
-python scripts/fuzz_readers.py [SECONDS] [SEED] [FILE ...]
+    python scripts/fuzz_readers.py [SECONDS] [SEED] [FILE ...]
+
+Any other exception is a fault. The script prints the first example of each fault, and exits with
+an error if it found any.
 """
 
+import argparse
 import contextlib
 import io
 import random
@@ -92,9 +96,16 @@ def info(path: Path) -> None:
 
 
 def main() -> None:
-    seconds, seed = map(float, [*sys.argv[1:3], *["60", "0"][len(sys.argv) - 1 :]])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("seconds", nargs="?", type=float, default=60, help="how long (default: 60)")
+    parser.add_argument("seed", nargs="?", type=float, default=0, help="random seed (default: 0)")
+    parser.add_argument("files", nargs="*", type=Path, help="samples besides those of the tests")
+    arguments = parser.parse_args()
+    seconds, seed = arguments.seconds, arguments.seed
     samples = [
-        *map(Path, sys.argv[3:]),
+        *arguments.files,
         *TESTS.glob("formats/inputs/*"),
         *TESTS.glob("released/?/*"),
     ]

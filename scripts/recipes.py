@@ -1,4 +1,7 @@
-"""The grains of each shipped Mie model, from the published data."""
+"""The materials and sizes of each shipped Mie dust model, read from the published data.
+
+build_dust_tables.py computes the tables from these recipes. This module is not run by itself.
+"""
 
 import gzip
 import re
@@ -17,7 +20,8 @@ WD01 = "Weingartner & Draine 2001, ApJ 548, 296"
 DRAINE = "B. T. Draine 2003, ApJ 598, 1017"
 LI = "Li & Draine 2001, ApJ 554, 778"
 DENSITY = u.g / u.cm**3
-#: The table, R_V, b_C and the abundance factor. Draine's own Milky Way tables use the first.
+#: For each model: the file of size distributions, R_V, the carbon abundance b_C, and a factor on
+#: the number of grains. Draine's own Milky Way tables use the first model.
 WD01_MIE = {
     "WD01-MW-Mie": ("size_distributions/Table1.WD.dat", 3.1, 6e-5, 0.93),
     "WD01-MW-RV4.0-Mie": ("size_distributions/Table1.WD.dat", 4.0, 4e-5, 1.0),
@@ -38,12 +42,12 @@ class Recipe:
 
     spheres: list
     meta: dict[str, str]
-    #: Spheres that scatter and weigh, but whose absorption the PAHs' takes the place of.
+    #: Spheres that add scattering and mass. Their absorption is replaced by that of the PAHs.
     replaced: list = field(default_factory=list)
     #: The PAHs' wavelengths in microns, and their absorption in cm2 per H.
     pah: tuple[np.ndarray, np.ndarray] | None = None
     pah_mass: u.Quantity = field(default_factory=lambda: 0 * u.g)
-    #: Wavelengths at which an input has a corner.
+    #: The wavelengths of the input tables, at which an interpolated input changes its slope.
     corners: list[np.ndarray] = field(default_factory=list)
 
 
@@ -70,7 +74,10 @@ def efficiencies(path: Path, wave: int, q_abs: int) -> tuple[np.ndarray, np.ndar
 
 
 def absorption(a: np.ndarray, counts: np.ndarray, radii: np.ndarray, q: np.ndarray) -> np.ndarray:
-    """In cm2, of so many grains of each radius. Q/a is held beyond the tabulated radii."""
+    """Return the absorption in cm2 of ``counts`` grains of each radius ``a``.
+
+    Beyond the tabulated radii, Q/a is constant.
+    """
     per_radius = [np.interp(np.log(a), np.log(radii), row / radii) for row in q.T]
     return 1e-8 * np.pi * np.array(per_radius) @ (counts * a**3)
 
