@@ -1,4 +1,4 @@
-"""Tabulated phase functions, and their export."""
+"""Tables of phase functions, and the functions that write files for other programs."""
 
 from ._export import transfer_dust as transfer_dust
 from ._export import (

@@ -1,4 +1,7 @@
-"""A model or a table, written for another code."""
+"""Functions that write a model, a table or a dust model in the format of another program.
+
+This module prepares the numbers. The layout of each file is in the subpackage ``_formats``.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -30,7 +33,11 @@ from ._tabulate import Exportable, Tabular, as_table, complete_rows, row_wavelen
 
 
 def _table_grid(table: Tabular) -> tuple[Array, Array, Array]:
-    """Angles, values and mean cosines. The table's own grid is kept if RADMC-3D can use it."""
+    """A table's angles in degrees, values and mean cosines, on a grid that RADMC-3D can use.
+
+    The table's own angles are kept if they run from 0 to 180 degrees, and the trapezoid rule on
+    them gives the right mean cosine. Otherwise the table is interpolated to a finer grid.
+    """
     rows, mean_cos = complete_rows(table)
     degrees, phi = table.theta.value, table.phi.value
     usable = degrees.size >= 5 and degrees[0] == 0 and degrees[-1] == 180 and np.isfinite(phi).all()
@@ -49,21 +56,28 @@ def _table_grid(table: Tabular) -> tuple[Array, Array, Array]:
 
 
 def _opacity(given: u.Quantity | None, table: Tabular, name: str, kind: str, order: Array) -> Array:
-    """By ascending wavelength: the given values, which ``order`` sorts, or else the table's."""
+    """An opacity in cm2/g at each wavelength, in ascending order of wavelength.
+
+    It is ``given``, sorted by the indices ``order``. If none is given, it is the table's own.
+    """
     own = getattr(table, f"{kind}_cross_section", None)
     value = in_unit(table, own, OPACITY) if given is None else given
     if value is None or not getattr(value, "unit", u.one).is_equivalent(OPACITY):
         cause = ""
         if given is None and own is not None:
             cause = (
-                "; the table's cross sections lack a dust mass, for which each material needs a "
-                "density (a GrainModel takes one in population(density=), for phase_table)"
+                ". The table's cross sections lack a dust mass, so they cannot be converted to "
+                "cm2/g. Give the table a dust_mass. For computed grains, give each material a "
+                "density (for a GrainModel, pass its population(density=...) to phase_table)"
             )
-        raise u.UnitsError(f"a transfer code needs {name}, the {kind} opacity in cm2/g{cause}")
+        raise u.UnitsError(
+            f"a radiative transfer code needs {name}, the {kind} opacity in cm2/g{cause}"
+        )
     return cross_section(value, kind, np.sort(order) if given is None else order).value
 
 
 def _require_order(table: Exportable, *kappas: u.Quantity | None) -> None:
+    """Refuse arrays of opacities if they could be in either the original or the sorted order."""
     several = any(np.size(kappa) > 1 for kappa in kappas if kappa is not None)
     if (
         several
@@ -72,12 +86,12 @@ def _require_order(table: Exportable, *kappas: u.Quantity | None) -> None:
     ):
         raise ValueError(
             "the table has sorted the wavelengths that it was given, so the order of the "
-            "opacities is unclear; state it with wavelength="
+            "opacities is unclear. Give wavelength= too, in the same order as the opacities"
         )
 
 
-def _record(source: Exportable) -> dict[str, str]:
-    """What dust the source describes, for a file's header."""
+def _provenance(source: Exportable) -> dict[str, str]:
+    """The name, origin and credit of the source's dust, for the header of a file."""
     meta = dict(source.meta)
     if hasattr(source, "population"):  # a GrainModel
         meta = source._provenance() | meta
@@ -93,11 +107,14 @@ def transfer_dust(
     kappa_sca: u.Quantity | None,
     polarised: bool = True,
 ) -> Dust:
-    """What a transfer code is given, from the arguments of `write_radmc3d`."""
+    """Collect what a radiative transfer code needs, from the arguments of `write_radmc3d`."""
     table = as_table(source, wavelength)
     if wavelength is None:
         if table is None or table.wavelength is None:
-            raise ValueError("a file for a transfer code needs wavelengths")
+            raise ValueError(
+                "a file for a radiative transfer code needs wavelengths, but the source has none. "
+                "Give them with wavelength= (--wavelength)"
+            )
         _require_order(table, kappa_abs, kappa_sca)
         wavelength = table.wavelength
     microns = np.atleast_1d(as_wavelength(wavelength).value)
@@ -112,7 +129,7 @@ def transfer_dust(
     scattering = _opacity(kappa_sca, table, "kappa_sca", "scattering", order)
     matrix = on_angles(table.matrix, table.theta.value, degrees) if table and polarised else {}
     return Dust(
-        microns[order], degrees, phi, absorption, scattering, matrix, _record(source), mean_cos
+        microns[order], degrees, phi, absorption, scattering, matrix, _provenance(source), mean_cos
     )
 
 
@@ -130,45 +147,59 @@ def write_radmc3d(
     species_order: Sequence[PathLike] | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a ``dustkapscatmat_*.inp`` file for RADMC-3D. The files appear all or not at all.
+    """Write the opacities and the scattering matrix for the radiative transfer code RADMC-3D.
 
-    The header records what dust this is, from the source's ``meta``. Run the file with
-    ``scattering_mode_max = 5``, whether or not the source has polarisation.
+    Run RADMC-3D with ``scattering_mode_max = 5``, whether or not the source has polarisation. The
+    header of the file says what dust it holds, from the source's ``meta``. If writing fails, none
+    of the files is written. :doc:`/transfer` explains how to set up a run.
 
     Parameters
     ----------
     source : `DustModel`, `PhaseTable` or `PhaseFunction`
-        A model gets a grid that resolves it. A table keeps its grid where that serves.
+        The dust. With a formula such as a fitted TTU2, also give the wavelengths and the opacities.
+        A formula is tabulated on angles that resolve its peak. A table keeps its own angles if
+        RADMC-3D can integrate them accurately, and gets more otherwise.
     path : path
-        Where to write.
+        The file to write. RADMC-3D expects the name ``dustkapscatmat_NAME.inp``, where ``NAME`` is
+        your name for this dust species.
     wavelength : `~astropy.units.Quantity` or band names, optional
-        Those of the opacities and of a model's parameter values, in any order. For a dust model
-        or a table the default is its own, which ascend.
+        The wavelengths, in any order. The opacities that you give, and a formula's array
+        parameters, must be in the same order. The default is the source's own, in ascending order.
     kappa_abs, kappa_sca : `~astropy.units.Quantity`, optional
-        Opacities per mass of dust, one value or one per wavelength. The default is the source's.
+        The absorption and scattering opacities per mass of dust, in a unit such as cm2/g. Give one
+        value, or one for each wavelength. The default is the source's own opacities.
     comment : str, optional
-        Text for the header.
+        Text to add to the header.
     angular_grid : path, optional
-        Also write the angles as a ``scattering_angular_grid.inp``. Without that file RADMC-3D
-        scatters on an even grid, which misses a narrow peak.
+        Also write the angles to this file, which RADMC-3D reads as ``scattering_angular_grid.inp``.
+        Without that file, RADMC-3D uses evenly spaced angles, which miss a narrow peak.
     dustopac : path, optional
-        Also write a ``dustopac.inp`` that names this species.
-    other_species : list of paths
-        The existing opacity files of the run's other species. ``dustopac.inp`` lists them too,
-        and the angular grid resolves them.
+        Also write the list of dust species to this file, which RADMC-3D reads as ``dustopac.inp``.
+    other_species : list of paths, optional
+        The existing opacity files of the other dust species in the run. They are listed in
+        ``dustopac.inp`` too, and the angular grid is made fine enough for them.
     species_order : list of names or paths, optional
-        Every species, in the order of the densities in ``dust_density.inp``. By default those in
-        an existing ``dustopac.inp`` keep their order, new ``other_species`` follow, and this
-        species comes last if it is new.
-    overwrite : bool
-        Whether existing files may be replaced.
+        All species, in the order of their densities in ``dust_density.inp``. By default, the
+        species in an existing ``dustopac.inp`` keep their order. New ``other_species`` follow them,
+        and this species comes last if it is new.
+    overwrite : bool, optional
+        Whether existing files may be replaced. The default is False.
 
     Warns
     -----
     PhaseFunctionWarning
-        If the wavelengths are too few or too far apart for RADMC-3D; if any species needs the
-        angular grid; if the run mixes ``dustkappa`` and ``dustkapscatmat`` files; or if
-        ``dustopac.inp`` loses some of its species.
+        If the wavelengths are too few or too far apart for RADMC-3D; if a species needs the
+        angular grid; if the run mixes ``dustkappa`` and ``dustkapscatmat`` files; or if species are
+        dropped from an existing ``dustopac.inp``.
+
+    See Also
+    --------
+    write_dustkappa, write_hyperion, write_skirt, write_mcfost
+
+    Examples
+    --------
+    >>> from astropy_ttu2 import dust_model, write_radmc3d
+    >>> write_radmc3d(dust_model("MRN-Mie"), "dustkapscatmat_mrn.inp", dustopac="dustopac.inp")
     """
     dust = transfer_dust(source, wavelength, kappa_abs, kappa_sca)
     companions = Companions(angular_grid, dustopac, other_species, species_order)
@@ -188,10 +219,36 @@ def write_dustkappa(
     species_order: Sequence[PathLike] | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a ``dustkappa_*.inp`` file, with the arguments of `write_radmc3d`.
+    """Write the opacities and the mean cosine, without the phase function, for RADMC-3D.
 
-    It holds the opacities and the mean cosine, so RADMC-3D scatters by Henyey-Greenstein. On a 2-D
-    spherical grid it cannot make images so: use `write_radmc3d` there.
+    With this file, RADMC-3D uses the Henyey-Greenstein phase function. It cannot make images with
+    that function on a 2-D spherical grid, so use `write_radmc3d` for such a grid.
+
+    Parameters
+    ----------
+    source : `DustModel`, `PhaseTable` or `PhaseFunction`
+        The dust. With a formula such as a fitted TTU2, also give the wavelengths and the opacities.
+    path : path
+        The file to write. RADMC-3D expects the name ``dustkappa_NAME.inp``, where ``NAME`` is your
+        name for this dust species.
+    wavelength : `~astropy.units.Quantity` or band names, optional
+        The wavelengths, in any order. The opacities that you give, and a formula's array
+        parameters, must be in the same order. The default is the source's own, in ascending order.
+    kappa_abs, kappa_sca : `~astropy.units.Quantity`, optional
+        The absorption and scattering opacities per mass of dust, in a unit such as cm2/g. Give one
+        value, or one for each wavelength. The default is the source's own opacities.
+    comment : str, optional
+        Text to add to the header.
+    dustopac : path, optional
+        Also write the list of dust species to this file, which RADMC-3D reads as ``dustopac.inp``.
+    other_species, species_order : list, optional
+        The other species in that list, and the order of all species, as for `write_radmc3d`.
+    overwrite : bool, optional
+        Whether existing files may be replaced. The default is False.
+
+    See Also
+    --------
+    write_radmc3d, read_opacities
     """
     dust = transfer_dust(source, wavelength, kappa_abs, kappa_sca, polarised=False)
     companions = Companions(None, dustopac, other_species, species_order)
@@ -208,11 +265,49 @@ def write_hyperion(
     comment: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write the files for ``hyperion.dust.BHDust(prefix)``, with the arguments of `write_radmc3d`.
+    """Write the opacities and the scattering matrix for the radiative transfer code Hyperion.
 
-    They end in ``.wav``, ``.mu``, ``.alb``, ``.chi`` (per gram of dust), ``.f11``, ``.f12``,
-    ``.f33`` and ``.f34``, and appear all or not at all. The last three are zero if the source
-    has no polarisation.
+    Load the eight files with ``hyperion.dust.BHDust(prefix)``. If writing fails, none is written.
+
+    Parameters
+    ----------
+    source : `DustModel`, `PhaseTable` or `PhaseFunction`
+        The dust. With a formula such as a fitted TTU2, also give the wavelengths and the opacities.
+        It must have at least two wavelengths.
+    prefix : path
+        The name of the files, without their endings.
+    wavelength : `~astropy.units.Quantity` or band names, optional
+        The wavelengths, in any order. The opacities that you give, and a formula's array
+        parameters, must be in the same order. The default is the source's own, in ascending order.
+    kappa_abs, kappa_sca : `~astropy.units.Quantity`, optional
+        The absorption and scattering opacities per mass of dust, in a unit such as cm2/g. Give one
+        value, or one for each wavelength. The default is the source's own opacities.
+    comment : str, optional
+        Text to add to the header of each file.
+    overwrite : bool, optional
+        Whether existing files may be replaced. The default is False.
+
+    Warns
+    -----
+    PhaseFunctionWarning
+        If S22 differs from S11, or S44 from S33, by more than 1% of S11. Hyperion assumes that they
+        are equal, as they are for spheres.
+
+    See Also
+    --------
+    write_radmc3d, write_skirt
+
+    Notes
+    -----
+    The files end in ``.wav`` (wavelengths in microns), ``.mu`` (cosines of the scattering angles),
+    ``.alb`` (albedo), ``.chi`` (extinction in cm2 per gram of dust), and ``.f11``, ``.f12``,
+    ``.f33`` and ``.f34``. The last four hold the elements S11, S12, S33 and S34 of the scattering
+    matrix, in the signs of Bohren & Huffman (1983), scaled so that the mean of S11 over all
+    directions is 1.
+
+    A source with polarisation, such as any ``-Mie`` dust model, gives all four elements. A formula
+    such as TTU2 has no polarisation, and gives zeros for S12, S33 and S34. If a table has S12 but
+    lacks S33 or S34, the missing elements are written as zeros, with a warning.
     """
     write_bhdust(
         transfer_dust(source, wavelength, kappa_abs, kappa_sca), prefix, comment, overwrite
@@ -228,25 +323,32 @@ def write_legendre(
     comment: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write Legendre coefficients without the factor 2l + 1: DISORT's ``PMOM(0:order)``.
+    """Write the Legendre coefficients of a phase function, for a code such as DISORT.
 
-    Each row holds a wavelength in microns, if there are wavelengths, and then sigma_0 to
-    sigma_order. `numpy.loadtxt` reads the file.
+    Each line holds the wavelength in microns, if there is one, and then the coefficients sigma_0
+    to sigma_order. They do not include the factor 2l + 1, so they are DISORT's ``PMOM(0:order)``.
+    `numpy.loadtxt` and `PhaseTable.read` both read the file.
 
     Parameters
     ----------
     source : `DustModel`, `PhaseTable` or `PhaseFunction`
-        What to expand.
+        The phase function to expand in Legendre polynomials.
     path : path
-        Where to write. The file appears whole or not at all.
-    order : int
-        The highest degree. DISORT needs at least its number of streams.
+        The file to write. If writing fails, no partly written file is left.
+    order : int, optional
+        The degree l of the last coefficient. The default is 64. For DISORT it must be at least the
+        number of streams.
     wavelength : `~astropy.units.Quantity` or band names, optional
-        The wavelengths of a model's parameter values, or those to take from a table.
+        For a dust model or a table, the wavelengths to write; the default is all of its own. For a
+        formula with array parameters, the wavelength of each value.
     comment : str, optional
-        Text for the header.
-    overwrite : bool
-        Whether an existing file may be replaced.
+        Text to add to the header.
+    overwrite : bool, optional
+        Whether an existing file may be replaced. The default is False.
+
+    See Also
+    --------
+    PhaseFunction.legendre, PhaseTable.from_legendre
     """
     order = whole_number(order, "order")
     if (table := as_table(source, wavelength)) is not None:
@@ -256,7 +358,7 @@ def write_legendre(
     else:
         wavelength = row_wavelengths(source, wavelength)
         sigma = np.atleast_2d(source.legendre(order))
-    write_coefficients(path, sigma, wavelength, _record(source), comment, overwrite)
+    write_coefficients(path, sigma, wavelength, _provenance(source), comment, overwrite)
 
 
 def write_mcfost(
@@ -267,23 +369,24 @@ def write_mcfost(
     comment: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write the FITS image for MCFOST's ``-phase-function`` option.
+    """Write one phase function for the radiative transfer code MCFOST.
 
-    The file holds one phase function, in steps of 1 degree. It has no opacities and no
-    polarisation. See :doc:`/disks` for how to run it.
+    The file is the FITS image for MCFOST's option ``-phase-function``. It holds the phase function
+    in 1/sr, in steps of 1 degree. It has no opacities and no polarisation. :doc:`/disks` explains
+    how to run MCFOST with it.
 
     Parameters
     ----------
     source : `DustModel`, `PhaseTable` or `PhaseFunction`
         The phase function to write.
     path : path
-        Where to write. The file appears whole or not at all.
+        The file to write. If writing fails, no partly written file is left.
     wavelength : `~astropy.units.Quantity` or band name, optional
-        The wavelength to take from a source that has several.
+        The wavelength to write. It is required if the source has several.
     comment : str, optional
-        Text for the header.
-    overwrite : bool
-        Whether an existing file may be replaced.
+        Text to add to the header.
+    overwrite : bool, optional
+        Whether an existing file may be replaced. The default is False.
 
     Warns
     -----
@@ -300,7 +403,7 @@ def write_mcfost(
             f"a file for MCFOST holds one phase function, but the source has {len(phi)}; choose "
             "one wavelength"
         )
-    write_mcfost_image(path, phi[0], _record(source), comment, overwrite)
+    write_mcfost_image(path, phi[0], _provenance(source), comment, overwrite)
 
 
 def write_sampler(
@@ -313,11 +416,29 @@ def write_sampler(
     comment: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write `~astropy_ttu2.fast.scattering_table` as text, with the albedo and extinction.
+    """Write a text table from which your own Monte Carlo code can sample scattering angles.
 
-    The arguments are those of `write_radmc3d`, but the rows keep the order of ``wavelength``, and
-    what the source does not know is written as -1. The header says whether the cross section is
-    per H or per grain. The manual has readers in C and Fortran.
+    The file holds `~astropy_ttu2.fast.scattering_table`. For each wavelength it also gives the
+    albedo, the extinction opacity in cm2/g, the extinction cross section in cm2, and the mean
+    cosine. An unknown value is written as -1. The header says whether the cross section is per
+    hydrogen atom or per grain. :doc:`/sampling` gives the layout, and readers in C and Fortran.
+
+    Parameters
+    ----------
+    source : `DustModel`, `PhaseTable` or `PhaseFunction`
+        The phase function to write.
+    path : path
+        The file to write. If writing fails, no partly written file is left.
+    wavelength : `~astropy.units.Quantity` or band names, optional
+        The wavelengths, which are written in the order that you give. The default is the source's
+        own, if it has any.
+    kappa_abs, kappa_sca : `~astropy.units.Quantity`, optional
+        The absorption and scattering opacities per mass of dust, in a unit such as cm2/g. Give one
+        value, or one for each wavelength. The default is the source's own opacities.
+    comment : str, optional
+        Text to add to the header.
+    overwrite : bool, optional
+        Whether an existing file may be replaced. The default is False.
     """
     if not hasattr(source, "_as_rows"):
         raise ValueError(f"expected a phase function, a PhaseTable or a dust model, got {source!r}")
@@ -325,8 +446,12 @@ def write_sampler(
         _require_order(source, kappa_abs, kappa_sca)
     model, waves = source._as_rows(wavelength)
     table = model._piecewise(waves)
-    heads, rows = np.full((len(table), 5), np.nan), np.arange(len(table))
-    heads[:, 0], heads[:, 4] = np.nan if waves is None else waves.value, np.ravel(model.mean_cos)
+    summary, rows = np.full((len(table), 5), np.nan), np.arange(len(table))
+    # The columns are wavelength, albedo, extinction per gram, extinction in cm2, and mean cosine.
+    summary[:, 0], summary[:, 4] = (
+        np.nan if waves is None else waves.value,
+        np.ravel(model.mean_cos),
+    )
     own: Any = getattr(source, "_table", source)
     known = (
         getattr(own, "scattering_cross_section", None) is not None
@@ -346,15 +471,15 @@ def write_sampler(
         extinction = (columns["kappa_abs"] + columns["kappa_sca"]).value
         columns["albedo"] = columns["kappa_sca"].value / np.maximum(extinction, TINY)
     if "kappa_abs" in columns:
-        heads[:, 2] = (columns["kappa_abs"] + columns["kappa_sca"]).value
-    heads[:, 1] = columns.get("albedo", np.nan)
-    heads[:, 3] = np.asarray(columns.get("extinction_cross_section", np.nan))
+        summary[:, 2] = (columns["kappa_abs"] + columns["kappa_sca"]).value
+    summary[:, 1] = columns.get("albedo", np.nan)
+    summary[:, 3] = np.asarray(columns.get("extinction_cross_section", np.nan))
     per = own.cross_sections_per if known else None
-    write_piecewise(path, table, heads, per, _record(source), comment, overwrite)
+    write_piecewise(path, table, summary, per, _provenance(source), comment, overwrite)
 
 
 def _write_ecsv(table: Tabular, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write our own ECSV, which keeps everything that the table holds."""
+    """Write this package's ECSV format, which keeps everything that the table holds."""
     contents = Contents(
         **{name: x for name, x in vars(table).items() if name in Contents.__annotations__}
     )

@@ -8,7 +8,8 @@ from ._tabulate import Tabular
 
 
 def long_table(table: Tabular) -> QTable:
-    """Each entry below has one value, one for each wavelength, or one for each point."""
+    """Build the result of `PhaseTable.to_table`."""
+    # Each entry has one value, one for each wavelength, or one for each wavelength and angle.
     columns = {"wavelength": table.wavelength, "theta": table.theta[None], "phi": table.phi}
     if table.error_sides is None:
         columns["error"] = table.error

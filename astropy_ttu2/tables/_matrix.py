@@ -1,4 +1,7 @@
-"""The other elements of the scattering matrix, as ratios to S11 by name."""
+"""The elements of the scattering matrix (Mueller matrix) other than S11, the phase function.
+
+They are stored as a dict from a name, such as "S12", to the array of that element divided by S11.
+"""
 
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -18,14 +21,16 @@ def checked_matrix(
     matrix: Mapping[str, Numbers] | None,
     matrix_error: Mapping[str, Numbers] | None,
 ) -> tuple[Matrix, Matrix]:
-    """The ratios and their errors, each of the table's shape."""
+    """Check the arguments of PhaseTable, and return the ratios and their errors in its shape."""
     given, errors = dict(matrix or {}), dict(matrix_error or {})
     if polarisation is not None and "S12" in given:
         raise ValueError("give polarisation or matrix['S12'], not both: each is minus the other")
     given |= {} if polarisation is None else {"S12": polarisation}
     errors |= {} if polarisation_error is None else {"S12": polarisation_error}
     if unknown := given.keys() - ELEMENTS:
-        raise ValueError(f"a matrix holds {', '.join(ELEMENTS)}, not {sorted(unknown)}")
+        raise ValueError(
+            f"the keys of matrix must be among {', '.join(ELEMENTS)}, got {sorted(unknown)}"
+        )
     if alone := errors.keys() - given.keys():
         raise ValueError(f"there are errors but no values for {sorted(alone)}")
     ratios: Matrix = {}
@@ -42,29 +47,38 @@ def checked_matrix(
 
 
 def between_rows(matrix: Matrix, grid: Array, microns: Array) -> Matrix:
-    """Linear in ln(wavelength): a mean of two matrices that light can have is one too."""
+    """Interpolate from the wavelengths ``grid`` to ``microns``, linearly in the logarithm.
+
+    A weighted mean of two physically realisable scattering matrices is also physically realisable.
+    """
     lower, upper, position = bracket(grid, microns, "the table")
     w = position[:, None]
     return {name: (1 - w) * x[lower] + w * x[upper] for name, x in matrix.items()}
 
 
 def on_angles(matrix: Matrix, own: Array, degrees: Array) -> Matrix:
-    """For a transfer code: the elements that span the sphere, on its grid and without gaps."""
+    """Interpolate the ratios from the angles ``own`` to ``degrees``, for a radiative transfer code.
+
+    An element that does not cover all scattering angles is left out. Without S12, all are left out.
+    """
     found = {}
     for name, rows in matrix.items():
         known = ~np.isnan(rows)
         if not all(spans_sphere(np.radians(own[k])) for k in np.unique(known, axis=0)):
-            warn(f"{name} does not span the sphere at every wavelength, and is left out")
+            warn(
+                f"the matrix element {name} does not cover all scattering angles (0 to 180 "
+                "degrees) at every wavelength, so it is left out of the file"
+            )
             continue
         found[name] = np.array(
             [np.interp(degrees, own[k], row[k]) for row, k in zip(rows, known, strict=True)]
         )
-        if name in ("S12", "S34"):  # by symmetry, at the poles that the table does not reach
+        if name in ("S12", "S34"):  # By symmetry these are zero at 0 and 180 degrees.
             found[name][:, 0] *= known[:, 0] & (own[0] == 0)
             found[name][:, -1] *= known[:, -1] & (own[-1] == 180)
     if "S12" in found and (lacking := [name for name in ("S33", "S34") if name not in found]):
         warn(
-            f"the source has no {' or '.join(lacking)}; zero is written, so only light that "
-            "scatters once is polarised correctly"
+            f"the source has no {' or '.join(lacking)} in its scattering matrix, so zeros are "
+            "written instead. The polarisation will be right only for light that scatters once"
         )
     return found if "S12" in found else {}

@@ -9,19 +9,21 @@ from ..kernels import TINY
 from ..units import as_wavelength
 from ._tabulate import Tabular
 
-_EXACT = 4096  # wavelengths, beyond which the mean cosine is interpolated between as many
+#: For more wavelengths than this, the mean cosine is computed at this many and interpolated.
+_MAX_INTEGRALS = 4096
 
 
 def _mean_cos(table: Tabular, microns: Array) -> Array:
+    """The mean cosine of the table at each of these wavelengths, in their order."""
     nodes = np.unique(microns)
-    if nodes.size > _EXACT:
+    if nodes.size > _MAX_INTEGRALS:
         own = np.clip(table.wavelength.value, nodes[0], nodes[-1])
-        nodes = np.union1d(np.geomspace(nodes[0], nodes[-1], _EXACT), own)
+        nodes = np.union1d(np.geomspace(nodes[0], nodes[-1], _MAX_INTEGRALS), own)
     return np.interp(np.log(microns), np.log(nodes), table.at(nodes * u.um).mean_cos)
 
 
 def in_unit(table: Tabular, value: u.Quantity | None, unit: u.UnitBase) -> u.Quantity | None:
-    """One of the table's cross sections as an area or per mass, if it can be had so."""
+    """Convert a cross section between cm2 and cm2/g. None if that needs an unknown dust mass."""
     if value is None or value.unit == unit:
         return value
     if table.dust_mass is None:
@@ -30,6 +32,7 @@ def in_unit(table: Tabular, value: u.Quantity | None, unit: u.UnitBase) -> u.Qua
 
 
 def opacity_table(table: Tabular, wavelength: WavelengthLike | None) -> QTable:
+    """Build the result of `PhaseTable.opacities`."""
     given = table.scattering_cross_section, table.absorption_cross_section
     if all(value is None for value in given):
         raise ValueError("the table has no cross sections, so it has no opacities")

@@ -1,4 +1,4 @@
-"""Opacities from a file."""
+"""Read opacities from a file."""
 
 from typing import Any
 
@@ -12,19 +12,21 @@ from .._lib import OPACITY, PathLike
 from .._sheets import Source
 from ._table import PhaseTable
 
+#: The formats that hold a phase function too, and are therefore read as a PhaseTable.
 _WITH_PHASE_FUNCTION = ("ecsv", "radmc3d", "hyperion", "sampler")
 _COLUMNS = ("wavelength", "kappa_abs", "kappa_sca", "mean_cos")
 
 
 def read_opacities(path: PathLike | Table, **options: Any) -> QTable:
-    """Read opacities per gram of dust against wavelength.
+    """Read the absorption and scattering opacities of dust, as a function of wavelength.
 
     Parameters
     ----------
     path : path or `~astropy.table.Table`
         A RADMC-3D ``dustkappa`` file, one of Draine's ``kext_albedo`` files, a file for SKIRT, or
         any table with a wavelength and two of ``kappa_abs``, ``kappa_sca``, ``kappa_ext`` and
-        ``albedo``. A file that holds a phase function beside its opacities serves too.
+        ``albedo``. The three kappas are the absorption, scattering and extinction opacities per
+        mass of dust. A file that holds a phase function as well as opacities is also accepted.
     **options
         Needed only where the file is ambiguous: ``headings``, ``wavelength_column``,
         ``wavelength_unit``, ``decimal``, ``block``, ``hdu`` and ``sheet``, as in `PhaseTable.read`.
@@ -32,11 +34,18 @@ def read_opacities(path: PathLike | Table, **options: Any) -> QTable:
     Returns
     -------
     `~astropy.table.QTable`
-        ``wavelength`` in ascending microns, ``kappa_abs`` and ``kappa_sca`` in cm2/g, and
-        ``mean_cos`` if the file gives it. ``meta["reading"]`` says how the file was understood.
+        The columns are ``wavelength`` in microns, in ascending order; ``kappa_abs`` and
+        ``kappa_sca`` in cm2 per gram of dust; and ``mean_cos`` if the file gives the mean cosine.
+        ``meta["reading"]`` says how the file was interpreted.
+
+    See Also
+    --------
+    PhaseTable.opacities, DustModel.opacities
 
     Examples
     --------
+    This file has no headings, so ``headings`` gives the meaning and the unit of each column.
+
     >>> from pathlib import Path
     >>> from astropy_ttu2 import read_opacities
     >>> _ = Path("dust.txt").write_text("0.5 600 0.5\\n1.0 300 0.4\\n")
@@ -50,7 +59,9 @@ def read_opacities(path: PathLike | Table, **options: Any) -> QTable:
         with source.blamed():
             known = table.opacities()
         if not set(_COLUMNS[:3]) <= set(known.colnames):
-            raise source.error("the file has no opacities per mass against wavelength")
+            raise source.error(
+                "the file has no opacities per mass of dust (cm2/g) as a function of wavelength"
+            )
         return QTable({x: known[x] for x in _COLUMNS if x in known.colnames}, meta=table.meta)
     account = Account(source, "table")
     require_kind("opacities", source, **options)

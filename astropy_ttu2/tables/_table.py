@@ -1,4 +1,4 @@
-"""PhaseTable: phase functions on a grid of angles and wavelengths."""
+"""The class PhaseTable: phase functions on a grid of scattering angles and wavelengths."""
 
 import copy
 from collections.abc import Mapping
@@ -19,7 +19,6 @@ from .._lib import (
     Array,
     Numbers,
     WavelengthLike,
-    bracket,
     interpolate,
     phase_values,
     positive,
@@ -38,72 +37,110 @@ from ._long import long_table
 from ._many import many_rows
 from ._matrix import between_rows, checked_matrix
 from ._measurements import limits, measurements
+from ._no_light import (
+    NO_PHASE_FUNCTION,
+    at_wavelengths,
+    describe_no_light,
+    has_no_light,
+    interpolate_phi,
+    require_light,
+)
 from ._opacities import opacity_table
 from ._tabulate import tabulate
 
-_STATED_TOLERANCE = 0.005
-_NO_PHASE_FUNCTION = (
-    "so it has no phase function there, nor up to the neighbouring wavelengths; choose others with "
-    "at() or --wavelength"
-)
+#: A file gets a warning if its stated mean cosine differs from that of its values by more.
+_MEAN_COS_TOLERANCE = 0.005
 
 
 class PhaseTable:
     """Phase functions on a grid of scattering angles, at one or many wavelengths.
 
-    Both axes are sorted. If the angles of every row span the sphere, each row is scaled, with its
-    errors, to integrate to 1. Otherwise all rows keep their values and their unit, so that they
-    stay on one scale. Polarised intensity from a file is never scaled.
+    A table holds measured or computed values, and optionally their errors, the polarisation and
+    the cross sections of the dust. Make one from arrays, from a file with `read`, or from a model
+    with `from_model`. Each row of ``phi`` is one wavelength, and each column is one angle. The
+    angles and the wavelengths are sorted into ascending order.
+
+    If the data cover all scattering angles (0 to 180 degrees) at every wavelength, each row is
+    normalised: its values and errors are scaled so that its integral over all directions is 1.
+    Otherwise all rows keep their values and their unit, so that they can still be compared.
+    Polarised intensity from a file is never normalised.
 
     Parameters
     ----------
-    theta : angle array
-        Distinct scattering angles from 0 to 180 degrees.
+    theta : `~astropy.units.Quantity` or array
+        Two or more distinct scattering angles, from 0 to 180 degrees. Numbers without a unit are
+        in radians.
     phi : array or `~astropy.units.Quantity`
-        Shape (angles,) or (wavelengths, angles), in any unit. A masked value is a gap. Negative
-        values and NaN are accepted only in measurements, that is, together with ``error``.
+        The phase function, or any quantity that is proportional to it, in any unit. The shape is
+        (angles,) or (wavelengths, angles). Mask a value to mark it as missing. Negative values and
+        NaN are accepted only in measurements, that is, if you also give ``error``.
     wavelength : `~astropy.units.Quantity` or band names, optional
-        One for each row. A single row needs none.
+        The wavelength of each row of ``phi``, in any spectral unit. A single row needs none.
     error : array or `~astropy.units.Quantity`, optional
-        Standard errors of ``phi``. With one more axis in front, of length 2, those below and above.
+        The standard errors of ``phi``, by default in its unit. For asymmetric errors, add a first
+        axis of length 2, which holds the errors below and above.
     scattering_cross_section, absorption_cross_section : `~astropy.units.Quantity`, optional
-        One value for each wavelength: an area (per grain or per H), or an area per mass.
+        One value for each wavelength. The unit is an area (per grain or per hydrogen atom), or an
+        area per mass of dust.
     cross_sections_per : {"H", "grain", "gram"}, optional
-        What the cross sections belong to: the dust of one hydrogen nucleon, one average grain, or
-        one gram of dust. Cross sections in cm2/g are always per gram.
+        Whether the cross sections are per hydrogen atom, for one average grain, or per gram of
+        dust. An area per mass is always per gram. For an area, the default is "not known".
     dust_mass : `~astropy.units.Quantity`, optional
-        Of the grains that cross sections in cm2 belong to. It gives opacities per mass.
-    polarisation, polarisation_error : array, optional
-        The degree of polarisation -S12/S11 and its standard error, shaped like ``phi``, with NaN in
-        gaps. A value beyond 1 by more than its error is refused; percentages need their unit.
-    matrix, matrix_error : dict, optional
-        The same for any of ``"S12"``, ``"S22"``, ``"S33"``, ``"S34"`` and ``"S44"``, each divided
-        by S11, in the signs of Bohren & Huffman (1983).
+        The mass of dust per hydrogen atom or per grain, like the cross sections. It converts cross
+        sections in cm2 to opacities in cm2/g, and back.
+    polarisation, polarisation_error : array or `~astropy.units.Quantity`, optional
+        The degree of polarisation, -S12/S11, and its standard error. They have the shape of
+        ``phi``, with NaN where a value is missing. Give fractions, or percentages with the unit
+        ``u.percent``. A value whose size exceeds 1 by more than its error is refused.
+    matrix, matrix_error : dict of arrays, optional
+        Elements of the scattering matrix (Mueller matrix), each divided by S11, and their standard
+        errors. The keys are any of ``"S12"``, ``"S22"``, ``"S33"``, ``"S34"`` and ``"S44"``. The
+        arrays are like ``polarisation``, and the signs are those of Bohren & Huffman (1983).
     meta : dict, optional
-        Provenance, kept in ECSV files.
+        Any notes, such as where the data came from. They are saved in ECSV files.
 
     Attributes
     ----------
     theta : `~astropy.units.Quantity`
-        In degrees.
+        The scattering angles, in degrees.
     wavelength : `~astropy.units.Quantity` or None
-        In microns.
-    phi, error : `~astropy.units.Quantity`
-        Always of shape (wavelengths, angles), with NaN in gaps. ``error`` may be None. It is the
-        mean of two-sided errors.
+        The wavelengths, in microns.
+    phi : `~astropy.units.Quantity`
+        The values, in 1/sr if they were normalised. The shape is always (wavelengths, angles), even
+        for one wavelength. Missing values are NaN.
+    error : `~astropy.units.Quantity` or None
+        The standard errors, like ``phi``. For asymmetric errors, it is the mean of the two sides.
     error_sides : `~astropy.units.Quantity` or None
-        Two-sided errors, below and above, of shape (2, wavelengths, angles).
+        Asymmetric errors, below and above, with the shape (2, wavelengths, angles).
     scattering_cross_section, absorption_cross_section : `~astropy.units.Quantity` or None
-        In cm2 or cm2/g.
+        One value for each wavelength, in cm2 or cm2/g.
     cross_sections_per : str or None
-        ``"H"``, ``"grain"`` or ``"gram"``. None if that is not known.
+        ``"H"``, ``"grain"`` or ``"gram"``, or None if that is not known.
     dust_mass : `~astropy.units.Quantity` or None
-        In grams.
-    matrix, matrix_error : dict
-        The elements that are known, and their errors where those are.
+        The mass of dust per hydrogen atom or per grain, in grams.
+    matrix, matrix_error : dict of arrays
+        The known elements of the scattering matrix, divided by S11, and their known errors.
+    meta : dict
+        The notes. After `read`, ``meta["reading"]`` says how the file was interpreted.
     input_order : array or None
-        Each row's place among the distinct wavelengths as you gave them, so ``mine[input_order]``
-        puts your own values in the table's order. None if that is not known.
+        For each row, the position of its wavelength among the distinct wavelengths that you gave.
+        If your array ``x`` has one value for each of those, ``x[input_order]`` is in the table's
+        order. It is None if the order is not known.
+
+    See Also
+    --------
+    fit, fit_table : Fit a model to one wavelength of a table, or to each wavelength.
+    register_dust_model : Use a table as a dust model.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astropy_ttu2 import PhaseTable
+    >>> table = PhaseTable([30, 60, 90] * u.deg, [9.0, 4.0, 2.0] * u.mJy, 1.6 * u.um)
+    >>> table
+    <PhaseTable: 3 angles from 30 to 90 deg at 1.6 um>
+    >>> table.phi  # not normalised, because the angles do not cover 0 to 180 degrees
+    <Quantity [[9., 4., 2.]] mJy>
     """
 
     def __init__(
@@ -154,7 +191,8 @@ class PhaseTable:
             )
         )
 
-        # A fit needs these two to bring a covariance matrix onto the scale of the stored values.
+        # Keep the original unit, and the factor by which each row is multiplied. A fit needs them
+        # to scale a covariance matrix that was given for the original values.
         self._given_unit = given = split_unit(phi)[1]
         self._scale = np.full(len(values), 1.0 if given is None else given.to(unit))
         integrals = integrate(self._theta_rad, values)
@@ -172,21 +210,38 @@ class PhaseTable:
 
     @property
     def polarisation(self) -> Array | None:
-        """-S12/S11, shaped like ``phi``, or None. Rayleigh's is +1 at 90 degrees."""
+        """The degree of polarisation, -S12/S11, or None if the table has none.
+
+        It has the shape of ``phi``. For Rayleigh scattering it is +1 at 90 degrees.
+        """
         return 0.0 - self.matrix["S12"] if "S12" in self.matrix else None
 
     @property
     def polarisation_error(self) -> Array | None:
-        """The standard error of `polarisation`, or None."""
+        """The standard error of `polarisation`, with the same shape, or None if it is unknown."""
         return self.matrix_error.get("S12")
 
     def largest_polarisation(
         self, wavelength: WavelengthLike | None = None
     ) -> tuple[Array, u.Quantity]:
-        """The polarisation furthest from zero and its angle: for each row, or each wavelength."""
+        """Find the strongest degree of polarisation at each wavelength, and its angle.
+
+        Parameters
+        ----------
+        wavelength : `~astropy.units.Quantity` or band names, optional
+            The wavelengths, in any order. The default is the table's own.
+
+        Returns
+        -------
+        polarisation : array
+            For each wavelength, the value that is furthest from zero, with its sign. Only the
+            table's own angles are searched.
+        theta : `~astropy.units.Quantity`
+            The scattering angle of each value, in degrees.
+        """
         if (rows := self.polarisation) is None:
             raise ValueError("the table has no polarisation")
-        if wavelength is None and (no_light := self._no_light()):
+        if wavelength is None and (no_light := describe_no_light(self)):
             warn(f"{no_light}, so its polarisation there may be NaN")
         if wavelength is not None:
             microns = as_wavelength(wavelength).value.ravel()
@@ -197,11 +252,12 @@ class PhaseTable:
 
     _measurements, _limits = measurements, limits
 
-    def _doubt_total(self) -> None:
-        if (held := self.meta.get("values")) in POLARISED_VALUES:
+    def _warn_if_polarised(self) -> None:
+        """Warn if the values, which are about to be used as a phase function, are polarised."""
+        if (quantity := self.meta.get("values")) in POLARISED_VALUES:
             warn(
-                f"these values are a {held}, and no phase function; fit them with a polarisation "
-                "model, such as TTU2() * RayleighPolarisation()"
+                f"these values are a {quantity}, not a phase function. Fit them with a model that "
+                "includes the polarisation, such as TTU2() * RayleighPolarisation()"
             )
 
     @property
@@ -212,39 +268,8 @@ class PhaseTable:
         return integrate(self._theta_rad, self.phi.value)
 
     def _where(self, rows: Array) -> str:
-        """Words for the rows that a mask selects."""
-        return "" if self.wavelength is None else _at(self.wavelength.value[rows])
-
-    def _no_light(self, microns: Array | None = None) -> str:
-        """Words for the rows that are all zeros or gaps, or "" if there are none.
-
-        With ``microns``, only the rows that give the values at those wavelengths count.
-        """
-        dark = _is_dark(self.phi.value)
-        if self.wavelength is None or not dark.any():  # A table's only row always has light.
-            return ""
-        if microns is not None:
-            lower, upper, _ = bracket(self.wavelength.value, microns, "the table")
-            dark &= np.isin(np.arange(len(self)), [lower, upper])
-        if not dark.any():
-            return ""
-        return f"the table has no scattered light{self._where(dark)}"
-
-    def _require_light(self, microns: Array | None = None) -> None:
-        if no_light := self._no_light(microns):
-            raise ValueError(f"{no_light}, {_NO_PHASE_FUNCTION}")
-
-    def _phi_at(self, microns: Array) -> u.Quantity:
-        """Whatever would be taken from a row without light is a gap."""
-        phi = self._between_rows(self.phi, microns)
-        if no_light := self._no_light(microns):
-            lower, upper, _ = bracket(cast(u.Quantity, self.wavelength).value, microns, "the table")
-            unknown = _is_dark(self.phi.value)[[lower, upper]].any(axis=0)
-            if unknown.all():
-                raise ValueError(f"{no_light}, {_NO_PHASE_FUNCTION}")
-            warn(f"{no_light}, so the result has only gaps{_at(microns[unknown])}")
-            phi[unknown] = np.nan
-        return phi
+        """Text such as " at 0.55 um" that names the selected rows in a message."""
+        return "" if self.wavelength is None else at_wavelengths(self.wavelength.value[rows])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The oldest pickles say only whether the wavelengths were given out of order.
@@ -268,54 +293,84 @@ class PhaseTable:
         )
 
     def copy(self) -> Self:
-        """An independent copy."""
+        """Return a copy of the table that shares no data with the original."""
         return copy.deepcopy(self)
 
     @property
     def spans_sphere(self) -> bool:
-        """Whether every row could be normalised, as `Tabulated` and `mean_cos` require."""
+        """Whether the data cover all scattering angles (0 to 180 degrees) at every wavelength.
+
+        `mean_cos` and `phase_function` need such data. The angles may stop short of each end by
+        half a degree, or by one step of up to 2.5 degrees. They must have no hole, which is a step
+        of over 30 degrees that is more than four times the steps beside it.
+        """
         return bool(np.isfinite(self._integrals().total).all())
 
     @property
     def mean_cos(self) -> Array:
-        """The mean cosine at each wavelength. Warns where the grid does not resolve the peak."""
-        self._doubt_total()
-        self._require_light()
+        """The mean cosine of the scattering angle (the asymmetry parameter) at each wavelength.
+
+        The data must cover all scattering angles: see `spans_sphere`. There is a warning if the
+        angles are too far apart to resolve the peak of the phase function.
+        """
+        self._warn_if_polarised()
+        require_light(self)
         integrals = self._integrals()
         if np.isnan(integrals.total).any():
             raise ValueError(
-                f"the data do not span the sphere{self._where(np.isnan(integrals.total))}, so they "
-                "have no mean cosine; fit a model and take its mean_cos"
+                "the data do not cover all scattering angles (0 to 180 degrees)"
+                f"{self._where(np.isnan(integrals.total))}, so they have no mean cosine. Fit a "
+                "model to them, and use the model's mean_cos"
             )
         if integrals.unresolved.any():
             warn(
                 f"the angle grid does not resolve the peak{self._where(integrals.unresolved)}, so "
-                "the normalisation and the mean cosine are uncertain there"
+                "the normalisation and the mean cosine are uncertain there. Use more closely "
+                "spaced angles near the peak if you can"
             )
         return integrals.mean_cos
 
     def _between_rows(self, values: Any, microns: Array) -> Any:
-        """Any per-wavelength Quantity of this table, at other wavelengths."""
+        """Interpolate a Quantity with one entry for each row to these wavelengths. None stays."""
         if self.wavelength is None:
-            raise ValueError("this table has no wavelengths to choose from")
+            raise ValueError(
+                "this table has no wavelengths, so it cannot be interpolated to one. Leave out the "
+                "wavelength, or state the table's wavelength when you make or read it"
+            )
         if values is None:
             return None
         return interpolate(self.wavelength.value, values.value, microns, "the table") * values.unit
 
     def at(self, wavelengths: WavelengthLike) -> Self:
-        """The table at other wavelengths, which come out ascending and without repeats.
+        """Interpolate the table to other wavelengths.
 
-        Values follow a power law between the rows, and the matrix a straight line in the logarithm
-        of the wavelength. There is no extrapolation. As in any table, the rows are normalised if
-        all of them span the sphere, even if other rows of this table do not. A row with no
-        scattered light cannot be interpolated: wavelengths at or beside one become gaps, with a
-        warning, and it is an error if no others are left.
+        Parameters
+        ----------
+        wavelengths : `~astropy.units.Quantity` or band names
+            One or more wavelengths within the range of the table. There is no extrapolation.
+
+        Returns
+        -------
+        `PhaseTable`
+            A new table, whose wavelengths are in ascending order and without repeats. It is
+            normalised if it covers all scattering angles at each of its own wavelengths, even if
+            the original table does not.
+
+        Notes
+        -----
+        Values, errors and cross sections are interpolated as power laws of the wavelength, or
+        linearly where they are not positive. The elements of ``matrix`` are interpolated linearly
+        in the logarithm of the wavelength.
+
+        If the table has no scattered light at a wavelength, nothing can be interpolated between
+        that wavelength and its neighbours. The result is NaN there, with a warning. If that applies
+        to every wavelength that you ask for, it is an error.
         """
         microns, first = np.unique(as_wavelength(wavelengths).value, return_index=True)
         require_memory(
             80.0 * microns.size * self.theta.size, f"a table of {microns.size} wavelengths"
         )
-        phi = self._phi_at(microns)
+        phi = interpolate_phi(self, microns)
         errors = self.error if self.error_sides is None else self.error_sides.swapaxes(0, 1)
         table = type(self)(
             self.theta,
@@ -340,52 +395,91 @@ class PhaseTable:
         return table
 
     def opacities(self, wavelength: WavelengthLike | None = None) -> QTable:
-        """What a transfer code needs, at the table's wavelengths or at others in the order given.
+        """Return the cross sections, albedo, mean cosine and opacities against wavelength.
+
+        Parameters
+        ----------
+        wavelength : `~astropy.units.Quantity` or band names, optional
+            The wavelengths, which keep the order that you give. The default is the table's own.
 
         Returns
         -------
         `~astropy.table.QTable`
-            ``wavelength``, and as many of these as the table can give:
-            ``extinction_cross_section``, ``scattering_cross_section`` and
-            ``absorption_cross_section`` in cm2, ``albedo``, ``mean_cos``, and ``kappa_abs`` and
-            ``kappa_sca`` in cm2 per gram of dust.
+            One row for each wavelength. Of these columns, it has those that the table can give:
+
+            - ``wavelength``, in microns;
+            - ``extinction_cross_section``, ``scattering_cross_section`` and
+              ``absorption_cross_section``, in cm2 per hydrogen atom or per grain, as
+              ``meta["cross_sections_per"]`` says;
+            - ``albedo`` (scattering divided by extinction) and ``mean_cos``;
+            - ``kappa_abs`` and ``kappa_sca``, the absorption and scattering opacities in cm2 per
+              gram of dust.
+
+        Raises
+        ------
+        ValueError
+            If the table has no cross sections.
         """
         microns = None if wavelength is None else as_wavelength(wavelength).value.ravel()
-        if no_light := self._no_light(microns):
+        if no_light := describe_no_light(self, microns):
             warn(f"{no_light}, so the opacities come without a mean cosine")
-        elif wavelength is not None and self._no_light():  # The rows that are needed have one.
+        elif wavelength is not None and describe_no_light(self):
+            # Other rows have no light. Leave them out, so that there is a mean cosine.
             return opacity_table(self.at(wavelength), wavelength)
         return opacity_table(self, wavelength)
 
     def phase_function(self, wavelength: WavelengthLike | None = None) -> Tabulated:
-        """The `Tabulated` model at a wavelength. A table of one row needs no argument.
+        """Return the tabulated values as a model that you can evaluate at any angle, or sample.
 
-        Many wavelengths give a model of their shape, which broadcasts as array parameters do.
+        The data must cover all scattering angles: see `spans_sphere`.
+
+        Parameters
+        ----------
+        wavelength : `~astropy.units.Quantity` or band names, optional
+            One or more wavelengths within the table's range. A table of one wavelength needs none.
+
+        Returns
+        -------
+        `Tabulated`
+            The normalised phase function. An array of wavelengths gives one model of that shape,
+            which broadcasts like a model with array parameters.
         """
-        self._doubt_total()
+        self._warn_if_polarised()
         if wavelength is not None:
-            self._require_light(as_wavelength(wavelength).value.ravel())
+            require_light(self, as_wavelength(wavelength).value.ravel())
         if wavelength is not None and (waves := as_wavelength(wavelength)).size != 1:
             model = many_rows(self, waves.value)
             model.meta.update(record_of(self.meta))
             return model
         table = self if wavelength is None else self.at(wavelength)
         if len(table) != 1:
-            raise ValueError(f"the table has {len(table)} rows: name one wavelength, or several")
+            raise ValueError(
+                f"the table has {len(table)} wavelengths. Give one wavelength, or several, as in "
+                "phase_function(table.wavelength[0])"
+            )
         known = ~np.isnan(table.phi[0])
         return Tabulated(table.theta[known], table.phi[0, known], meta=record_of(self.meta))
 
     def _as_rows(self, wavelength: WavelengthLike | None) -> tuple[Tabulated, u.Quantity | None]:
+        """One model for all these wavelengths (by default the table's), and the wavelengths."""
         waves = self.wavelength if wavelength is None else as_wavelength(wavelength).ravel()
         return self.phase_function(None if self.wavelength is None else waves), waves
 
     def to_table(self) -> QTable:
-        """A `~astropy.table.QTable` with one row for each wavelength and angle.
+        """Convert to an ordinary astropy table, for example to write it as CSV or FITS.
 
-        `read` gives the table back from it, also through ECSV or FITS, except for its ``meta``.
-        CSV holds no units, so a file of that kind must be told them again.
-        What holds for the whole table is repeated in each row: ``cross_sections_per``,
-        ``dust_mass``, and ``values``, which says so if ``phi`` is not a total intensity.
+        Returns
+        -------
+        `~astropy.table.QTable`
+            One row for each pair of a wavelength and an angle. The columns are ``theta`` in
+            degrees, ``phi``, and whatever else the table has, such as ``wavelength`` and ``error``.
+            Facts about the whole table are repeated in every row. These are ``cross_sections_per``,
+            ``dust_mass``, and ``values``, which names the quantity if it is not a total intensity.
+
+        Notes
+        -----
+        `read` turns the result back into a `PhaseTable`, also from an ECSV or FITS file, but
+        ``meta`` is lost. A CSV file stores no units, so give them with ``headings=`` to `read`.
         """
         return long_table(self)
 
@@ -396,22 +490,36 @@ class PhaseTable:
         wavelength: WavelengthLike | None = None,
         theta: AngleLike | None = None,
     ) -> Self:
-        """Tabulate a model.
+        """Make a table from the values of a model.
 
         Parameters
         ----------
         model : `PhaseFunction`
-            With scalar parameters, or with one value for each wavelength.
+            The model. Each parameter is one number, or has one value for each wavelength.
         wavelength : `~astropy.units.Quantity` or band names, optional
-            Labels the rows.
-        theta : angle array, optional
-            The default is every degree, refined until the trapezoid rule is good to 5e-5.
+            The wavelength of each row. It is required if the parameters are arrays.
+        theta : `~astropy.units.Quantity` or array, optional
+            The scattering angles. Numbers without a unit are in radians. The default is every
+            degree, with more angles until the trapezoid rule integrates the model to within 5e-5.
+
+        Returns
+        -------
+        `PhaseTable`
+            The values of the model, in 1/sr.
+
+        Warns
+        -----
+        PhaseFunctionWarning
+            If the angles that you give are too far apart to resolve the peak of the model.
         """
         theta, phi, wavelength = tabulate(model, wavelength, theta)
         table = cls(theta, phi * PER_SR, wavelength, meta=record_of(model.meta))
         missed = np.abs(integrate(*_ascending(theta, phi)).total - 1) > 0.01
         if missed.any():
-            warn("the angle grid does not resolve the model's peak; leave theta out to get one")
+            warn(
+                "the angle grid does not resolve the model's peak. Leave out theta to get a grid "
+                "that does"
+            )
         return table
 
     @classmethod
@@ -421,23 +529,32 @@ class PhaseTable:
         wavelength: WavelengthLike | None = None,
         theta: AngleLike | None = None,
     ) -> Self:
-        """Sum a Legendre series.
+        """Make a table from the coefficients of a series of Legendre polynomials.
+
+        The series is ``4 pi phi(theta) = sum of (2l + 1) sigma_l P_l(cos theta)``, from l = 0.
 
         Parameters
         ----------
         sigma : array
-            Coefficients without the factor 2l + 1, from sigma_0 = 1, as `PhaseFunction.legendre`
-            gives them. With several wavelengths, a row for each.
+            The coefficients sigma_l, as `PhaseFunction.legendre` gives them. They do not include
+            the factor 2l + 1, and sigma_0 is 1. For several wavelengths, give one row for each.
         wavelength : `~astropy.units.Quantity` or band names, optional
-            Labels the rows.
-        theta : angle array, optional
-            The default is every degree, or as many more as the series needs.
+            The wavelength of each row. A single row needs none.
+        theta : `~astropy.units.Quantity` or array, optional
+            The scattering angles. Numbers without a unit are in radians. The default is every
+            degree, or a finer grid if the series needs one.
+
+        Returns
+        -------
+        `PhaseTable`
+            The sum of the series, in 1/sr.
 
         Warns
         -----
         PhaseFunctionWarning
-            If the series stops before it has converged. One that is then negative is continued as
-            its last terms fall; if that does not mend it, it is an error.
+            If the series stops before it has converged. If its sum is then negative at some angle,
+            terms are added that decrease at the rate of the last ones. If the sum is still
+            negative, that is an error.
         """
         rows = np.atleast_2d(pure_numbers(sigma, "sigma"))
         if rows.ndim != 2 or not rows.size:
@@ -452,17 +569,19 @@ class PhaseTable:
 
     @classmethod
     def _from_file(cls, name: str, contents: Contents, account: dict[str, Any]) -> Self:
+        """Make the table from what a reader found, and note how the file was interpreted."""
         try:
             table = cls._from_contents(contents, name)
         except BAD_INPUT as error:
             raise ValueError(f"{name}: {error}") from None
-        if no_light := table._no_light():
-            warn(f"{name}: {no_light} (every value is zero or missing), {_NO_PHASE_FUNCTION}")
-        if account["format"] != "ecsv":  # Our own file keeps the metadata that it was given.
+        if no_light := describe_no_light(table):
+            warn(f"{name}: {no_light} (every value is zero or missing), {NO_PHASE_FUNCTION}")
+        if account["format"] != "ecsv":  # This package's ECSV keeps its metadata unchanged.
             table.meta["reading"] = account | table._extent()
         return table
 
     def _extent(self) -> dict[str, Any]:
+        """The range of angles, the wavelengths and the mean cosines, for ``meta["reading"]``."""
         mean_cos = self._integrals().mean_cos
         return {
             "angles_deg": self.theta.value[[0, -1]].tolist(),
@@ -472,8 +591,9 @@ class PhaseTable:
 
     @classmethod
     def _from_contents(cls, contents: Contents, name: str) -> Self:
-        if contents.wavelength is not None and _is_dark(split_unit(contents.phi)[0]).all():
-            where = _at(as_wavelength(contents.wavelength).value)
+        """Make the table, and compare its mean cosine with any that the file states."""
+        if contents.wavelength is not None and has_no_light(split_unit(contents.phi)[0]).all():
+            where = at_wavelengths(as_wavelength(contents.wavelength).value)
             raise ValueError(f"phi has no positive value: there is no scattered light{where}")
         arguments = vars(contents).copy()
         stated, rescaling = arguments.pop("stated_mean_cos"), arguments.pop("rescaling")
@@ -482,32 +602,21 @@ class PhaseTable:
             table._scale *= rescaling[0][table.input_order]
             table._given_unit = rescaling[1]
         order = table.input_order
-        table.input_order = np.arange(len(table))  # The caller has seen no other order.
+        table.input_order = np.arange(len(table))  # The user has seen only the sorted table.
         if stated is not None and not np.isnan(stated).all():
             stated = stated[order]
             difference = np.abs(table._integrals().mean_cos - stated)
-            if (wrong := difference > _STATED_TOLERANCE).any():
+            if (wrong := difference > _MEAN_COS_TOLERANCE).any():
                 warn(
                     f"{name}: the mean cosine of the values differs from the stated one by up to "
-                    f"{difference[wrong].max():.3f}{table._where(wrong)}; the angle grid does not "
-                    "resolve the peak, or the file is inconsistent"
+                    f"{difference[wrong].max():.3f}{table._where(wrong)}. Either the angle grid "
+                    "does not resolve the peak, or the file is inconsistent"
                 )
         return table
 
 
-def _at(microns: Array) -> str:
-    """Words that name one or more wavelengths in a message, after a space."""
-    if microns.size == 1:
-        return f" at {microns.item():g} um"
-    return f" at {microns.size} wavelengths from {microns.min():g} to {microns.max():g} um"
-
-
-def _is_dark(phi: Array) -> Array:
-    """For each row, whether every value is zero or a gap."""
-    return ~np.any(np.abs(phi) > 0, axis=-1)
-
-
 def _ascending(theta: AngleLike, phi: Array) -> tuple[Array, Array]:
+    """The angles in radians and the columns of ``phi``, sorted by angle."""
     radians = as_scattering_angle(theta)
     order = np.argsort(radians)
     return radians[order], phi[:, order]

@@ -1,4 +1,4 @@
-"""A model's values on a grid of angles, one row for each wavelength."""
+"""Turn a model, a table or a dust model into values on a grid of angles and wavelengths."""
 
 from typing import Any, TypeAlias
 
@@ -12,11 +12,12 @@ from ..units import as_scattering_angle, as_wavelength
 
 #: A PhaseTable or a DustModel. They import this module, and so cannot be named here.
 Tabular: TypeAlias = Any
+#: What the writers accept as their source.
 Exportable: TypeAlias = Tabular | PhaseFunction
 
 
 def row_wavelengths(model: PhaseFunction, wavelength: WavelengthLike | None) -> u.Quantity | None:
-    """The wavelengths that label a model's rows, or None for one unlabelled row."""
+    """Check that there is one wavelength for each parameter value, and return them, or None."""
     if not isinstance(model, PhaseFunction):
         hint = f"; for dust by name, give dust_model({model!r})" if isinstance(model, str) else ""
         raise ValueError(
@@ -35,7 +36,7 @@ def row_wavelengths(model: PhaseFunction, wavelength: WavelengthLike | None) -> 
 def tabulate(
     model: PhaseFunction, wavelength: WavelengthLike | None, theta: AngleLike | None
 ) -> tuple[u.Quantity, Array, u.Quantity | None]:
-    """Angles, values and wavelengths."""
+    """The angles, the model's values with one row for each wavelength, and the wavelengths."""
     if hasattr(model, "population"):
         table = model._as_table(wavelength, theta)
         return table.theta, table.phi.value, table.wavelength
@@ -53,7 +54,7 @@ def tabulate(
 
 
 def as_table(source: Exportable, wavelength: WavelengthLike | None) -> Tabular:
-    """The PhaseTable that a writer was given, at any wavelengths given; None for a model."""
+    """The source as a PhaseTable, at these wavelengths if any are given. None for a formula."""
     if hasattr(source, "dust_mass_per_h"):  # a dust model
         source = source._exact(Tabulated) and source._polarised
     if hasattr(source, "population"):  # a GrainModel, which has its own function at each wavelength
@@ -64,10 +65,13 @@ def as_table(source: Exportable, wavelength: WavelengthLike | None) -> Tabular:
 
 
 def complete_rows(table: Tabular) -> tuple[list[tuple[Array, Array]], Array]:
-    """Each row's angles and values without its gaps, and the mean cosines, for another code."""
-    mean_cos = table.mean_cos  # refuses partial coverage, and warns of an unresolved peak
+    """For each wavelength the angles and values that are not missing; and the mean cosines."""
+    mean_cos = table.mean_cos  # This refuses partial coverage, and warns of an unresolved peak.
     if np.any(table.phi.value < 0):
-        raise ValueError("the table has negative values; export a model fitted to it")
+        raise ValueError(
+            "the table has negative values, which a phase function cannot have. Fit a model to "
+            "the table, and export that model"
+        )
     return [
         (table._theta_rad[~np.isnan(row)], row[~np.isnan(row)]) for row in table.phi.value
     ], mean_cos

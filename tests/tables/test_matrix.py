@@ -54,7 +54,7 @@ def test_small_spheres_are_rayleigh_s():
 @pytest.mark.parametrize(("m", "x"), [(1.5 + 0.01j, 3.0), (1.33 + 1e-6j, 20.0), (2 + 1j, 0.7)])
 def test_a_sphere_is_miepython_s(m, x):
     amplitudes = pytest.importorskip("miepython").S1_S2(m.conjugate(), x, MU, norm="bohren")
-    s1, s2 = np.conj(amplitudes)  # for its m = n - ik
+    s1, s2 = np.conj(amplitudes)  # miepython defines m = n - ik.
     table = grains.phase_table(
         grains.Population(m, x / (2 * np.pi) * u.um), 1 * u.um, np.arange(0, 180.1, 0.25) * u.deg
     )
@@ -69,7 +69,7 @@ def test_a_sphere_is_miepython_s(m, x):
 
 
 @pytest.mark.parametrize("name", [n for n in available_dust_models() if n.endswith("-Mie")])
-def test_shipped_light_is_at_most_fully_polarised(name):
+def test_shipped_matrices_are_physically_realisable(name):
     table = dust_model(name).tabulated
     assert table.polarisation.shape == table.phi.shape
     assert sum(table.matrix[x] ** 2 for x in ("S12", "S33", "S34")).max() <= 1
@@ -109,7 +109,7 @@ def test_a_laboratory_pair(data):
         PhaseTable.read(polar)
 
 
-@pytest.mark.filterwarnings("ignore::astropy_ttu2.PhaseFunctionWarning")  # their coarse peaks
+@pytest.mark.filterwarnings("ignore::astropy_ttu2.PhaseFunctionWarning")  # unresolved peaks
 @pytest.mark.parametrize("name", ["dustkapscatmat.dat", "dustkapscatmat_mix.inp"])
 def test_optool_s_own_ratio(data, name):
     path = data / "radmc3d" / name
@@ -126,7 +126,7 @@ def test_trust(trust):
     assert_allclose(trust.at(1000 * u.um).polarisation[0], RAYLEIGH, atol=1e-3)
 
 
-def test_the_matrix_survives(tmp_path):
+def test_the_matrix_survives_copies_and_files(tmp_path):
     table = PhaseTable(
         THETA[::-1],
         [Rayleigh()(THETA).value] * 2,
@@ -153,7 +153,7 @@ def test_the_matrix_survives(tmp_path):
     assert PhaseTable.read("plain.ecsv").polarisation is None
 
 
-def test_beyond_one():
+def test_a_ratio_above_one_is_accepted_only_within_its_error():
     assert PhaseTable(
         THETA, 1 + MU**2, polarisation=1.02 * RAYLEIGH, polarisation_error=0.03
     ).matrix
@@ -186,7 +186,7 @@ def test_ordinary_tables(tmp_path, header, row, error):
     )
 
 
-def test_transfer_files_bring_it_back(tmp_path):
+def test_the_matrix_is_read_back_from_transfer_files(tmp_path):
     table = dust_model("MRN-Mie").tabulated
     write_radmc3d(table, "a.inp")
     write_hyperion(table, "a")
@@ -212,7 +212,7 @@ def test_hyperion_gets_the_elements():
         assert_allclose((values / theirs.P1)[np.ix_(rows, columns)], table.matrix[name], atol=1e-8)
 
 
-def test_elements_that_light_cannot_have_are_left_out(tmp_path):
+def test_elements_that_are_not_physically_realisable_are_left_out(tmp_path):
     (tmp_path / "a.txt").write_text("theta S11 S12\n30 4 -1\n60 2 -3\n90 1 -1")
     with pytest.warns(PhaseFunctionWarning, match="'S12' cannot be on the scale of 'S11'"):
         assert PhaseTable.read("a.txt").polarisation is None

@@ -38,6 +38,7 @@ def test_equal_rows_stay_equal_when_one_has_a_gap(hidden, scale, first):
 
 
 def through(table, way, folder):
+    """The table after it has been converted or written in this way, and read back."""
     if way == "memory":
         return PhaseTable.read(table.to_table())
     if way == "own":

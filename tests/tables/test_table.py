@@ -32,9 +32,10 @@ def test_partial_coverage_keeps_its_values_and_has_no_mean_cosine():
     table = PhaseTable(THETA[60:121], 7 * HG[0, 60:121] * u.Jy)
     assert not table.spans_sphere
     assert_allclose(table.phi.to_value(u.Jy)[0], 7 * HG[0, 60:121])
-    for use in (lambda: table.mean_cos, table.phase_function):
-        with pytest.raises(ValueError, match="span the sphere"):
-            use()
+    with pytest.raises(ValueError, match=r"do not cover all scattering angles.*no mean cosine"):
+        _ = table.mean_cos
+    with pytest.raises(ValueError, match=r"span the sphere|cover all scattering angles"):
+        table.phase_function()
 
 
 def test_an_unresolved_peak_warns():
