@@ -157,7 +157,10 @@ def test_saving(tmp_path):
     again = load_model(path)
     assert u.allclose(again(WAVES), model(WAVES), rtol=1e-12)
     assert (again.bounds, again.fixed) == (model.bounds, model.fixed)
-    for refused, reason in [(start(), "register_dust_model"), (Extinction(abs, 1), "law is code")]:
+    for refused, reason in [
+        (start(), "register_dust_model"),
+        (Extinction(abs, 1), "law is Python code"),
+    ]:
         with pytest.raises(ValueError, match=reason):
             save_model(refused, tmp_path / "b.asdf")
     assert list(tmp_path.iterdir()) == [path]
@@ -180,6 +183,8 @@ def test_bad_input():
         Scattered(DUST, 1.0, -COLUMN)
     with pytest.raises(u.UnitsError, match="column_density needs"):
         Scattered(DUST, 1.0, 1e20)
+    with pytest.raises(u.UnitsError, match=r"'1 / cm2' or 'g / cm2'.*got no unit"):
+        Scattered("MRN-Mie", 1.0, 1e20)
     with pytest.raises(u.UnitsError, match="required input units"):
         start()(0.5)
     with pytest.raises(u.UnitsError, match="spectral axis with a unit"):
@@ -234,7 +239,7 @@ def test_a_compound_that_would_lose_its_units_is_refused():
 
 def test_a_fit_that_ends_at_a_pole_warns():
     model = Scattered(DUST, 1 * u.deg, COLUMN, fixed={"column_density": True})
-    with pytest.warns(PhaseFunctionWarning, match="can stick"):
+    with pytest.warns(PhaseFunctionWarning, match="can get stuck"):
         fitted(model, 1.1 * formula(0), LevMarLSQFitter)
 
 

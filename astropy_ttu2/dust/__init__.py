@@ -1,4 +1,4 @@
-"""Dust models by name: the shipped ones, and yours."""
+"""Dust models by name: the built-in models, and those that you register."""
 
 from ._files import read_dust_file as read_dust_file
 from ._model import DustModel

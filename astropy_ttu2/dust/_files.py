@@ -1,4 +1,4 @@
-"""What a file gives towards a dust model: phase functions, parameters, or opacities."""
+"""Read the data for a dust model from a file: phase functions, parameters or opacities."""
 
 from typing import Any
 
@@ -18,6 +18,7 @@ _NOTE = "The source gives only the mean cosine, so the phase function is Henyey-
 
 
 def read_dust_file(path: PathLike, **options: Any) -> PhaseTable | QTable:
+    """Read the file with the reader for the kind of data that it holds."""
     source = Source(with_stem_resolved(path), options.get("max_bytes", MAX_BYTES))
     kind = None if "format" in options else kind_of(source, **options)
     if kind == "opacities":
@@ -28,15 +29,17 @@ def read_dust_file(path: PathLike, **options: Any) -> PhaseTable | QTable:
 
 
 def holds_opacities(table: Table) -> bool:
+    """Whether this is a table of opacities, and not a table of fitted parameters."""
     return "family" not in table.meta and {"kappa_abs", "kappa_sca"} <= set(table.colnames)
 
 
 def dust_from_opacities(table: Table, name: str) -> DustModel:
-    """Dust that scatters as Henyey-Greenstein, with the table's mean cosine."""
+    """Dust with these opacities and the Henyey-Greenstein function of their mean cosine."""
     if "mean_cos" not in table.colnames:
         raise ValueError(
-            "these opacities have no mean cosine, and so give no phase function; name one, and "
-            "give the file as its opacities: ttu2 export 'HG(0.5)' --opacities FILE"
+            "these opacities have no mean cosine, so they give no phase function. Choose a phase "
+            "function yourself, and take only the opacities from the file, as in: "
+            "ttu2 export 'HG(0.5)' --opacities FILE -o dustkapscatmat_mine.inp"
         )
     wavelength = as_wavelength(table["wavelength"])
     order = np.argsort(wavelength)

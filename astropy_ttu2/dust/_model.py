@@ -1,4 +1,4 @@
-"""One dust model: its fits, and its tabulated phase function if it has one."""
+"""The class DustModel: the fits, tabulated phase function and opacities of one kind of dust."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -24,14 +24,17 @@ from ..models import (
 from ..tables import PhaseTable
 from ..units import as_wavelength
 
-_FEW = 64  # wavelengths, which are cheaper to fit one by one than a whole table is
-#: The metadata that say what the dust is. Each phase function that is looked up carries them.
-_RECORD = ("name", "description", "materials", "sizes", "source", "credit")
-_PROVENANCE = (*_RECORD, "note", "opacities_from")
+#: Up to this number of wavelengths, it is faster to fit only those than to fit the whole table.
+#: Results are also cached only for this many wavelengths or fewer.
+_MAX_SINGLE_FITS = 64
+#: The metadata that say what the dust is. They are copied to each phase function that is returned.
+_MODEL_META_KEYS = ("name", "description", "materials", "sizes", "source", "credit")
+#: The keys of `DustModel.meta`.
+_DUST_META_KEYS = (*_MODEL_META_KEYS, "note", "opacities_from")
 
 
-def _identity(family: Any) -> object:
-    """What decides a family's fit; None if that is code, as a tie is."""
+def _cache_key(family: Any) -> object:
+    """A key that identifies the fit of this family, or None if the fit cannot be cached."""
     if isinstance(family, str | type):
         return family
     if not isinstance(family, PhaseFunction):
@@ -43,8 +46,8 @@ def _identity(family: Any) -> object:
     )
 
 
-def _is_plain(model: PhaseFunction) -> bool:
-    """Whether a model asks for nothing but its family: no parameter is fixed, tied or bounded."""
+def _is_unconstrained(model: PhaseFunction) -> bool:
+    """Whether the model has no ties, and only its family's usual bounds and fixed parameters."""
     if model.has_tied or "Tabulated" in family_name(model):
         return False
     usual = as_model(family_name(model))
@@ -52,6 +55,7 @@ def _is_plain(model: PhaseFunction) -> bool:
 
 
 def _can_keep_mean_cos(model: PhaseFunction, table: PhaseTable) -> bool:
+    """Whether a fit with the model's constraints can reproduce the table's mean cosine."""
     with muted():
         found = fit_table(model, table, keep_mean_cos=True)["mean_cos"]
         return bool(np.allclose(found, table.mean_cos, rtol=0, atol=1e-3))
@@ -66,10 +70,35 @@ def _read_only(table: PhaseTable) -> PhaseTable:
 
 
 class DustModel:
-    """One kind of dust against wavelength. Get one from `dust_model`.
+    """The scattering properties of one kind of dust, as a function of wavelength.
 
-    Files are read on first use, a look-up that is repeated is not computed again, and everything
-    handed out is a copy.
+    Get a built-in model from `dust_model`, or make your own with `register_dust_model` or
+    `as_dust_model`. You do not need to call this class yourself.
+
+    A dust model holds fits, a tabulated phase function, or both. A fit gives the parameters of a
+    family (a formula such as TTU2) at each wavelength. The built-in models whose names end in
+    ``-Mie`` have both, and also opacities and polarisation. :doc:`/choosing` lists the models.
+
+    Files are read when they are first needed, and recent results are cached. Every table and model
+    that you get is a copy, so you can change it safely.
+
+    Parameters
+    ----------
+    name : str
+        The name of the dust.
+    fits : dict
+        For each family's name, a function without arguments that returns its table of parameters.
+    tabulated : callable, optional
+        A function without arguments that returns the `PhaseTable`.
+    matrix : callable, optional
+        A function without arguments that returns the ``matrix`` of that table.
+
+    Examples
+    --------
+    >>> from astropy_ttu2 import dust_model
+    >>> dust = dust_model("MRN-Mie")
+    >>> dust.phase_function("r", family="tabulated")
+    <Tabulated(181 angles, mean_cos=0.4257)>
     """
 
     #: Whether the name is one that `dust_model` knows, and so is worth recording in files.
@@ -91,16 +120,20 @@ class DustModel:
 
     @property
     def name(self) -> str:
-        """The name it is registered under."""
+        """The name of the dust model."""
         return self._name
 
     @property
     def families(self) -> tuple[str, ...]:
-        """The families whose fits are stored. With `tabulated`, any other is fitted on use."""
+        """The names of the families whose fits are stored.
+
+        If the model has a `tabulated` phase function, any other family is fitted when you ask.
+        """
         return tuple(self._fits)
 
     @cached_property
     def _table(self) -> PhaseTable | None:
+        """The cached, read-only table, without the scattering matrix of a built-in model."""
         if self._load_table is None:
             return None
         table = self._load_table()
@@ -113,8 +146,7 @@ class DustModel:
 
     @cached_property
     def _polarised(self) -> PhaseTable | None:
-        """The table with its matrix, which takes longer to read than all else and is seldom
-        used."""
+        """The cached table with its scattering matrix, which is slow to read and seldom used."""
         table = copy.copy(self._table)
         if table is not None and (load := getattr(self, "_load_matrix", None)) is not None:
             table.matrix = load()
@@ -123,36 +155,43 @@ class DustModel:
 
     @property
     def tabulated(self) -> PhaseTable | None:
-        """The exact phase function with its polarisation, or None if there are only fits."""
+        """The tabulated phase function as a `PhaseTable`, or None if the model has only fits.
+
+        For a built-in model, this is the result of the Mie calculation, with its polarisation and
+        cross sections.
+        """
         return copy.deepcopy(self._polarised)
 
     @cached_property
     def _memo(self) -> Memo:
         return Memo()
 
-    def _once(
+    def _cached(
         self, what: object, wavelength: WavelengthLike | None, compute: Callable[[], Any]
     ) -> Any:
+        """The result of ``compute``, cached unless ``what`` is None or the wavelengths are many."""
         microns = (
             np.empty((0, 0)) if wavelength is None else np.asarray(as_wavelength(wavelength).value)
         )
-        if what is None or microns.size > _FEW:
+        if what is None or microns.size > _MAX_SINGLE_FITS:
             return compute()
         return self._memo((what, microns.shape, microns.tobytes()), compute)
 
     def _as_rows(self, wavelength: WavelengthLike | None) -> tuple[PhaseFunction, u.Quantity]:
+        """One model for all these wavelengths (by default the dust's), and the wavelengths."""
         waves = self.wavelength if wavelength is None else as_wavelength(wavelength).ravel()
         return self.phase_function(waves, self._default_family()), waves
 
-    def _advice(self) -> str:
+    def _opacities_hint(self) -> str:
+        """The end of a message that names the related model with opacities, if there is one."""
         other = self._overview()[1].get("opacities_from")
-        return f"; for that and for opacities, use {other}" if other else ""
+        return f". For a tabulated phase function and opacities, use {other}" if other else ""
 
     @property
     def dust_mass_per_h(self) -> u.Quantity | None:
-        """The mass of dust for each H nucleon, or None where it is not known.
+        """The mass of dust per hydrogen atom, in grams, or None if it is not known.
 
-        Dust whose cross sections are per grain has none. The mass of its average grain is
+        It is also None if the cross sections are per grain. The mass of an average grain is then
         ``tabulated.dust_mass``.
         """
         table = self._table
@@ -160,21 +199,39 @@ class DustModel:
             return None
         if table.cross_sections_per != "H":
             warn(
-                f"{self.name} does not say whether its dust mass is per H or per grain, and it is "
-                "taken as per H; set the table's cross_sections_per to 'H' or 'grain'"
+                f"{self.name} does not say whether its dust mass is per hydrogen atom or per "
+                "grain, so it is taken as per hydrogen atom. Set the table's cross_sections_per to "
+                "'H' or 'grain' before you make the dust model"
             )
         return table.dust_mass.copy()
 
     def opacities(self, wavelength: WavelengthLike | None = None) -> QTable:
-        """Extinction, albedo and opacities, at the model's wavelengths or in the order given.
+        """Return the cross sections, albedo, mean cosine and opacities against wavelength.
+
+        Parameters
+        ----------
+        wavelength : `~astropy.units.Quantity` or band names, optional
+            The wavelengths, which keep the order that you give. The default is the model's own.
 
         Returns
         -------
         `~astropy.table.QTable`
-            ``wavelength``; ``extinction_cross_section``, ``scattering_cross_section`` and
-            ``absorption_cross_section`` in cm2 per H; ``albedo``; ``mean_cos``; ``kappa_abs`` and
-            ``kappa_sca`` in cm2 per gram of dust. Your own dust has those that its table can give,
-            and ``meta["cross_sections_per"]`` says whether they are per H or per grain.
+            One row for each wavelength, with these columns:
+
+            - ``wavelength``, in microns;
+            - ``extinction_cross_section``, ``scattering_cross_section`` and
+              ``absorption_cross_section``, in cm2 per hydrogen atom;
+            - ``albedo`` (scattering divided by extinction) and ``mean_cos``;
+            - ``kappa_abs`` and ``kappa_sca``, the absorption and scattering opacities in cm2 per
+              gram of dust.
+
+            Your own dust has the columns that its table can give. ``meta["cross_sections_per"]``
+            says whether its cross sections are per hydrogen atom or per grain.
+
+        Raises
+        ------
+        ValueError
+            If the model has no opacities, or a wavelength is outside its range.
 
         Examples
         --------
@@ -187,10 +244,10 @@ class DustModel:
             raise ValueError(f"{self.name} has only fits, and no opacities; use {other}")
         if wavelength is not None:
             bracket(self.wavelength.value, as_wavelength(wavelength).value.ravel(), self.name)
-        return self._once("opacities", wavelength, partial(self._table.opacities, wavelength))
+        return self._cached("opacities", wavelength, partial(self._table.opacities, wavelength))
 
     def _known(self, wavelength: WavelengthLike) -> QTable:
-        """`opacities`, or no columns if there are none."""
+        """The result of `opacities`, or a table without columns if the dust has no opacities."""
         sections = [
             getattr(self._table, f"{kind}_cross_section", None)
             for kind in ("scattering", "absorption")
@@ -198,25 +255,25 @@ class DustModel:
         return QTable() if any(x is None for x in sections) else self.opacities(wavelength)
 
     def _exact(self, family: FamilyLike) -> PhaseTable | None:
-        """The table if ``family`` asks for it, and None if it names a fit."""
+        """The table if ``family`` asks for the tabulated phase function, and otherwise None."""
         if family is not Tabulated and not (
             isinstance(family, str) and family.lower() == "tabulated"
         ):
             return None
         if self._table is None:
             raise ValueError(
-                f"{self.name} has only fits, no tabulated phase function{self._advice()}"
+                f"{self.name} has only fits, no tabulated phase function{self._opacities_hint()}"
             )
         return self._table
 
     def _default_family(self, exact: bool = True) -> FamilyLike:
-        """The tabulated function, if wanted and there is one; else TTU2, or the only family."""
+        """Tabulated if ``exact`` and there is a table; else the only stored family, or TTU2."""
         if exact and self._load_table is not None:
             return Tabulated
         return self.families[0] if len(self.families) == 1 else TTU2
 
     def _overview(self) -> tuple[u.Quantity, dict[str, Any]]:
-        """Wavelengths and metadata, from the cheapest place."""
+        """The wavelengths and the metadata, from a table of fits if possible: that is faster."""
         if self._fits:
             table = self._track(next(iter(self._fits))).table
             return table["wavelength"], table.meta
@@ -225,28 +282,37 @@ class DustModel:
 
     @property
     def wavelength(self) -> u.Quantity:
-        """The tabulated wavelengths, ascending. Look-ups may lie anywhere in their range."""
+        """The wavelengths at which the model is stored, in microns and in ascending order.
+
+        You can ask for any wavelength between the first and the last.
+        """
         return self._overview()[0].copy()
 
     @property
     def meta(self) -> dict[str, Any]:
-        """Name, description, source, credit and, if there is one, a note of caution."""
+        """A dict that says what the dust is and where its data came from.
+
+        It has those of these keys that are known: ``name``, ``description``, ``materials``,
+        ``sizes``, ``source``, ``credit`` (the papers to cite), ``note`` (a caution), and
+        ``opacities_from`` (the related model that has opacities, if this one has none).
+        """
         meta = self._overview()[1] | self._name_record
-        return {key: copy.deepcopy(meta[key]) for key in _PROVENANCE if key in meta}
+        return {key: copy.deepcopy(meta[key]) for key in _DUST_META_KEYS if key in meta}
 
     def _fit(self, template: PhaseFunction, microns: Array | None = None) -> ParameterTrack:
+        """Fit ``template`` to the tabulated phase function at these wavelengths, or at all."""
         if self._table is None:
-            kind = family_name(template) if _is_plain(template) else "constrained"
+            kind = family_name(template) if _is_unconstrained(template) else "constrained"
             raise ValueError(
                 f"{self.name} has no {kind} fit and no tabulated phase function "
-                f"to make one from; its families are {', '.join(self.families)}"
+                f"to make one from. Choose one of its stored fits: {', '.join(self.families)}"
             )
         table = self._table if microns is None else self._table.at(microns * u.um)
         keep = bool(self._overview()[1].get("keep_mean_cos") and template.param_names)
-        if keep and not _is_plain(template) and not _can_keep_mean_cos(template, table):
+        if keep and not _is_unconstrained(template) and not _can_keep_mean_cos(template, table):
             warn(
-                f"the constraints do not allow the mean cosine of {self.name}, so this fit does "
-                "not keep it"
+                f"the constraints do not allow the mean cosine of {self.name}, so the fitted "
+                "model has a different one. Free a parameter or widen its bounds to reproduce it"
             )
             keep = False
         fits = fit_table(template, table, keep_mean_cos=keep)
@@ -254,17 +320,17 @@ class DustModel:
         return ParameterTrack(template.copy(), fits, self.name)
 
     def _track(self, family: FamilyLike, microns: Array | None = None) -> ParameterTrack:
-        """Stored fits; else new ones, of every row or of only the few wavelengths wanted.
+        """The family's parameters against wavelength: the stored fits, or else new fits.
 
-        Which of these is used depends on the arguments alone. A track that is kept for later
-        calls is made from the family's name, and never from the caller's model.
+        A few wavelengths are fitted alone; otherwise the whole table is. That choice depends only
+        on the arguments. Cached fits start from the family's name, never from the caller's model.
         """
         template = as_model(family)
-        name, is_plain = family_name(template), _is_plain(template)
-        is_stored = is_plain and name in self._fits
-        if not is_stored and microns is not None and np.unique(microns).size <= _FEW:
+        name, is_unconstrained = family_name(template), _is_unconstrained(template)
+        is_stored = is_unconstrained and name in self._fits
+        if not is_stored and microns is not None and np.unique(microns).size <= _MAX_SINGLE_FITS:
             return self._fit(template, microns)
-        if not is_plain:
+        if not is_unconstrained:
             return self._fit(template)
         if name not in self._tracks:
             if is_stored:
@@ -274,22 +340,50 @@ class DustModel:
         return self._tracks[name]
 
     def parameters(self, family: Any = TTU2) -> QTable:
-        """One family's fit at every tabulated wavelength, with provenance in ``.meta``."""
+        """Return the fitted parameters of one family at each of the model's wavelengths.
+
+        Parameters
+        ----------
+        family : class, str or `PhaseFunction`, optional
+            The family (a formula with free parameters), such as ``TTHG`` or ``"HG"``. The default
+            is `TTU2`.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            One row for each wavelength, with ``wavelength`` in microns and the parameters. Fits
+            also have the columns of `fit_table`, such as ``h_rel`` (the relative error of the fit)
+            and ``mean_cos``. The table's ``meta`` says where the data came from.
+
+        See Also
+        --------
+        lookup : The parameters at wavelengths of your choice.
+        """
         table = self._track(family).table.copy()
         table.meta.update(self._name_record)
         return table
 
     def phase_function(self, wavelength: WavelengthLike, family: Any = TTU2) -> PhaseFunction:
-        """The phase function at a wavelength.
+        """Return the phase function at a wavelength, as a model.
 
         Parameters
         ----------
         wavelength : `~astropy.units.Quantity` or band names
-            Many wavelengths give a model with array parameters of the same shape.
-        family : class, str or `PhaseFunction`
-            Any family, or `Tabulated` for the exact function. A model with fixed, tied or bounded
-            parameters is fitted to the exact function under those constraints. For a shipped
-            model that fit keeps the mean cosine, as the stored fits do.
+            One or more wavelengths, such as ``0.55 * u.um`` or ``"V"``.
+        family : class, str or `PhaseFunction`, optional
+            The family (a formula with free parameters), such as ``TTHG`` or ``"HG"``. The default
+            is `TTU2`. Give ``"tabulated"`` or `Tabulated` for the tabulated (Mie) phase function
+            in place of a fit.
+
+            A model with fixed, tied or bounded parameters is fitted to the tabulated phase function
+            under those constraints. For a built-in dust model, that fit reproduces the mean cosine
+            if the constraints allow it, as the stored fits do.
+
+        Returns
+        -------
+        `PhaseFunction`
+            The normalised phase function. An array of wavelengths gives one model, whose parameters
+            are arrays of the same shape.
 
         Raises
         ------
@@ -299,12 +393,13 @@ class DustModel:
         Warns
         -----
         PhaseFunctionWarning
-            Where the source does not resolve the forward peak, or no family fits it.
+            If the original data do not resolve the forward peak at this wavelength, or if no family
+            fits them well.
         """
         waves = as_wavelength(wavelength)
         return cast(
             PhaseFunction,
-            self._once(_identity(family), waves, partial(self._look_up, waves.value, family)),
+            self._cached(_cache_key(family), waves, partial(self._look_up, waves.value, family)),
         )
 
     def _look_up(self, microns: Array, family: FamilyLike) -> PhaseFunction:
@@ -313,13 +408,35 @@ class DustModel:
         if (table := self._exact(family)) is not None:
             model = table.phase_function(microns * u.um)
         else:
-            rivals = map(self._track, self._fits)
-            model = self._track(family, np.ravel(microns))(microns * u.um, rivals)
-        model.meta.update({key: text for key, text in self.meta.items() if key in _RECORD})
+            # The other families are consulted only to warn if none of them fits well.
+            stored_fits = map(self._track, self._fits)
+            model = self._track(family, np.ravel(microns))(microns * u.um, stored_fits)
+        model.meta.update({key: text for key, text in self.meta.items() if key in _MODEL_META_KEYS})
         return model
 
     def lookup(self, wavelength: WavelengthLike, family: FamilyLike = TTU2) -> QTable:
-        """`parameters` at any wavelengths, with ``h_rel`` interpolated between the fits."""
+        """Return the parameters of one family at the wavelengths that you give.
+
+        Parameters
+        ----------
+        wavelength : `~astropy.units.Quantity` or band names
+            One or more wavelengths within the model's range, which keep their order.
+        family : class, str or `PhaseFunction`, optional
+            The family (a formula with free parameters), such as ``TTHG`` or ``"HG"``. The default
+            is `TTU2`.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            One row for each wavelength, with ``wavelength`` in microns, the parameters, the weights
+            of a mixture, and ``mean_cos``. If the fits have ``h_rel`` (their relative error), that
+            is interpolated between the neighbouring fits.
+
+        See Also
+        --------
+        parameters : The parameters at all of the model's own wavelengths.
+        phase_function : The same parameters as a model.
+        """
         waves = as_wavelength(wavelength).ravel()
         model = self.phase_function(waves, as_model(family))
         rows = self._track(family, waves.value).table

@@ -1,8 +1,11 @@
-"""Figures, on matplotlib (the ``plot`` extra).
+"""Plots of phase functions, fits and dust models. They need matplotlib (the ``plot`` extra).
 
-Each function draws on the axes you give, or on new ones, and returns them. Wherever a function
-takes ``models``, that is a model, a `~astropy_ttu2.FitResult` (drawn with its scale), a list of
-them, or a dict of them by label.
+Each function draws on the matplotlib axes that you give, or in a new figure, and returns the axes.
+You can then change the plot, show it with ``matplotlib.pyplot.show()``, or save it with
+``ax.figure.savefig("name.pdf")``, where ``ax`` is any one of the axes.
+
+Each family of models (such as TTU2) has the same colour in every plot. ``COLOURS`` maps the name of
+the family to that colour.
 """
 
 from ._angles import polar, polarisation, samples

@@ -1,4 +1,4 @@
-"""Phase functions, polarisation and random draws against the angle."""
+"""Plots of phase functions, polarisation and random samples against the scattering angle."""
 
 from typing import Any
 
@@ -35,7 +35,8 @@ from ._canvas import (
 )
 from ._given import Drawable, Posteriors, checked_data, scaled_band, scaled_models, with_samples
 
-_MOST_LINES = 8
+#: The number of wavelengths whose polarisation is drawn if the user chooses none.
+_MAX_WAVELENGTHS = 8
 
 
 def polar(
@@ -46,7 +47,27 @@ def polar(
     log: bool = False,
     ax: Axes = None,
 ) -> Axes:
-    """Models, and data if given, in polar form; forward is to the right. ``ax`` must be polar."""
+    """Draw phase functions in a polar plot, with forward scattering to the right.
+
+    Parameters
+    ----------
+    models : model, `~astropy_ttu2.FitResult`, or a list or dict of them
+        The curves to draw. A fit is multiplied by its scale (the factor from the normalised model
+        to the data). The keys of a dict are the labels in the legend.
+    theta : `~astropy.units.Quantity` or array, optional
+        The scattering angles of data to draw as points. Numbers without a unit are in radians.
+    phi : array or `~astropy.units.Quantity`, optional
+        The data at those angles, for one wavelength.
+    log : bool, optional
+        Whether the radial axis is logarithmic. The default is False.
+    ax : matplotlib axes, optional
+        The axes to draw on, made with ``projection="polar"``. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib axes
+        The axes of the plot.
+    """
     if ax is not None and ax.name != "polar":
         raise ValueError("ax must be made with projection='polar'")
     has_data = theta is not None or phi is not None
@@ -57,9 +78,9 @@ def polar(
     ax = new_axes(subplot_kw={"projection": "polar"}) if ax is None else ax
     if has_data:
         ax.plot(np.r_[radians, -radians], np.r_[values, values], **DATA_STYLE)
-    turn = np.linspace(0, 2 * np.pi, 1441)
+    full_circle = np.linspace(0, 2 * np.pi, 1441)
     for model, scale, style in curves:
-        ax.plot(turn, scale * model(turn), **style)
+        ax.plot(full_circle, scale * model(full_circle), **style)
     if log:
         ax.set_rscale("log")
     else:
@@ -80,20 +101,40 @@ def polarisation(
     posterior: Posteriors = None,
     ax: Axes = None,
 ) -> Axes:
-    """The degree of polarisation against angle.
+    """Draw the degree of polarisation, -S12/S11, against the scattering angle.
 
-    ``source`` is a `~astropy_ttu2.PhaseTable` or a `~astropy_ttu2.DustModel`, drawn at each
-    ``wavelength`` or at up to eight of its own; or it is polarisation models, as ``models`` is.
-    ``posterior`` is as for `fits`.
+    Parameters
+    ----------
+    source : `~astropy_ttu2.PhaseTable`, `~astropy_ttu2.DustModel` or models
+        A table or dust model that has polarisation. It is drawn as points if it has errors, and
+        otherwise as lines. To draw only models, give them here and leave out ``models``.
+    wavelength : `~astropy.units.Quantity` or band names, optional
+        The wavelengths at which to draw ``source``. The default is up to eight of its own.
+    models : model, `~astropy_ttu2.FitResult`, or a list or dict of them, optional
+        Polarisation models, such as `~astropy_ttu2.RayleighPolarisation`, or fits of them. The keys
+        of a dict are the labels in the legend.
+    posterior : `~astropy.table.Table` or list of them, optional
+        The result of `~astropy_ttu2.FitResult.posterior` for the first fit in ``models``, or a list
+        with one for each fit. Each is drawn as a 68% band around its curve.
+    ax : matplotlib axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib axes
+        The axes of the plot.
     """
     table: Any = source.tabulated if isinstance(source, DustModel) else source
     if not isinstance(source, DustModel | PhaseTable):
         table, models = None, source
     elif table is None or table.polarisation is None:
-        raise ValueError("there is no polarisation to draw; the -Mie dust models have it")
-    elif wavelength is not None or len(table) > _MOST_LINES:
+        raise ValueError(
+            "the source has no polarisation to draw. Of the built-in dust models, those whose "
+            "names end in -Mie have it"
+        )
+    elif wavelength is not None or len(table) > _MAX_WAVELENGTHS:
         own = (
-            table.wavelength[np.linspace(0, len(table) - 1, _MOST_LINES).astype(int)]
+            table.wavelength[np.linspace(0, len(table) - 1, _MAX_WAVELENGTHS).astype(int)]
             if wavelength is None
             else wavelength
         )
@@ -125,9 +166,9 @@ def polarisation(
             )
     theta = np.linspace(0, np.pi, 721)
     pairs = zip(curves, with_samples(models, posterior), strict=True)
-    for (model, scale, style), (_, result, drawn) in pairs:
-        if drawn is not None:
-            draw_band(ax, theta, scaled_band(result, drawn, theta, None), style)
+    for (model, scale, style), (_, result, chain) in pairs:
+        if chain is not None:
+            draw_band(ax, theta, scaled_band(result, chain, theta, None), style)
         ax.plot(np.degrees(theta), scale * model(theta), **style)
     angle_axis(ax)
     ax.set_ylabel(DEGREE_LABEL)
@@ -148,19 +189,38 @@ def _histogram(angles: AngleLike, bins: int) -> tuple[Array, Array]:
 
 
 def samples(model: PhaseFunction, angles: AngleLike, *, bins: int = 90, ax: Axes = None) -> Axes:
-    """A histogram per steradian of angles from ``model.sample``, against the exact curve.
+    """Compare a histogram of random scattering angles with the phase function that they follow.
 
-    ``angles`` may also be a list of such arrays, drawn from light to dark.
+    The histogram shows the fraction of the angles per steradian, so it should match the curve.
+
+    Parameters
+    ----------
+    model : `~astropy_ttu2.PhaseFunction`
+        The phase function, with one value for each parameter.
+    angles : `~astropy.units.Quantity`, array, or list of them
+        Scattering angles, such as those from ``model.sample``. Numbers without a unit are in
+        radians. A list of arrays gives one histogram for each, from light grey to black.
+    bins : int, optional
+        The number of equal bins from 0 to 180 degrees. The default is 90.
+    ax : matplotlib axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib axes
+        The axes of the plot.
     """
     ((model, _, style),) = scaled_models(model)
     sets = angles if isinstance(angles, list) and np.ndim(angles[0]) else [angles]
     ax = new_axes() if ax is None else ax
     theta = np.linspace(0, np.pi, 721)
     ax.plot(np.degrees(theta), model(theta), linewidth=3, zorder=0, **style)
-    for draws, grey in zip(sets, np.linspace(0, 0.65, len(sets))[::-1], strict=True):
-        edges, density = _histogram(draws, bins)
+    for sample, grey in zip(sets, np.linspace(0, 0.65, len(sets))[::-1], strict=True):
+        edges, density = _histogram(sample, bins)
         density = np.where(density > 0, density, np.nan)
-        ax.stairs(density, edges, baseline=None, color=str(grey), label=f"{np.size(draws):,} draws")
+        ax.stairs(
+            density, edges, baseline=None, color=str(grey), label=f"{np.size(sample):,} samples"
+        )
     log_axis(ax, "y")
     angle_axis(ax)
     ax.set_ylabel(phi_label())

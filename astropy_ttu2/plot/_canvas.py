@@ -41,10 +41,12 @@ COLOURS: Mapping[str, str] = MappingProxyType(
         "GrainModel": "#44AA99",
     }
 )
+#: The dash patterns of successive lines, so that a plot can be read without colour.
 DASHES = (
     *("-", "--", "-.", ":"),
     *((0, dashes) for dashes in [(9, 2), (6, 1.5, 1, 1.5, 1, 1.5), (2.5, 3), (1, 3), (9, 2, 3, 2)]),
 )
+#: The style of data points.
 DATA_STYLE = {
     "color": "0.45",
     "marker": "o",
@@ -52,14 +54,14 @@ DATA_STYLE = {
     "linestyle": "none",
     "label": "data",
 }
-_ANGLE = "scattering angle [deg]"
+_ANGLE_LABEL = "scattering angle [deg]"
 DEGREE_LABEL = "degree of polarisation, −S12/S11"
 _OFF_SCREEN = ContextVar("off_screen", default=False)
 
 
 @contextmanager
 def off_screen() -> Iterator[None]:
-    """Keep this thread's new figures out of pyplot, whose figures and backend are the process's."""
+    """Make this thread's new figures without pyplot, whose state is shared by all threads."""
     token = _OFF_SCREEN.set(True)
     try:
         yield
@@ -80,14 +82,14 @@ def new_axes(rows: int = 1, figsize: tuple[float, float] | None = None, **option
 
 
 def labelled(given: Any) -> list[tuple[str | None, Any]]:
-    """One item, a list or a dict, as labels and items."""
+    """Turn one item, a list or a dict into pairs of a label (or None) and an item."""
     if isinstance(given, Mapping):
         return list(given.items())
     return [(None, item) for item in (given if isinstance(given, list | tuple) else [given])]
 
 
 def line_style(family: Any, label: str | None, index: int) -> dict[str, Any]:
-    """A family's colour, and dashes that no earlier line has."""
+    """The style of the line number ``index``: its family's colour, a dash pattern and a label."""
     model = family if isinstance(family, Model) else as_fittable(family)
     return {
         "color": COLOURS.get(type(factors(model)[0]).__name__, "0.3"),
@@ -97,7 +99,7 @@ def line_style(family: Any, label: str | None, index: int) -> dict[str, Any]:
 
 
 def plain_ticks(axes: Axes) -> Axes:
-    """Every tick shows its whole value: no axis has an offset or a common factor."""
+    """Make every tick show its whole value, with no offset or common factor on the axis."""
     ticker = require("matplotlib.ticker", "plot")
     for ax in np.ravel(axes):
         for axis in (ax.xaxis, ax.yaxis):
@@ -118,11 +120,11 @@ def phi_label(unit: u.UnitBase = PER_SR) -> str:
 
 def angle_axis(ax: Axes, first: float = 0.0, last: float = 180.0) -> None:
     ax.set_xticks(np.arange(0, 181, 30 if last - first > 90 else 10))
-    ax.set(xlabel=_ANGLE, xlim=(first - 2, last + 2))
+    ax.set(xlabel=_ANGLE_LABEL, xlim=(first - 2, last + 2))
 
 
 def log_axis(ax: Axes, which: str) -> None:
-    """A logarithmic axis whose ticks read 0.1, 0.2, 0.5 where the range is short."""
+    """Make the "x" or "y" axis logarithmic, with ticks such as 0.1, 0.2, 0.5 on a short range."""
     ticker = require("matplotlib.ticker", "plot")
     ax.set(**{f"{which}scale": "log"})
     low, high = getattr(ax, f"get_{which}lim")()
@@ -136,6 +138,6 @@ def log_axis(ax: Axes, which: str) -> None:
 
 
 def draw_band(ax: Axes, theta: Array, ends: Array, style: Mapping[str, Any]) -> None:
-    """The 68% band around a line of this style."""
+    """Shade the 68% band between the two curves ``ends``, in the colour of this line style."""
     label = f"{style['label']}, 68%"
     ax.fill_between(np.degrees(theta), *ends, color=style["color"], alpha=0.25, lw=0, label=label)

@@ -1,4 +1,4 @@
-"""The corner plot of a posterior."""
+"""The corner plot: the posterior distribution of each parameter, and of each pair."""
 
 from collections.abc import Mapping, Sequence
 from textwrap import fill
@@ -17,26 +17,35 @@ from .._lib import (
 from ..fitting import interval, rounded
 from ._canvas import log_axis, new_figure, plain_ticks
 
-_PANEL, _MARGIN = 2.1, 1.3  # inches, as the corner package has them
-_SHOWN = (0.05, 99.95)  # percentiles
-#: Room on each side of the samples, as a share of their range. It is more than one bin, so the
-#: outermost bins are empty and every contour closes.
-_ROOM, _BINS = 0.08, 24
+#: The size of one panel and of the figure's margin, in inches, as in the corner package.
+_PANEL, _MARGIN = 2.1, 1.3
+#: The range of each parameter's samples that is drawn.
+_SHOWN_PERCENTILES = (0.05, 99.95)
+#: The space on each side of the samples, as a fraction of their range, and the number of bins. The
+#: space is wider than one bin, so the outermost bins are empty and every contour closes.
+_PADDING, _BINS = 0.08, 24
+#: The parameters that get a logarithmic axis.
 _LOGARITHMIC = ("a_min", "a_max", "k")
-_LONG_TAIL = 5.0  # the ratio of the largest scale shown to the median
+#: A scale gets a logarithmic axis if its largest drawn value is over this many times its median.
+_LONG_TAIL_RATIO = 5.0
 
 
 def _columns(samples: Table) -> dict[str, u.Quantity]:
-    """Those that vary. Weights and volumes stand in for the fractions that they come from."""
+    """The columns to draw: those whose values vary.
+
+    If there are weights or volumes, they replace the fractions from which they were computed.
+    """
     has_shares = {"weight_0", "volume_0"} & set(samples.colnames)
     hidden = ("mean_cos_observed", "fraction") if has_shares else "mean_cos_observed"
     names = [x for x in samples.colnames if not x.startswith(hidden) and np.ptp(samples[x]) > 0]
     if not names:
-        raise ValueError("no parameter varies among these samples")
+        raise ValueError("no parameter varies among these samples, so there is nothing to draw")
     return {name: u.Quantity(samples[name]) for name in names}
 
 
 class _Axis(NamedTuple):
+    """The samples of one parameter, and how its axis is drawn."""
+
     values: Array
     label: str
     title: str
@@ -46,12 +55,12 @@ class _Axis(NamedTuple):
     @property
     def limits(self) -> tuple[float, float]:
         low, high = np.log(self.shown) if self.is_log else self.shown
-        ends = np.array([low, high]) + _ROOM * (high - low) * np.array([-1, 1])
+        ends = np.array([low, high]) + _PADDING * (high - low) * np.array([-1, 1])
         return tuple(np.exp(ends) if self.is_log else ends)
 
 
 def _estimate(values: Array, limits: Sequence[Any] | None) -> str:
-    """The median and its interval, or else the 95% limit on the side that the data constrain."""
+    """Text for a title: the median and its 68% interval, or a 95% limit if there is only that."""
     if limits is None:
         return rounded(*interval(values))
     for side, sign, percentile in zip(limits, "><", (5, 95), strict=True):
@@ -61,27 +70,42 @@ def _estimate(values: Array, limits: Sequence[Any] | None) -> str:
 
 
 def _axis(name: str, column: u.Quantity, meta: Mapping[str, Any]) -> _Axis:
+    """Choose the label, title, range and kind of axis for one parameter."""
     stem, bracket, row = name.partition("[")
     values, label = column.value, symbol(stem, meta.get("family", "")) + bracket + row
     title = f"{label}: {as_math(_estimate(values, meta.get('limits', {}).get(name)))}"
-    has_tail = stem == "scale" and np.percentile(values, _SHOWN[1]) > _LONG_TAIL * np.median(values)
+    has_tail = stem == "scale" and np.percentile(
+        values, _SHOWN_PERCENTILES[1]
+    ) > _LONG_TAIL_RATIO * np.median(values)
     is_log = bool((stem in _LOGARITHMIC or has_tail) and values.min() > 0)
     if stem == "scale" and abs(power := int(np.log10(np.median(values)))) > 2:
         values, label = values / 10.0**power, f"{label} / $10^{{{power}}}$"
     if column.unit != u.one:
         label += f" [{column.unit:latex_inline}]"
-    return _Axis(values, label, title, is_log, np.percentile(values, _SHOWN))
+    return _Axis(values, label, title, is_log, np.percentile(values, _SHOWN_PERCENTILES))
 
 
 def corner(samples: Table, *, axes: Axes = None) -> Axes:
-    """A corner plot of `~astropy_ttu2.FitResult.posterior`, with medians and 68% intervals.
+    """Draw a corner plot: the posterior distribution of each parameter, and of each pair.
 
-    The contours hold 68% and 95% of the samples. Radii, k and a scale with a long tail get
-    logarithmic axes. A parameter in ``samples.meta["limits"]``, which is like a result's
-    ``limits``, is titled with its 95% limit.
+    Each histogram is titled with the median and the 68% interval. The contours enclose 68% and 95%
+    of the samples. Grain radii, the imaginary refractive index k, and a scale with a long tail get
+    logarithmic axes. This function needs the ``posterior`` extra.
 
-    It needs the ``posterior`` extra. ``axes``, which is returned, is a square
-    array that fills a figure.
+    Parameters
+    ----------
+    samples : `~astropy.table.Table`
+        The result of `~astropy_ttu2.FitResult.posterior`. Columns that do not vary are left out. If
+        ``samples.meta["limits"]`` says that the data limit a parameter on one side only, the title
+        gives its 95% limit. That entry has the form of the ``limits`` of a fit's result.
+    axes : array of matplotlib axes, optional
+        A square array that fills a figure, with one row for each parameter that is drawn. By
+        default a new figure is made.
+
+    Returns
+    -------
+    array of matplotlib axes
+        The square array of axes.
     """
     library, columns = require("corner", "posterior"), _columns(samples)
     drawn = [_axis(name, column, samples.meta) for name, column in columns.items()]

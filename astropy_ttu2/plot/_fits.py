@@ -1,4 +1,4 @@
-"""Data and fits against the angle, with residuals: a column of panels for each wavelength."""
+"""Plots of data and fits against the scattering angle, with their residuals."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -36,35 +36,47 @@ from ._canvas import (
 )
 from ._given import Drawable, Posteriors, checked_data, scaled_band, scaled_models, with_samples
 
-_COLUMNS = 4  # wavelengths side by side
-MOST_WAVELENGTHS = 12  # in one figure
-_WIDTH, _HEIGHTS = 3.6, (2.9, 1.4)  # inches: of a column, and of a panel and its residuals
+#: The largest number of wavelengths side by side.
+_MAX_COLUMNS = 4
+#: The largest number of wavelengths in one figure.
+MOST_WAVELENGTHS = 12
+#: The width of a column, and the heights of a panel and of its residuals, in inches.
+_WIDTH, _HEIGHTS = 3.6, (2.9, 1.4)
 _MARKERS = "osv^DPX"
 
 
 class _Points(NamedTuple):
+    """The data of one panel."""
+
     theta: Array
     values: Array
-    sigma: Array | None  # below and above
+    sigma: Array | None  # the errors below and above
     limits: Array
     label: str
 
 
 class _Line(NamedTuple):
+    """One fitted curve: on a fine grid of angles, and at the angles of the data."""
+
     theta: Array
     values: Array
     at_points: Array
-    band: tuple[Array, Array] | None  # its angles and its two ends
+    band: tuple[Array, Array] | None  # the angles, and the lower and upper edges
     style: dict[str, Any]
 
 
 class _Panel(NamedTuple):
+    """The data and the curves that are drawn together."""
+
     points: _Points
     lines: list[_Line]
 
 
 def _residuals(points: _Points, fitted: Array) -> tuple[Array, str]:
-    """In units of the error, or in percent; or as they are if some data are not positive."""
+    """The residuals and their axis label. They are in units of the error if there are errors.
+
+    Otherwise they are percentages, or plain differences if the data can be zero or negative.
+    """
     difference = np.where(points.limits, np.nan, points.values) - fitted
     if points.sigma is not None:  # A point has the error of the side that the fit is on.
         sigma = np.where(difference > 0, points.sigma[0], points.sigma[1])
@@ -75,6 +87,7 @@ def _residuals(points: _Points, fitted: Array) -> tuple[Array, str]:
 
 
 def _draw(top: Axes, bottom: Axes, panel: _Panel) -> None:
+    """Draw the data and the curves on ``top``, and the residuals on ``bottom``."""
     (theta, values, sigma, limits, label), lines = panel
     degrees, order = np.degrees(theta), np.argsort(theta)
     bars = None if sigma is None else sigma[:, ~limits]
@@ -102,7 +115,7 @@ def _draw(top: Axes, bottom: Axes, panel: _Panel) -> None:
 
 
 def _as_fitted(items: Sequence[Any], values: Array) -> tuple[Array | None, Array]:
-    """The errors and the limits that a fit to these very values had."""
+    """The errors and upper limits of the first fit that was made to exactly these values."""
     for item in items:
         data = getattr(getattr(item, "_likelihood", None), "data", None)
         if data is not None and np.array_equal(data.phi[0], values, equal_nan=True):
@@ -111,6 +124,7 @@ def _as_fitted(items: Sequence[Any], values: Array) -> tuple[Array | None, Array
 
 
 def _label(curves: Sequence[tuple[Any, float, Any]], unit: u.UnitBase | None) -> str:
+    """The label of the y axis, for the quantity that these curves describe."""
     if any(isinstance(model, Polarisation) for model, _, _ in curves):
         return DEGREE_LABEL
     bare = PER_SR if all(abs(scale - 1) < 0.05 for _, scale, _ in curves) else u.one
@@ -139,6 +153,7 @@ def _panel(theta: AngleLike, phi: Any, error: Any, upper_limit: Any, given: list
 
 
 def _panel_of_row(row: PhaseTable, error: Any, upper_limit: Any, given: list[Any]) -> _Panel:
+    """The panel for a table of one wavelength."""
     first = next((x for x, _, _ in scaled_models([item for _, item, _ in given])), Isotropic())
     phi, own, unit = row._measurements(first)
     upper_limit = row._limits(first) if upper_limit is None else upper_limit
@@ -146,7 +161,7 @@ def _panel_of_row(row: PhaseTable, error: Any, upper_limit: Any, given: list[Any
 
 
 def _points(table: PhaseTable, kind: str, row: int) -> _Points:
-    """One wavelength's total intensity, or one of its ``POLARISED_VALUES``."""
+    """The data of one row: the total intensity, or the ``kind`` named in ``POLARISED_VALUES``."""
     both = Isotropic() * RayleighPolarisation()
     model = dict(zip(POLARISED_VALUES, [both, both.right], strict=True)).get(kind, both.left)
     (values, sigma, unit), limits = table._measurements(model), table._limits(model)
@@ -157,23 +172,29 @@ def _points(table: PhaseTable, kind: str, row: int) -> _Points:
 
 
 def _rows(table: PhaseTable, item: Any) -> list[int]:
-    """The rows of the table that a fit is for. A model, or a fit with no wavelength, is for all."""
+    """The rows of the table that a fit belongs to. Without a wavelength, it belongs to all."""
     if not isinstance(item, FitResult) or item.wavelength is None or table.wavelength is None:
         return list(range(len(table)))
     matches = u.isclose(item.wavelength[:, None], table.wavelength, rtol=1e-9)
     if not matches.any(axis=1).all():
-        raise ValueError("a fit is for a wavelength that this table does not have")
+        raise ValueError(
+            "a fit is for a wavelength that this table does not have. Draw each fit with the "
+            "table that it was fitted to"
+        )
     return list(np.argmax(matches, axis=1))
 
 
 def _joint_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]:
-    """For each wavelength, the panel of the intensity and perhaps that of the polarisation."""
+    """For joint fits: at each wavelength, a panel of the intensity and any of the polarisation."""
     theta = as_scattering_angle(table.theta)
     smooth = np.linspace(theta.min(), theta.max(), 181)
     columns: list[dict[str, _Panel]] = [{} for _ in range(len(table))]
     for label, result, samples in given:
         if not getattr(result, "_is_joint", False):
-            raise ValueError("a joint, shared or grain fit can be drawn only with others like it")
+            raise ValueError(
+                "a fit of several curves or of grains can be drawn only with others like it, and "
+                "not with a model or a fit of one curve. Draw those in a separate figure"
+            )
         rows, kinds = _rows(table, result), (result._likelihood.measured.kind, POLARISED_VALUES[1])
         fitted = table if len(rows) == len(table) else table.at(result.wavelength)
         curves, at_points = result._curves(smooth), result._curves(theta)
@@ -186,11 +207,15 @@ def _joint_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]:
                 style = line_style(result.model, label, len(lines))
                 lines.append(_Line(smooth, curves[part][i], at_points[part][i], band, style))
     if len({tuple(column) for column in columns}) > 1:
-        raise ValueError("each wavelength needs a fit of the same curves; choose some with at()")
+        raise ValueError(
+            "each wavelength needs a fit of the same quantities (intensity, or intensity and "
+            "polarisation). Select the wavelengths that have one with table.at()"
+        )
     return [list(column.values()) for column in columns]
 
 
 def _separate_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]:
+    """For fits of single wavelengths: at each wavelength, one panel with its own fits."""
     return [
         [_panel_of_row(table.at(each), None, None, [x for x in given if row in _rows(table, x[1])])]
         for row, each in enumerate(as_wavelength(table.wavelength))
@@ -198,8 +223,8 @@ def _separate_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]
 
 
 def _grid(count: int, kinds: int) -> Axes:
-    """New axes, by panel and by wavelength. More than a few wavelengths continue below."""
-    blocks = -(-count // _COLUMNS)
+    """New axes, indexed by panel and wavelength. In the figure, long rows wrap onto new rows."""
+    blocks = -(-count // _MAX_COLUMNS)
     across = -(-count // blocks)
     size = (max(6.4, _WIDTH * across), (0.4 + sum(_HEIGHTS) * kinds) * blocks + 0.4)
     figure, ratios = new_figure(figsize=size, layout="constrained"), _HEIGHTS * kinds * blocks
@@ -215,6 +240,7 @@ def _grid(count: int, kinds: int) -> Axes:
 
 
 def _arranged(columns: list[list[_Panel]], wavelength: u.Quantity | None, axes: Axes) -> Axes:
+    """Draw one column of panels for each wavelength, on these axes or on new ones."""
     shape = 2 * len(columns[0]), len(columns)
     if axes is None:
         axes = _grid(len(columns), len(columns[0]))
@@ -243,16 +269,41 @@ def fits(
     posterior: Posteriors = None,
     axes: Axes = None,
 ) -> Axes:
-    """Data and fits against angle, above a panel of their residuals.
+    """Draw data and fits against the scattering angle, above a panel of their residuals.
 
-    ``theta``, ``phi``, ``error`` and ``upper_limit`` are as for `~astropy_ttu2.fit`, and a table
-    stands for the first three: ``fits(table, models)``. By default the errors and limits are those
-    of a fit to the same values. ``posterior`` holds the first fit's samples, or a list of each
-    one's, and is drawn as a 68% band. Residuals are in units of the error where there are errors.
+    Call it as ``fits(table, models)`` or as ``fits(theta, phi, models)``. If the data have errors,
+    the residuals are in units of the error. Otherwise they are percentages, or plain differences
+    for a degree of polarisation and for data that are not all positive.
 
-    ``axes`` is a pair, upper and lower, which is returned. A fit that includes the polarisation
-    adds a second pair below. A table of up to 12 wavelengths gets a column of these for each, with
-    the fits of that wavelength; ``axes`` then has the shape (2 or 4, wavelengths).
+    A fit that includes the polarisation adds two more panels below. A table of up to 12 wavelengths
+    gets one column of panels for each wavelength, with the fits of that wavelength.
+
+    Parameters
+    ----------
+    theta : `~astropy.units.Quantity`, array or `~astropy_ttu2.PhaseTable`
+        The scattering angles. Numbers without a unit are in radians. A table takes the place of
+        ``theta``, ``phi`` and ``error``.
+    phi : array or `~astropy.units.Quantity`
+        The data, in any unit. If ``theta`` is a table, give the models here.
+    models : model, `~astropy_ttu2.FitResult`, or a list or dict of them
+        The curves to draw. A fit is multiplied by its scale (the factor from the normalised model
+        to the data). The keys of a dict are the labels in the legend.
+    error : array or `~astropy.units.Quantity`, optional
+        The standard errors of one curve of data, as for `~astropy_ttu2.fit`. The default is the
+        table's errors, or the errors that a fit to the same values used.
+    upper_limit : array of bool, optional
+        Which points of that curve are upper limits. The default is found as for ``error``.
+    posterior : `~astropy.table.Table` or list of them, optional
+        The result of `~astropy_ttu2.FitResult.posterior` for the first fit in ``models``, or a list
+        with one for each fit. Each is drawn as a 68% band around its curve.
+    axes : array of matplotlib axes, optional
+        The axes to draw on, in the shape that is returned. By default a new figure is made.
+
+    Returns
+    -------
+    array of matplotlib axes
+        The upper and the lower axes, or four axes if the fit includes the polarisation. For several
+        wavelengths, the shape is (2, wavelengths) or (4, wavelengths).
     """
     if not isinstance(theta, PhaseTable):
         if models is None:
@@ -264,10 +315,14 @@ def fits(
     if len(table) == 1 and not is_joint:
         return _arranged([[_panel_of_row(table, error, upper_limit, given)]], None, axes)
     if error is not None or upper_limit is not None:
-        raise ValueError("error and upper_limit are for one curve; several take the table's own")
+        raise ValueError(
+            "error and upper_limit can be given only for one curve of data. Leave them out: for "
+            "several curves, the table's own errors and limits are drawn"
+        )
     if len(table) > MOST_WAVELENGTHS:
         raise ValueError(
-            f"can draw up to {MOST_WAVELENGTHS} wavelengths, but the table has {len(table)}"
+            f"can draw up to {MOST_WAVELENGTHS} wavelengths, but the table has {len(table)}. "
+            "Select some with table.at()"
         )
     columns = (_joint_columns if is_joint else _separate_columns)(table, given)
     return _arranged(columns, table.wavelength, axes)

@@ -1,4 +1,4 @@
-"""The models, data and samples that a figure is given, checked and in one unit."""
+"""Check the models, data and posterior samples for a plot, and convert them to one unit."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
@@ -32,7 +32,7 @@ Posteriors: TypeAlias = Table | Sequence[Table] | None
 
 
 def in_unit(scale: Any, unit: u.UnitBase | None) -> float:
-    """A fit's scale for data in this unit, which may be a multiple of the one that was fitted."""
+    """A fit's scale as a number, for data in ``unit``, which may differ from the fitted unit."""
     values = u.Quantity(scale) * PER_SR
     return float(
         values.to_value(unit) if unit and values.unit.is_equivalent(unit) else values.value
@@ -42,11 +42,12 @@ def in_unit(scale: Any, unit: u.UnitBase | None) -> float:
 def scaled_models(
     models: Drawable, drawn: int = 0, unit: u.UnitBase | None = None
 ) -> Iterator[tuple[Any, float, dict[str, Any]]]:
-    """Each model with its scale and style, to follow the lines already ``drawn``."""
+    """Yield each model with its scale and line style. ``drawn`` lines are already in the plot."""
     for index, (label, item) in enumerate(labelled(models), drawn):
         if isinstance(item, FitResult) and item._is_joint:
             raise ValueError(
-                "draw a fit of several curves, or of grains, with its table: fits(table, result)"
+                "this fit is of several curves or of grains, so it must be drawn with its table. "
+                "Use plot.fits(table, result)"
             )
         model, scale = (item.model, item.scale) if isinstance(item, FitResult) else (item, 1.0)
         if any(getattr(x, "_shape", None) not in ((), (1,)) for x in factors(model)):
@@ -59,18 +60,19 @@ def scaled_models(
 def checked_data(
     theta: AngleLike, phi: Numbers, error: Numbers | None = None
 ) -> tuple[Array, Array, Any, Any]:
-    """The errors come as two rows, below and above."""
+    """The radians, values, errors and unit of one curve. The errors are rows: below and above."""
     radians, (values, sigma, unit) = as_scattering_angle(theta), phase_values(phi, error, True)
     if radians.ndim != 1 or values.size != radians.size:
         raise ValueError(
-            f"theta has shape {radians.shape} and phi {values.shape}; draw one wavelength"
+            f"theta has shape {radians.shape} and phi has shape {values.shape}. Give the data of "
+            "one wavelength, with one value for each angle"
         )
     sides = None if sigma is None else sigma.reshape(-1, radians.size)[[0, -1]]
     return radians, values.ravel(), sides, unit
 
 
 def with_samples(models: Drawable, posterior: Posteriors) -> list[tuple[str | None, Any, Any]]:
-    """Each model with its label, and with its samples or None."""
+    """For each model: its label, the model or fit, and its posterior samples or None."""
     given = [] if posterior is None else [posterior] if isinstance(posterior, Table) else posterior
     items = labelled(models)
     if len(items) < len(given) or not all(isinstance(x, FitResult) for _, x in items[: len(given)]):

@@ -1,8 +1,6 @@
-"""Scattered spectra, dust as a model of wavelength, and band averages.
+"""Spectra of scattered light, models to fit to them, and phase functions averaged over a filter.
 
-Wherever a function takes ``dust``, that is a dust model's name, a `~astropy_ttu2.DustModel` or a
-`~astropy_ttu2.PhaseTable`. ``family`` chooses a fit; by default the tabulated function is used
-where there is one, and TTU2 otherwise. Wavelengths are in the dust's frame.
+:doc:`/spectra` has examples. All wavelengths are in the rest frame of the dust.
 """
 
 from ._bands import band_average

@@ -1,4 +1,4 @@
-"""The phase function of the light in a filter's band."""
+"""The phase function averaged over the passband of a filter."""
 
 from typing import Any
 
@@ -14,14 +14,15 @@ from ._inputs import Curve, DustLike, as_curve, as_dust, cross_section_at
 
 
 def _filter(band: Any) -> tuple[Array, Array]:
-    """The response, without the zeros beyond the one at each end."""
+    """The filter's microns and response. At each end, all zeros but one are removed."""
     if isinstance(band, str):
         if band in ALL_BANDS:
             raise ValueError(
-                f"{band!r} is one wavelength; name a speclite filter such as 'sdss2010-r'"
+                f"the band {band!r} is one wavelength in this package, so there is nothing to "
+                "average. Give a response curve, or name a speclite filter such as 'sdss2010-r'"
             )
         band = require("speclite.filters", "filters").load_filter(band)
-    if hasattr(band, "response"):  # speclite's wavelengths are bare Angstroms.
+    if hasattr(band, "response"):  # speclite gives Angstroms without a unit.
         band = (band.wavelength * u.AA, band.response)
     microns, values, unit = as_curve(band, "the filter")
     response = pure_numbers(values * unit, "the filter's response")
@@ -33,7 +34,7 @@ def _filter(band: Any) -> tuple[Array, Array]:
 
 
 def _source(source: Curve) -> tuple[Array, Array]:
-    """Microns, and energy per wavelength on any scale."""
+    """The source's microns, and its flux per unit wavelength in an arbitrary unit."""
     microns, values, unit = as_curve(source, "the source")
     per_wavelength, equivalence = u.W / u.m**3, u.spectral_density(microns * u.um)
     for target in (per_wavelength, per_wavelength / u.sr, u.W / u.m):
@@ -45,7 +46,7 @@ def _source(source: Curve) -> tuple[Array, Array]:
 def _weights(
     dust: DustModel, band: Curve, source: Curve, cross_section: Curve, photons: bool
 ) -> tuple[Array, Array]:
-    """Wavelengths through the band, and the share of the scattered light that each stands for."""
+    """Microns across the passband, and the fraction of the detected scattered light at each."""
     filter_microns, response = _filter(band)
     low, high = filter_microns[[0, -1]]
     grids = {dust.name: dust.wavelength.value}
@@ -60,12 +61,16 @@ def _weights(
     knots = np.concatenate([filter_microns, np.geomspace(low, high, 65), *grids.values()])
     knots = np.unique(knots[(knots >= low) & (knots <= high)])
     half = np.diff(knots)[:, None] / 2
-    microns = (knots[:-1, None] + half * (1 + np.array([-1, 1]) / np.sqrt(3))).ravel()  # Gauss
+    # Use two-point Gauss quadrature in each interval.
+    microns = (knots[:-1, None] + half * (1 + np.array([-1, 1]) / np.sqrt(3))).ravel()
     weights = np.repeat(half, 2) * np.interp(microns, filter_microns, response)
     weights *= microns**-2.0 if source is None else np.interp(microns, grids["the source"], flux)
     weights *= cross_section_at(dust, cross_section, microns).value * microns**photons
     if not weights.sum() > 0:
-        raise ValueError("no light is scattered within the filter")
+        raise ValueError(
+            "no light is scattered within the filter. Check that the source and the scattering "
+            "cross section are positive at its wavelengths"
+        )
     return microns, weights / weights.sum()
 
 
@@ -78,25 +83,34 @@ def band_average(
     family: FamilyLike | None = None,
     detector: str = "photon",
 ) -> Tabulated:
-    """The phase function of the light in a band, weighted by source, filter and cross section.
+    """Average the phase function over the passband of a filter.
+
+    Each wavelength is weighted by the flux of the source, the response of the filter and the
+    scattering cross section. The dust and the source must cover all wavelengths of the filter.
 
     Parameters
     ----------
-    dust, family
-        See the module's description.
+    dust : str, `~astropy_ttu2.DustModel` or `~astropy_ttu2.PhaseTable`
+        The dust, or the name of a dust model such as ``"WD01-MW-Mie"``.
     band : str, speclite filter, `~specutils.Spectrum` or (wavelengths, response)
-        The filter curve. A name such as ``"sdss2010-r"`` needs the ``filters`` extra.
+        The response curve of the filter. The name of a speclite filter, such as ``"sdss2010-r"``,
+        needs the ``filters`` extra.
     source : `~specutils.Spectrum` or (wavelengths, flux density), optional
-        Masked and NaN points are bridged. The default is constant per frequency, as for AB.
+        The spectrum that falls on the dust. It is interpolated across masked and NaN points. The
+        default is a constant flux per unit frequency, as in the AB magnitude system.
     cross_section : `~specutils.Spectrum`, (wavelengths, values) or one Quantity, optional
-        The scattering cross section, if the dust has none or to replace it.
-    detector : {"photon", "energy"}
-        What the response counts. speclite's curves count photons.
+        The scattering cross section, as an area or an area per mass. The default is the dust's own.
+    family : class or str, optional
+        The family (a formula such as ``"HG"``) whose fit is used. The default is the dust's
+        tabulated phase function. Dust without one uses its only stored family, or else TTU2.
+    detector : {"photon", "energy"}, optional
+        Whether the detector counts photons (the default) or measures energy. speclite's curves are
+        for photons.
 
     Returns
     -------
     `~astropy_ttu2.Tabulated`
-        Normalised like any phase function, and ready to fit, sample or expand.
+        The normalised phase function of the light in the band.
     """
     if detector not in ("photon", "energy"):
         raise ValueError(f"detector must be 'photon' or 'energy', got {detector!r}")

@@ -1,9 +1,10 @@
-"""What a model of wavelength needs in order to keep its units through astropy's fitters.
+"""Base classes that keep the units of a spectral model right in astropy's fitters.
 
-A fitter converts the spectral axis to the input unit of a compound's first model, and then gives
-the same bare numbers to every model in it. `BlackBody` reads them as Hz or Angstroms. Each of our
-models must therefore learn which unit the numbers are in. The fitter takes the units off the
-parameters too, and compares them with bounds that never had one.
+A fitter works on numbers without units ("bare" numbers). It converts the spectral axis to the input
+unit of the first model in a compound, and then gives the same numbers to every model in it.
+``BlackBody`` reads them as Hz or Angstroms. Each of this package's models must therefore find out
+which unit the numbers are in. The fitter also removes the units of the parameters, and compares the
+numbers with bounds that astropy stores without a unit.
 """
 
 from collections.abc import Callable
@@ -17,18 +18,19 @@ from .._lib import Array, PhaseFunctionWarning, muted
 from ..units import as_wavelength
 
 _OPERATORS = ("__add__", "__sub__", "__mul__", "__truediv__")
-_LARGEST_BARE_BOUND = 1e9  # A larger one was surely meant in another unit, such as 1/cm2.
+#: A larger bound without a unit is refused: it was surely meant in another unit, such as 1/cm2.
+_MAX_UNITLESS_BOUND = 1e9
 
 
 class UnitParameter(Parameter):
-    """A parameter that is fitted in one unit, to which it converts the bounds that it is given."""
+    """A parameter that is always fitted in one unit, and converts its bounds to that unit."""
 
     def __init__(self, name: str, unit: u.UnitBase, top: float | None, description: str) -> None:
         super().__init__(name, description, default=0.0, unit=unit, bounds=(0.0, top))
         self.fit_unit = unit
 
     def number(self, value: Any) -> Array:
-        """A value in the unit of the fit. A bare one is in the parameter's present unit, if any."""
+        """Convert a value to the unit of the fit. A bare number is in the parameter's own unit."""
         unit = getattr(value, "unit", self.unit)
         if unit is None:
             return np.asarray(value, dtype=float)
@@ -47,7 +49,7 @@ class UnitParameter(Parameter):
             if isinstance(side, u.Quantity):
                 side = float(self.number(side))
             elif (
-                side is not None and side not in self.bounds and _LARGEST_BARE_BOUND < side < np.inf
+                side is not None and side not in self.bounds and _MAX_UNITLESS_BOUND < side < np.inf
             ):
                 raise InputParameterError(
                     f"a bound of {self.name} without a unit is in units of {self.fit_unit}, so "
@@ -58,10 +60,10 @@ class UnitParameter(Parameter):
 
 
 class CheckedCompound(CompoundModel):
-    """A compound that begins with one of our models, and refuses a fit in the wrong units.
+    """A compound model that begins with a `SpectralModel`, and refuses a fit in the wrong units.
 
-    astropy strips the units of each part by itself, which is right only for some compounds. So the
-    bare model that a fitter is about to use is compared with the one that has units.
+    astropy removes the units of each part separately, which is right only for some compounds. So
+    the model without units, which the fitter is about to use, is compared with the original.
     """
 
     def without_units_for_data(self, **kwargs: Any) -> Any:
@@ -70,22 +72,25 @@ class CheckedCompound(CompoundModel):
         if "z" in kwargs and isinstance(data, u.Quantity):  # Only the fitter itself passes z.
             bare = stripped[0] if isinstance(stripped, tuple) else stripped
             with muted(PhaseFunctionWarning):
-                right = u.Quantity(self(x))
-            if not right.unit.is_equivalent(data.unit):
+                expected = u.Quantity(self(x))
+            if not expected.unit.is_equivalent(data.unit):
                 raise u.UnitsError(
-                    f"the model is in '{right.unit}', but the data are in '{data.unit}'"
+                    f"the model is in '{expected.unit}', but the data are in '{data.unit}'"
                 )
-            seen = np.asarray(bare.evaluate(x.value, *bare.parameters))
-            if not np.allclose(seen, right.to_value(data.unit), rtol=1e-6, atol=0):
+            unitless_values = np.asarray(bare.evaluate(x.value, *bare.parameters))
+            if not np.allclose(unitless_values, expected.to_value(data.unit), rtol=1e-6, atol=0):
                 raise u.UnitsError(
-                    "astropy's fitters would lose the units of this compound. Convert the data to "
-                    f"'{right.unit}', or if the model has a source of light, write that first, as "
-                    "in (BlackBody(...) * Const1D(...)) * (Scattered(...) * Extinction(...))"
+                    "astropy's fitters would lose the units of this compound model, and give a "
+                    f"wrong result. Convert the data to '{expected.unit}'. If the model includes a "
+                    "source of light, write that first instead, as in "
+                    "(BlackBody(...) * Const1D(...)) * (Scattered(...) * Extinction(...))"
                 )
         return stripped
 
 
-def _checked(operator: Callable[[Model, Model], Model]) -> Callable[[Model, Model], Model]:
+def _with_unit_check(operator: Callable[[Model, Model], Model]) -> Callable[[Model, Model], Model]:
+    """Wrap an operator such as ``*`` so that its result is a `CheckedCompound`."""
+
     def combine(first: Model, second: Model) -> Model:
         compound = operator(first, second)
         return CheckedCompound(compound.op, compound.left, compound.right)
@@ -94,11 +99,14 @@ def _checked(operator: Callable[[Model, Model], Model]) -> Callable[[Model, Mode
 
 
 for _name in _OPERATORS:
-    setattr(CheckedCompound, _name, _checked(getattr(CompoundModel, _name)))
+    setattr(CheckedCompound, _name, _with_unit_check(getattr(CompoundModel, _name)))
 
 
 def _in_common_unit(operator: Callable[[Model, Model], Model]) -> Callable[[Model, Model], Model]:
-    """An operator whose first model, which sets the unit of a fit's axis, takes the second's."""
+    """Wrap an operator so that the first model adopts the spectral unit of the second.
+
+    The first model decides the unit of the spectral axis in a fit, and the second cannot adapt.
+    """
 
     def combine(first: Model, second: Model) -> Model:
         unit = next(iter((getattr(second, "input_units", None) or {}).values()), None)
@@ -111,14 +119,14 @@ def _in_common_unit(operator: Callable[[Model, Model], Model]) -> Callable[[Mode
 
 
 class SpectralModel(Fittable1DModel):
-    """A model of wavelength, whose parameters are all of the class `UnitParameter`."""
+    """The base class of models of wavelength. Each parameter must be a `UnitParameter`."""
 
     input_units_equivalencies = {"x": u.spectral()}  # noqa: RUF012
     #: astropy would take the first model's return unit for that of a whole product.
     return_units = None
-    #: BlackBody's default, so that it is right wherever it stands in a compound.
+    #: The unit of the spectral axis in a fit. With Hz, a default BlackBody works in any position.
     _axis_unit = u.Hz
-    #: The unit of the bare spectral axis while a fitter works on the model, if it is another.
+    #: During a fit, the unit that the fitter has actually used. It overrides ``_axis_unit``.
     _fit_axis_unit: u.UnitBase | None = None
 
     @property
@@ -128,7 +136,7 @@ class SpectralModel(Fittable1DModel):
 
     @property
     def input_units_allow_dimensionless(self) -> dict[str, bool]:
-        """Whether bare numbers serve as wavelengths, which they do only during a fit."""
+        """Whether wavelengths without a unit are accepted. They are only during a fit."""
         return {self.inputs[0]: self._is_in_fit}
 
     @property
@@ -141,10 +149,10 @@ class SpectralModel(Fittable1DModel):
         return np.asarray(as_wavelength(x).value)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
-        """astropy writes the operators anew into every model class, so they cannot be inherited."""
+        """Wrap the operators. astropy redefines them in every class, so they are not inherited."""
         super().__init_subclass__(**kwargs)
         for name in _OPERATORS:
-            setattr(cls, name, _checked(_in_common_unit(getattr(Fittable1DModel, name))))
+            setattr(cls, name, _with_unit_check(_in_common_unit(getattr(Fittable1DModel, name))))
 
     def _parameter_units_for_data_units(
         self, inputs_unit: dict[str, Any], outputs_unit: dict[str, Any]
@@ -152,22 +160,23 @@ class SpectralModel(Fittable1DModel):
         unit = next(iter(inputs_unit.values()))
         if not unit.is_equivalent(u.um, u.spectral()):
             raise u.UnitsError("a fit needs a spectral axis with a unit, such as um, AA or Hz")
-        if unit != self.input_units[self.inputs[0]]:  # In a sum, astropy does not let us adapt.
+        if unit != self.input_units[self.inputs[0]]:  # In a sum, the model cannot adapt its unit.
             raise u.UnitsError(
-                f"this compound would give {type(self).__name__} bare numbers in {unit}; write it "
-                f"first, as in {type(self).__name__}(...) + background. If the model also has a "
-                "source of light, subtract the background from the data, and fit the product alone"
+                f"in this compound model, the fitter would give {type(self).__name__} the spectral "
+                f"axis in {unit} without saying so. To avoid that, write it first, as in "
+                f"{type(self).__name__}(...) + background. If the model also includes a source of "
+                "light, subtract the background from the data, and fit the product alone"
             )
         return {name: getattr(self, name).fit_unit for name in self.param_names}
 
     def without_units_for_data(self, **kwargs: Any) -> Self:
-        """The copy that a fitter works on, which remembers the unit of the spectral axis."""
+        """Return the copy without units that a fitter works on. Only fitters call this."""
         model = self.copy()
         model._fit_axis_unit = getattr(kwargs[self.inputs[0]], "unit", None)
         return Fittable1DModel.without_units_for_data(model, **kwargs | {self.outputs[0]: None})
 
     def with_units_from_data(self, **kwargs: Any) -> Self:
-        """The result of a fit, with its units."""
+        """Return the fitted model with its units restored. Only fitters call this."""
         model = super().with_units_from_data(**kwargs | {self.outputs[0]: None})
         model._fit_axis_unit = None
         return model

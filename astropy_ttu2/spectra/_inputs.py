@@ -1,4 +1,4 @@
-"""Dust, curves and cross sections, as users give them."""
+"""Convert the dust, curves and cross sections that users give to standard forms."""
 
 from typing import Any, TypeAlias
 
@@ -20,18 +20,20 @@ from ..tables import PhaseTable
 from ..units import as_wavelength
 
 DustLike: TypeAlias = str | DustModel | PhaseTable
-#: Values against wavelength: a Spectrum or a pair, or where stated a filter or one value.
+#: Values against wavelength, as a Spectrum or a pair. Some arguments also accept one Quantity
+#: (a constant cross section) or a str (the name of a filter).
 Curve: TypeAlias = Spectrum | tuple[WavelengthLike, Numbers] | u.Quantity | str
 
 
 def as_dust(dust: DustLike) -> DustModel:
+    """A DustModel from a name, a PhaseTable or a DustModel."""
     if isinstance(dust, PhaseTable):
         return as_dust_model(dust)
     return dust if isinstance(dust, DustModel) else dust_model(dust)
 
 
 def as_curve(curve: Curve, name: str) -> tuple[Array, Array, Any]:
-    """Ascending microns, values and their unit, from a Spectrum or a pair. Masked points go."""
+    """Sorted microns, values and their unit, from a Spectrum or a pair, without masked points."""
     if isinstance(curve, Spectrum):
         axis, (values, unit) = curve.spectral_axis, split_unit(curve.flux)
         values = values if curve.mask is None else np.where(curve.mask, np.nan, values)
@@ -50,6 +52,7 @@ def as_curve(curve: Curve, name: str) -> tuple[Array, Array, Any]:
 
 
 def cross_section_at(dust: DustModel, given: Curve, microns: Array) -> u.Quantity:
+    """The scattering cross section at these wavelengths: the given one, or else the dust's own."""
     if isinstance(given, u.Quantity) and given.isscalar:
         values, unit = np.full(microns.shape, given.value), given.unit
     else:

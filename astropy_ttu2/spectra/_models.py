@@ -14,40 +14,47 @@ from ._inputs import Curve, DustLike
 from ._optics import Optics
 from ._saving import from_node, to_node
 
-_POLE = 1e-3  # degrees from 0 or 180, within which a fit has ended on the bound
+#: A fit that ends within this many degrees of 0 or 180 has ended on a bound, and gets a warning.
+_NEAR_BOUND = 1e-3
 
 
 def _require_column(column: Any) -> None:
-    require_all(column, column >= 0, "the column's optical depth may not be negative")
+    require_all(column, column >= 0, "column_density may not be negative")
 
 
 class Scattered(SpectralModel):
-    """The fraction of the incident light that dust scatters into a steradian, against wavelength.
+    """The fraction of the incident light that dust scatters into one steradian, against wavelength.
 
     The value is the column density times the scattering cross section times the phase function,
-    in 1/sr. It holds for optically thin dust. The input is a Quantity in any spectral unit.
+    in 1/sr. It is valid for optically thin dust. Call the model with a Quantity in any spectral
+    unit. An astropy fitter can fit its parameters, ``theta`` and ``column_density``.
 
     Parameters
     ----------
     dust : str, `~astropy_ttu2.DustModel` or `~astropy_ttu2.PhaseTable`
-        The dust, which a fit does not change.
-    theta : angle
-        The scattering angle. The parameter keeps the unit given; a bare number is in radians.
+        The dust, or the name of a dust model such as ``"WD01-MW-Mie"``.
+    theta : `~astropy.units.Quantity` or float
+        The scattering angle. The parameter keeps your unit. A number without a unit is in radians.
     column_density : `~astropy.units.Quantity`
-        H atoms or dust mass per area. Fitters need numbers of order one, so the parameter has a
-        scaled unit: 1e20 / cm2 for H atoms, and otherwise a power of ten that suits the dust.
-        Read it as ``model.column_density.quantity``.
+        The number of hydrogen atoms per area, or the mass of dust per area. Fitters need numbers
+        near 1, so the parameter has a scaled unit: 1e20 / cm2 for hydrogen atoms, and otherwise a
+        power of ten that suits the dust. Read it as ``model.column_density.quantity``.
     cross_section : `~specutils.Spectrum`, (wavelengths, values) or one Quantity, optional
-        The scattering cross section, if the dust has none or to replace it.
+        The scattering cross section, as an area or an area per mass. The default is the dust's own.
     family : class or str, optional
-        A fitted family to use in place of the tabulated phase function.
+        The family (a formula such as ``"HG"``) whose fit is used. The default is the dust's
+        tabulated phase function. Dust without one uses its only stored family, or else TTU2.
     **kwargs
         astropy's ``fixed``, ``tied``, ``bounds`` and ``name``. Bounds may be Quantities.
 
     Warns
     -----
     PhaseFunctionWarning
-        If the extinction depth is above 0.3, in a call or in the result of a fit.
+        If the extinction optical depth is above 0.3 when you call the model, or after a fit.
+
+    See Also
+    --------
+    scattered_spectrum, Extinction
 
     Examples
     --------
@@ -58,7 +65,7 @@ class Scattered(SpectralModel):
     <Quantity [0.0129, 0.0043] 1 / sr>
     """
 
-    #: From 1/sr to the unit of the data, while a fitter works on this model alone.
+    #: The factor from 1/sr to the unit of the data, while this model is fitted on its own.
     _fit_scale = 1.0
 
     def __init__(
@@ -71,7 +78,7 @@ class Scattered(SpectralModel):
         family: FamilyLike | None = None,
         **kwargs: Any,
     ) -> None:
-        as_scattering_angle(theta)  # which refuses a bad angle
+        as_scattering_angle(theta)  # This refuses an invalid angle.
         angle, angle_unit = split_unit(theta)
         angle_unit = angle_unit or u.rad
         numbers, unit = split_unit(column_density)
@@ -88,11 +95,15 @@ class Scattered(SpectralModel):
 
     @property
     def dust(self) -> DustModel:
-        """The dust that scatters."""
+        """The `~astropy_ttu2.DustModel` that scatters the light. A fit does not change it."""
         return self._optics.dust
 
     def evaluate(self, x: Any, theta: Any, column_density: Any) -> Any:
-        """The scattered fraction. A fitter gives and gets bare numbers, and is not warned."""
+        """Compute the scattered fraction, in 1/sr, at the spectral coordinates ``x``.
+
+        astropy calls this when you call the model. During a fit, the arguments and the result have
+        no units, and the optical depth is not checked.
+        """
         microns, column = self._microns(x), self.column_density.number(column_density)
         radians = as_scattering_angle(self.theta.number(theta) * self.theta.fit_unit)
         _require_column(column)
@@ -112,7 +123,7 @@ class Scattered(SpectralModel):
         return from_node(cls, node)
 
     def output_units(self, **kwargs: Any) -> dict[str, u.UnitBase]:
-        """The unit of the result, 1/sr."""
+        """Return the unit of the result, 1/sr, by the name of the output. astropy calls this."""
         return {self.outputs[0]: PER_SR}
 
     def _parameter_units_for_data_units(
@@ -124,7 +135,7 @@ class Scattered(SpectralModel):
         return super()._parameter_units_for_data_units(inputs_unit, outputs_unit)
 
     def without_units_for_data(self, **kwargs: Any) -> Self:
-        """The copy that a fitter works on, which gives bare numbers in the unit of the data."""
+        """Return the copy that a fitter works on, whose numbers are in the unit of the data."""
         model = super().without_units_for_data(**kwargs)
         unit = getattr(kwargs[self.outputs[0]], "unit", PER_SR)
         if "z" in kwargs:  # Only the fitter itself passes z. In a product, the source scales.
@@ -137,32 +148,41 @@ class Scattered(SpectralModel):
         return model
 
     def with_units_from_data(self, **kwargs: Any) -> Self:
-        """The result of a fit, with its units, and with a warning if it is not optically thin."""
+        """Return the fitted model with its units, and warn if it is not optically thin."""
         model = super().with_units_from_data(**kwargs)
         model._fit_scale, degrees = 1.0, model.theta.quantity.to_value(u.deg)
-        if not model.theta.fixed and np.any((degrees < _POLE) | (degrees > 180 - _POLE)):
+        if not model.theta.fixed and np.any(
+            (degrees < _NEAR_BOUND) | (degrees > 180 - _NEAR_BOUND)
+        ):
             warn(
                 f"the fit ended at a scattering angle of {np.round(degrees, 1)} degrees, where a "
-                "fitter can stick; try TRFLSQFitter, and other starting angles"
+                "fitter can get stuck, so this may not be the best fit. Try TRFLSQFitter, and "
+                "other starting angles"
             )
         self._optics.check(self._microns(kwargs[self.inputs[0]]), model.column_density.value)
         return model
 
 
 class Extinction(SpectralModel):
-    """The fraction of light that passes through dust, by a law of the dust_extinction package.
+    """The fraction of the light that passes through foreground dust, against wavelength.
 
-    Those laws give A(x)/A(V), and astropy's fitters do not accept them. This model is
-    ``10 ** (-0.4 * Av * law(x))``, and can be fitted as a factor of `Scattered`.
+    The value is ``10 ** (-0.4 * Av * law(x))``, where ``law`` is an extinction law from the
+    dust_extinction package. astropy's fitters do not accept those laws directly. Multiply this
+    model by `Scattered` to fit ``Av`` together with the scattering.
 
     Parameters
     ----------
     law : callable
-        A(x)/A(V) for wavelengths with a unit, such as ``G23(Rv=3.1)``. A fit does not change it.
+        A function that gives A(x)/A(V) for wavelengths x with a unit, such as ``G23(Rv=3.1)``. A
+        fit does not change it.
     Av : float or `~astropy.units.Quantity`
         The extinction in the V band, in magnitudes.
     **kwargs
         astropy's ``fixed``, ``tied``, ``bounds`` and ``name``.
+
+    See Also
+    --------
+    Scattered
     """
 
     def __init__(self, law: Any, Av: Any, **kwargs: Any) -> None:
@@ -174,18 +194,21 @@ class Extinction(SpectralModel):
 
     def _to_node(self) -> dict[str, Any]:
         raise ValueError(
-            "Extinction cannot be saved, because its law is code; save the other models of the "
-            "compound, and note the law and Av"
+            "Extinction cannot be saved, because its extinction law is Python code. Save the other "
+            "parts of the compound model, and write down the law and Av"
         )
 
     def without_units_for_data(self, **kwargs: Any) -> Self:
-        """The copy that a fitter works on. Alone, it needs data that are a plain fraction."""
+        """Return the copy that a fitter works on. To fit it alone, the data must be fractions."""
         if "z" in kwargs and (unit := getattr(kwargs[self.outputs[0]], "unit", u.one)) != u.one:
-            raise u.UnitsError(f"Extinction is a plain fraction, but the data are in '{unit}'")
+            raise u.UnitsError(
+                f"Extinction is a plain fraction without a unit, but the data are in '{unit}'. "
+                "Give the data as the fraction of the light that is transmitted, from 0 to 1"
+            )
         return super().without_units_for_data(**kwargs)
 
     def evaluate(self, x: Any, Av: Any) -> Any:
-        """The transmitted fraction."""
+        """Compute the transmitted fraction at the spectral coordinates ``x``."""
         magnitudes = self.Av.number(Av)
         require_all(magnitudes, magnitudes >= 0, "Av may not be negative")
         fraction = 10 ** (-0.4 * magnitudes * np.asarray(self._law(self._microns(x) * u.um)))

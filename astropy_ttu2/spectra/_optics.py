@@ -1,4 +1,8 @@
-"""What dust does at given wavelengths, prepared once so that a fit can vary angle and column."""
+"""The phase function and optical depth of dust at given wavelengths.
+
+They are prepared once for each set of wavelengths, so that a fit can vary the angle and the column
+density quickly.
+"""
 
 import copy
 from collections.abc import Callable
@@ -13,14 +17,16 @@ from ..dust import DustModel
 from ..models import FamilyLike, Tabulated
 from ._inputs import Curve, DustLike, as_curve, as_dust, cross_section_at
 
-_THIN = 0.3  # the extinction depth up to which we call single scattering a fair description
+#: The extinction optical depth up to which single scattering is accepted without a warning.
+_MAX_THIN_DEPTH = 0.3
+#: The unit in which a column density of hydrogen atoms is fitted.
 _H_COLUMN = u.Unit(1e20 / u.cm**2)
 
 
 def phase_function_at(
     dust: DustModel, microns: Array, family: FamilyLike | None
 ) -> Callable[[Array], Array]:
-    """The phase function in 1/sr, as a function of radians that broadcast with the wavelengths."""
+    """Return a function from angles in radians to 1/sr. The angles broadcast with ``microns``."""
     family = dust._default_family() if family is None else family
     if (table := dust._exact(family)) is None:
         model = dust.phase_function(microns * u.um, family)
@@ -44,12 +50,12 @@ def phase_function_at(
 class _Prepared(NamedTuple):
     microns: Array
     phi: Callable[[Array], Array]
-    depth: Array  # the scattering depth of one unit of column
-    look_up: Callable[[], object]  # gives the warnings of the look-up again
+    depth: Array  # the scattering optical depth of one unit of column density
+    look_up: Callable[[], object]  # Calling this repeats the stored warnings.
 
 
 class Optics:
-    """One dust, and the unit in which its column is counted. Copies of a model share this."""
+    """A dust model, and the unit of its column density. Copies of a model share one instance."""
 
     def __init__(
         self, dust: DustLike, family: FamilyLike | None, cross_section: Curve, unit: u.UnitBase
@@ -71,14 +77,16 @@ class Optics:
             elif is_count and table.cross_sections_per == "grain":
                 warn(
                     f"the cross sections of {self.dust.name} are per grain, so column_density is "
-                    "taken as grains per area, and not as H atoms; a mass of dust per area avoids "
-                    "this warning"
+                    "taken as grains per area, and not as hydrogen atoms. To avoid this warning, "
+                    "give column_density as a mass of dust per area"
                 )
         if not (per_column.unit * unit).is_equivalent(u.one):
+            accepted = dict.fromkeys(f"'{x.unit**-1}'" for x in (sections, per_column))
             raise u.UnitsError(
-                f"column_density needs a unit of {per_column.unit**-1}, or one like it"
+                f"column_density needs a unit that converts to {' or '.join(accepted)}, to match "
+                f"the cross section; got {str(unit) or 'no unit'}"
             )
-        # Fitters work on bare numbers, and fail unless those are of order one.
+        # Fitters work on numbers without units, and fail unless those are near 1.
         if is_count and getattr(table, "cross_sections_per", None) == "H":
             self.column_unit = _H_COLUMN
         else:
@@ -99,7 +107,7 @@ class Optics:
         return phi, sections.value * self._depth_scale
 
     def at(self, microns: Array) -> _Prepared:
-        """The dust at these wavelengths. Its warnings are kept for `check` to give."""
+        """The dust at these wavelengths. Any warnings are stored, and `check` gives them later."""
         last = self._last
         if last is None or not np.array_equal(last.microns, microns):
             look_up = partial(Memo(), None, partial(self._look_up, microns.copy()))
@@ -108,7 +116,7 @@ class Optics:
         return last
 
     def check(self, microns: Array, column: Array) -> None:
-        """Warn where the light is dimmed on its way. Absorption counts too, if the dust has it."""
+        """Warn if the column is not optically thin. Absorption is included if it is known."""
         prepared = self.at(microns)
         prepared.look_up()
         known = self.dust._known(microns.ravel() * u.um)
@@ -116,10 +124,12 @@ class Optics:
         albedo = np.asarray(known["albedo"]).reshape(microns.shape) if has_albedo else 1.0
         depth = column * prepared.depth
         depth = np.divide(depth, albedo, out=np.zeros(depth.shape), where=albedo > 0)
-        if depth.max() > _THIN:
+        if depth.max() > _MAX_THIN_DEPTH:
             kind = "extinction" if has_albedo else "scattering"
             worst = np.broadcast_to(microns, depth.shape).flat[np.argmax(depth)]
             warn(
-                f"the {kind} depth reaches {depth.max():.2g} at {worst:.3g} um, so light is "
-                "absorbed or scatters more than once, and this optically thin result is wrong"
+                f"the {kind} optical depth reaches {depth.max():.2g} at {worst:.3g} um, so some "
+                "light is absorbed or scatters more than once. This result ignores that, and is "
+                f"reliable only below an optical depth of {_MAX_THIN_DEPTH}. For thicker dust, use "
+                "a radiative transfer code"
             )

@@ -1,4 +1,8 @@
-"""`Scattered` as a node of an ASDF file. The schema is ``models/schemas/scattered-1.0.0.yaml``."""
+"""Save `Scattered` in an ASDF file, and load it again.
+
+The file holds only the name of the dust, and one value of the model (the "probe"), which shows on
+loading whether that dust has changed. The schema is ``models/schemas/scattered-1.0.0.yaml``.
+"""
 
 from typing import Any
 
@@ -11,16 +15,18 @@ from ..models import PhaseFunction, as_model, family_name
 from ._inputs import as_curve
 from ._optics import Optics
 
-_SAME_DUST = 1e-3  # the relative change up to which the dust of a name counts as the same
+#: The dust counts as unchanged if the probe differs by less than this fraction.
+_DUST_TOLERANCE = 1e-3
 
 
 def _probe(optics: Optics, microns: float, unit: u.UnitBase) -> float:
-    """The fraction that one ``unit`` of column scatters at one radian, to recognise the dust."""
+    """The fraction that a column density of one ``unit`` scatters at an angle of one radian."""
     prepared = optics.at(np.array([microns]))
     return float((unit.to(optics.column_unit) * prepared.depth * prepared.phi(np.ones(1)))[0])
 
 
 def to_node(model: Model) -> dict[str, Any]:
+    """The dict that represents the model in an ASDF file."""
     optics, family = model._optics, model._optics.family
     if model.has_tied or model.eqcons or model.ineqcons:
         raise ValueError("ties and other constraint functions cannot be saved; remove them first")
@@ -58,6 +64,7 @@ def _quantity(node: dict[str, Any]) -> u.Quantity:
 
 
 def from_node(cls: Any, node: dict[str, Any]) -> Any:
+    """Rebuild the model from its dict, and warn if the dust of that name has changed."""
     section = None
     if saved := node.get("cross_section"):
         section = _quantity(saved)
@@ -72,6 +79,9 @@ def from_node(cls: Any, node: dict[str, Any]) -> Any:
         unit = u.Unit(node[name]["unit"])
         getattr(model, name).bounds = [x if x is None else x * unit for x in node[name]["bounds"]]
     found = _probe(model._optics, node["probe"]["wavelength_um"], column.unit)
-    if not np.isclose(found, node["probe"]["fraction"], rtol=_SAME_DUST, atol=0):
-        warn(f"the dust named {node['dust']} has changed since this model was saved")
+    if not np.isclose(found, node["probe"]["fraction"], rtol=_DUST_TOLERANCE, atol=0):
+        warn(
+            f"the dust named {node['dust']} has changed since this model was saved, so the "
+            "model now gives different values. Restore the original dust, or repeat the fit"
+        )
     return model

@@ -15,6 +15,7 @@ from ._inputs import Curve, DustLike, as_dust, cross_section_at
 from ._models import Scattered
 from ._optics import phase_function_at
 
+#: If a flux is multiplied by a factor, each kind of uncertainty is multiplied by this power of it.
 _UNCERTAINTY_POWERS = {StdDevUncertainty: 1, VarianceUncertainty: 2, InverseVariance: -2}
 
 
@@ -25,10 +26,29 @@ def phase_spectrum(
     *,
     family: FamilyLike | None = None,
 ) -> Spectrum:
-    """The phase function at one scattering angle, in 1/sr, as a `~specutils.Spectrum`.
+    """Return the phase function at one scattering angle, as a function of wavelength.
 
-    ``wavelength`` is its spectral axis, in any spectral unit and either order, or band names. The
-    default is the dust's own wavelengths.
+    Parameters
+    ----------
+    dust : str, `~astropy_ttu2.DustModel` or `~astropy_ttu2.PhaseTable`
+        The dust, or the name of a dust model such as ``"WD01-MW-Mie"``.
+    angle : `~astropy.units.Quantity` or float
+        One scattering angle. A number without a unit is in radians.
+    wavelength : `~astropy.units.Quantity` or band names, optional
+        The spectral axis of the result, in any spectral unit, and in ascending or descending order.
+        The default is the dust's own wavelengths.
+    family : class or str, optional
+        The family (a formula such as ``"HG"``) whose fit is used. The default is the dust's
+        tabulated phase function. Dust without one uses its only stored family, or else TTU2.
+
+    Returns
+    -------
+    `~specutils.Spectrum`
+        A spectrum whose ``flux`` is the phase function, in 1/sr.
+
+    See Also
+    --------
+    scattered_spectrum
     """
     dust = as_dust(dust)
     axis = dust.wavelength if wavelength is None else wavelength
@@ -36,24 +56,30 @@ def phase_spectrum(
     axis = microns if not isinstance(axis, u.Quantity) else axis if axis.ndim else axis[None]
     theta = as_scattering_angle(angle)
     if theta.size != 1:
-        raise ValueError(f"a spectrum is for one scattering angle, got {theta.size}")
+        raise ValueError(
+            f"phase_spectrum takes one scattering angle, got {theta.size}; call it once for each"
+        )
     phi = phase_function_at(dust, microns.value, family)(theta.reshape(()))
     return Spectrum(flux=phi * PER_SR, spectral_axis=axis)
 
 
 def _scaled_uncertainty(source: Spectrum, factor: u.Quantity) -> Any:
+    """The uncertainty of the source's flux times ``factor``, of the same class as the source's."""
     old = source.uncertainty
     if old is None:
         return None
     power = _UNCERTAINTY_POWERS.get(type(old))
     if power is None:
-        raise ValueError(f"cannot scale an uncertainty of the type {type(old).__name__}")
+        raise ValueError(
+            f"cannot scale an uncertainty of the type {type(old).__name__}; give the source a "
+            "StdDevUncertainty, VarianceUncertainty or InverseVariance"
+        )
     with np.errstate(divide="ignore"):
         return type(old)(old.array * factor.value**power, unit=old.unit * factor.unit**power)
 
 
 def _wcs_with_axes(source: Spectrum, count: int) -> Any:
-    """The source's WCS for a flux with more leading axes, or None if its spectral axis serves."""
+    """The source's WCS with ``count`` more leading axes, or None if the spectral axis is enough."""
     wcs = source.wcs
     if not count:
         return wcs
@@ -76,32 +102,45 @@ def scattered_spectrum(
     cross_section: Curve | None = None,
     family: FamilyLike | None = None,
 ) -> Spectrum:
-    """The spectrum of a source after one scattering: flux x cross section x phase function.
+    """Return the spectrum of a source after its light has been scattered once by dust.
 
-    This describes an optically thin reflection nebula or light echo; extinction is not applied.
-    With a column, it is the source times the model `Scattered`.
+    The result is the flux times the scattering cross section times the phase function, and times
+    the column density if you give one. It describes an optically thin reflection nebula or light
+    echo. Extinction is not applied.
 
     Parameters
     ----------
     source : `~specutils.Spectrum`
-        The flux that falls on the dust. Its spectral axis, WCS, mask and metadata are kept, and
-        its uncertainty is scaled.
-    dust, family
-        See the module's description.
-    angle : angle or angle array
-        The scattering angle. Several angles give a spectrum for each: their axes come before
-        those of the source's flux.
+        The flux that falls on the dust.
+    dust : str, `~astropy_ttu2.DustModel` or `~astropy_ttu2.PhaseTable`
+        The dust, or the name of a dust model such as ``"WD01-MW-Mie"``.
+    angle : `~astropy.units.Quantity`, float or array
+        The scattering angle. Numbers without a unit are in radians. An array of angles gives one
+        spectrum for each, and its axes come before the axes of the source's flux.
     column_density : `~astropy.units.Quantity`, optional
-        H atoms or dust mass per area. With it the result is a surface brightness, in the flux unit
-        per sr. Without it the result has the cross section's unit too, and is per H atom, per
-        grain or per gram, as the cross section is. The shipped models are per H atom.
+        The number of hydrogen atoms per area, or the mass of dust per area.
     cross_section : `~specutils.Spectrum`, (wavelengths, values) or one Quantity, optional
-        The scattering cross section, if the dust has none or to replace it.
+        The scattering cross section, as an area or an area per mass. The default is the dust's own.
+    family : class or str, optional
+        The family (a formula such as ``"HG"``) whose fit is used. The default is the dust's
+        tabulated phase function. Dust without one uses its only stored family, or else TTU2.
+
+    Returns
+    -------
+    `~specutils.Spectrum`
+        With ``column_density``, a surface brightness in the source's unit per sr. Without it, the
+        unit also includes that of the cross section, and the result is per hydrogen atom, per grain
+        or per gram, like the cross section. The built-in models are per hydrogen atom. The source's
+        spectral axis, WCS, mask and metadata are kept, and its uncertainty is scaled.
 
     Warns
     -----
     PhaseFunctionWarning
-        If the column's extinction depth is above 0.3, so that the dust is not optically thin.
+        If the extinction optical depth is above 0.3, so that the dust is not optically thin.
+
+    See Also
+    --------
+    Scattered : The ratio of the result to the source, as a model that can be fitted.
     """
     if not isinstance(source, Spectrum):
         raise ValueError(f"source must be a specutils Spectrum, got {type(source).__name__}")

@@ -19,13 +19,14 @@ from astropy_ttu2.spectra import scattered_spectrum
 
 
 def fresh(name="WD01-MW-Mie"):
+    """A new instance of a built-in dust model, with nothing cached."""
     return _registry._shipped.__wrapped__()[name.lower()]
 
 
-def test_a_constraint_is_honoured_and_forgotten():
+def test_a_constraint_applies_to_one_call_only():
     dust, waves = fresh(), 0.19146 * u.um
-    held = dust.phase_function("V", TTRM(g2=-0.9, fixed={"g2": True}))
-    assert held.g2 == -0.9
+    fixed = dust.phase_function("V", TTRM(g2=-0.9, fixed={"g2": True}))
+    assert fixed.g2 == -0.9
     later = dust.phase_function(waves, TTRM)
     assert_array_equal(later.parameters, fresh().phase_function(waves, TTRM).parameters)
     assert later.g2.value == pytest.approx(-0.661, abs=1e-3)
@@ -84,7 +85,7 @@ STAR = Spectrum(flux=np.ones(2) * u.Jy, spectral_axis=[0.55, 9.7] * u.um)
 def test_a_mass_per_grain_is_no_mass_per_h():
     shipped, per_grain, unknown = dust_model("MRN-Mie"), own_dust("grain"), own_dust(None)
     assert per_grain.dust_mass_per_h is None
-    with pytest.warns(PhaseFunctionWarning, match="taken as per H"):
+    with pytest.warns(PhaseFunctionWarning, match="taken as per hydrogen atom"):
         assert unknown.dust_mass_per_h == shipped.dust_mass_per_h
     count = 1e19 / u.cm**2
     expected = scattered_spectrum(STAR, shipped, 1, column_density=count).flux
@@ -96,7 +97,7 @@ def test_a_mass_per_grain_is_no_mass_per_h():
 
 
 def test_a_column_that_absorbs_is_not_optically_thin():
-    with pytest.warns(PhaseFunctionWarning, match=r"extinction depth reaches 7\.9 at 9\.7 um"):
+    with pytest.warns(PhaseFunctionWarning, match=r"extinction optical depth .* 7\.9 at 9\.7 um"):
         scattered_spectrum(STAR[1:], "WD01-MW-Mie", 1, column_density=2e23 / u.cm**2)
 
 
