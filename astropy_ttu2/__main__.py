@@ -1,4 +1,4 @@
-"""``python -m astropy_ttu2``."""
+"""Run the ``ttu2`` command as ``python -m astropy_ttu2``."""
 
 import sys
 

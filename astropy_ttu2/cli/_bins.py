@@ -16,10 +16,10 @@ from ..tables import PhaseTable, transfer_dust
 from . import _export
 from ._results import show
 
-_FORMAT, _VERSION = "astropy_ttu2.size_bins", 1
-_RINGS = (
+_FORMAT, _VERSION = "astropy_ttu2.size_bins", 1  # written into the table of the bins
+_NOTE_ON_RINGS = (
     "In bins of grains far larger than the wavelength, the faint diffraction rings from 1 to 10\n"
-    "degrees may be off by 10%. --rtol 0.003 converges them too, but takes much longer."
+    "degrees may be off by 10%. --rtol 0.003 makes them accurate too, but takes much longer."
 )
 
 
@@ -36,11 +36,14 @@ def _table_file(arguments: Namespace) -> Path:
 
 
 def _companions(arguments: Namespace) -> Companions:
-    """A set of bins always comes with its list of species and, if it has matrices, their grid."""
+    """The extra files: always dustopac.inp, and an angular grid if the bins have matrices."""
     kind = _export.kind_of_output(arguments)
     start = {"radmc3d": "dustkapscatmat_", "dustkappa": "dustkappa_"}.get(kind)
     if kind == "skirt":
-        raise ValueError("--bins does not apply to SKIRT, which can hold only one such dust")
+        raise ValueError(
+            "--bins does not apply to SKIRT, which can hold only one such dust at a time; leave "
+            "--bins out"
+        )
     if start is None or not Path(arguments.output).match(f"{start}?*.inp"):
         raise ValueError(
             "--bins writes a set of species for RADMC-3D, so the output must be named "
@@ -67,7 +70,7 @@ def destinations(arguments: Namespace) -> list[PathLike]:
 
 
 def _dust(table: PhaseTable, arguments: Namespace, matrix: bool) -> Dust:
-    """The exact function, or with -m a fit of it beside the exact opacities."""
+    """One bin's opacities, with its tabulated phase function or, with -m, a fit to it."""
     if not arguments.models or arguments.models[0].lower() == "tabulated":
         return transfer_dust(table, None, None, None, matrix)
     model = as_dust_model(table, "this size bin").phase_function(
@@ -116,7 +119,7 @@ def export(
     for name in ("a_min", "a_max", "mass_share"):
         summary[name].info.format = ".6g"
     print(f"Wrote {', '.join(map(str, destinations(arguments)))}")
-    advice = "Give each species its share of the dust's density in dust_density.inp."
-    rings = _RINGS if matrix and arguments.rtol is None and not arguments.models else ""
+    advice = "In dust_density.inp, give each species its mass_share of the dust's density."
+    rings = _NOTE_ON_RINGS if matrix and arguments.rtol is None and not arguments.models else ""
     show(summary, "The size bins", [advice, rings])
     _export.print_species(_export.companion_files(arguments)["dustopac"])

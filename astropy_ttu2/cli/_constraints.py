@@ -1,7 +1,7 @@
-"""``--fix`` and ``--bounds``."""
+"""The options ``--fix`` and ``--bounds``, which constrain the parameters of a fit."""
 
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,22 +11,23 @@ from astropy.modeling import Model
 from .._lib import spectral_unit, warn
 from .._sheets import number
 from ..models import family_name
+from ._help import Group
 
-_RADII = ("a_min", "a_max")
-_FORMS = {"fix": "VALUE", "bounds": "LOW,HIGH"}
+_RADII = ("a_min", "a_max")  # the parameters whose values need a unit
+_FORMS = {"fix": "VALUE", "bounds": "LOW,HIGH"}  # what follows NAME= in each option
 
 
-def add_options(parser: ArgumentParser) -> None:
+def add_options(group: Group) -> None:
     for option, summary in (
-        ("fix", "hold a parameter, as in g2=-0.3 or a_max=1mm"),
-        ("bounds", "bound a parameter, as in g1=0,0.9 or a_min=0.1um,10um"),
+        ("fix", "fix a parameter at a value, as in g2=-0.3 or a_max=1mm"),
+        ("bounds", "keep a parameter within a range, as in g1=0,0.9 or a_min=0.1um,10um"),
     ):
-        parser.add_argument(
+        group.add_argument(
             f"--{option}",
             action="append",
             default=[],
             metavar=f"NAME={_FORMS[option]}",
-            help=summary,
+            help=f"{summary}; repeat the option for more parameters",
         )
 
 
@@ -39,19 +40,20 @@ def _radius(text: str) -> u.Quantity:
 
 
 def joint_name(name: str, models: Sequence[Model], polarisation: "Model | None") -> str:
-    """A joint fit's name for a parameter, whose _0 or _1 can be left out if that is clear."""
+    """In a joint fit, add the ending _0 (phase function) or _1 (polarisation) to a name."""
     if polarisation is None:
         return name
     owners = [any(name in x.param_names for x in models), name in polarisation.param_names]
     if all(owners):
         raise ValueError(
-            f"write {name}_0 for the phase function's {name}, or {name}_1 for the polarisation's"
+            f"both models have a parameter {name}; write {name}_0 for the phase function's, or "
+            f"{name}_1 for the polarisation's"
         )
     return f"{name}_{owners.index(True)}" if any(owners) else name
 
 
 def _parameters(model: Model, polarisation: "Model | None") -> dict[str, tuple[Model, str]]:
-    """By its name in the fit, the model that has each parameter, and its name there."""
+    """Map each parameter's name in the fit to the model that has it, and its name there."""
     parts = {"": model} if polarisation is None else {"_0": model, "_1": polarisation}
     return {name + end: (x, name) for end, x in parts.items() for name in x.param_names}
 
@@ -59,7 +61,7 @@ def _parameters(model: Model, polarisation: "Model | None") -> dict[str, tuple[M
 def apply(
     arguments: Namespace, models: Sequence[Model], polarisation: "Model | None" = None
 ) -> None:
-    """Change the models as the options say."""
+    """Fix and bound the parameters of the models, in place."""
     offered = [_parameters(model, polarisation) for model in models]
     known = list(dict.fromkeys(name for each in offered for name in each))
     for option, text in [(x, text) for x in _FORMS for text in getattr(arguments, x)]:
@@ -73,11 +75,13 @@ def apply(
             or len(values) != len(form.split(","))
         ):
             raise ValueError(
-                f"--{option} needs NAME={form} with one of {', '.join(known)}, got {text!r}"
+                f"--{option} needs NAME={form}, where NAME is one of {', '.join(known)}; "
+                f"got {text!r}"
             )
         for model, parameters in zip(models, offered, strict=True):
             if name not in parameters:
-                warn(f"--{option} {name} does not apply to {family_name(model)}")
+                family = family_name(model)
+                warn(f"--{option} {name} does not apply to {family}, which has no such parameter")
             elif option == "fix":
                 setattr(*parameters[name], values[0])
                 getattr(*parameters[name]).fixed = True

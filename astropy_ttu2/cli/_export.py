@@ -1,4 +1,4 @@
-"""``ttu2 export``."""
+"""``ttu2 export``: write dust for a radiative transfer code, or as a table."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Collection
@@ -33,17 +33,21 @@ from ..tables import (
     write_skirt,
 )
 from . import _inputs
-from ._inputs import Commands
-from ._options import one_family, unused
+from ._help import Commands, add_command, add_group
+from ._options import one_family, warn_if_given
 from ._reading import add_reader_options
+from ._results import add_overwrite
 
+#: The writers of the formats that need opacities.
 _TRANSFER: dict[str, Callable[..., str | None]] = {
     "radmc3d": write_radmc3d,
     "dustkappa": write_dustkappa,
     "hyperion": write_hyperion,
     "skirt": write_skirt,
 }
+#: The extra files of a RADMC-3D run, by the option that asks for each.
 _COMPANIONS = {"dustopac": "dustopac.inp", "angular_grid": "scattering_angular_grid.inp"}
+#: Each format, and the names of outputs that select it without --format.
 _FORMATS = {
     "radmc3d": ".inp",
     "dustkappa": "dustkappa_*.inp",
@@ -66,63 +70,100 @@ _USED_BY = {
 
 
 def add_commands(commands: Commands) -> None:
-    parser = _inputs.add_command(commands, "export", _export, "Write dust for another code.")
-    _inputs.add_source(parser, "a dust model's family (default: its exact table, or else TTU2)")
-    add_options(parser)
-    group = parser.add_argument_group("opacities (default: the dust model's own)")
-    for name in ("--kappa-abs", "--kappa-sca"):
+    parser = add_command(commands, "export", _export)
+    _inputs.add_source(parser, _inputs.ONE_FAMILY_HELP)
+    add_output_options(parser)
+    add_format_options(parser)
+    group = add_group(
+        parser,
+        "your own opacities",
+        "By default, the opacities are those of the source. Give them here if it has none.",
+    )
+    for name, what in (("--kappa-abs", "absorption"), ("--kappa-sca", "scattering")):
         group.add_argument(
-            name, nargs="+", type=float, metavar="K", help="cm2/g: one, or one for each wavelength"
+            name,
+            nargs="+",
+            type=float,
+            metavar="K",
+            help=f"the {what} opacity in cm2 per gram of dust: one value, or one for each "
+            "wavelength",
         )
     group.add_argument(
         "--opacities",
         metavar="FILE",
-        help="a table of wavelength, kappa_abs and kappa_sca, or a dustkappa file",
+        help="read both from a table of wavelength, kappa_abs and kappa_sca, or from a RADMC-3D "
+        "dustkappa file. Its wavelengths are used unless you give others",
     )
     group.add_argument(
         "--opacity-headings",
         metavar="HEADINGS",
-        help="--headings for that file, where the source is a file too and takes --headings itself",
+        help="the same as --headings, but for the file of --opacities; use it when SOURCE is a "
+        "file too",
     )
     add_reader_options(parser)
 
 
-def add_options(parser: ArgumentParser) -> None:
+def add_output_options(parser: ArgumentParser) -> None:
+    """Add the options that name the output, for export and grains."""
     parser.set_defaults(destinations=destinations, kappa_abs=None, kappa_sca=None, opacities=None)
     parser.add_argument(
         "-o",
         "--output",
         metavar="FILE",
         required=True,
-        help="the file to write, Hyperion's prefix, or the folder for SKIRT",
+        help="the file to write (required). For SKIRT it is a folder, and for Hyperion the common "
+        "start of the files' names",
     )
-    endings = "; ".join(f"{name}: {ending}" for name, ending in _FORMATS.items() if ending)
-    parser.add_argument("--format", choices=_FORMATS, help=f"by default from the name ({endings})")
-    parser.add_argument("--overwrite", action="store_true", help="replace existing files")
-    parser.add_argument("--comment", help="text for the header")
-    parser.add_argument("--order", type=int, help="legendre: the highest degree (64)")
-    group = parser.add_argument_group("RADMC-3D (a file is by default beside the output)")
-    for name, file in _COMPANIONS.items():
+    parser.add_argument(
+        "--format",
+        choices=_FORMATS,
+        metavar="FORMAT",
+        help="the format to write. The name of the output selects these: radmc3d (.inp; opacities "
+        "and scattering matrix), dustkappa (dustkappa_*.inp; opacities and mean cosine), ecsv "
+        "(.ecsv; the tabulated phase function), parameters (.txt .dat .csv .fits; those of a fit), "
+        "legendre (.leg; Legendre coefficients) and asdf (.asdf; a saved model). These must be "
+        "named: skirt, hyperion, mcfost, and sampler (a table for sampling angles in C or Fortran)",
+    )
+    add_overwrite(parser)
+    parser.add_argument("--comment", metavar="TEXT", help="text to add to the file's header")
+
+
+def add_format_options(parser: ArgumentParser) -> None:
+    """Add the groups of options that apply to a single format, for export and grains."""
+    group = add_group(
+        parser,
+        "for RADMC-3D",
+        "RADMC-3D calls each kind of dust, with its own opacity file, a species. The first two "
+        "options write into the folder of the output, unless you give them a FILE.",
+    )
+    for name, what in (
+        ("dustopac", "the list of species"),
+        ("angular_grid", "the scattering angles to use; large grains need it"),
+    ):
         group.add_argument(
             f"--{name.replace('_', '-')}",
             nargs="?",
             const=True,
             metavar="FILE",
-            help=f"also write {file}",
+            help=f"also write {_COMPANIONS[name]}, {what}",
         )
     group.add_argument(
         "--other-species",
         nargs="+",
         default=[],
         metavar="FILE",
-        help="the run's other opacity files, which those two then serve too",
+        help="the opacity files of the other species in the same run, so that the list of "
+        "species and the angular grid cover them too",
     )
     group.add_argument(
         "--species-order",
         nargs="+",
         metavar="NAME",
-        help="every species, in the order of dust_density.inp (default: the order of an existing "
-        "dustopac.inp, then any new ones, and this one last)",
+        help="the names of all species, in the order of dust_density.inp (default: the order of an "
+        "existing dustopac.inp, then any new species, and this one last)",
+    )
+    add_group(parser, "for Legendre coefficients").add_argument(
+        "--order", type=int, metavar="N", help="the highest order to write (default: 64)"
     )
 
 
@@ -133,7 +174,10 @@ def kind_of_output(arguments: Namespace) -> str:
         "dustkappa" if path.match(_FORMATS["dustkappa"]) else next(named, None)
     ):
         return str(kind)
-    raise ValueError(f"cannot tell what {path} should hold; give --format: {', '.join(_FORMATS)}")
+    raise ValueError(
+        f"cannot tell the format from the name {path}; give --format with one of "
+        f"{', '.join(_FORMATS)}"
+    )
 
 
 def companion_files(arguments: Namespace) -> dict[str, PathLike]:
@@ -146,6 +190,7 @@ def companion_files(arguments: Namespace) -> dict[str, PathLike]:
 
 
 def destinations(arguments: Namespace) -> list[PathLike]:
+    """Every file that the export will write."""
     if kind_of_output(arguments) == "hyperion":
         return [f"{arguments.output}.{ending}" for ending in BHDUST_ENDINGS]
     if kind_of_output(arguments) == "skirt" and Path(arguments.output).expanduser().exists():
@@ -156,7 +201,10 @@ def destinations(arguments: Namespace) -> list[PathLike]:
 def _kappas(
     arguments: Namespace, opacities: Any, asked: u.Quantity, wavelength: u.Quantity
 ) -> dict[str, Any]:
-    """The opacities at the ascending wavelengths. Typed ones follow the order of the typed."""
+    """The user's opacities at the ascending ``wavelength``.
+
+    The values of --kappa-abs and --kappa-sca are in the order of ``asked``, as the user typed it.
+    """
     typed = {name: getattr(arguments, name) for name in ("kappa_abs", "kappa_sca")}
     if opacities is None:
         order = slice(None) if asked is None else np.argsort(asked)
@@ -175,10 +223,10 @@ def _kappas(
     }
 
 
-def _subject(
+def _table_or_model(
     source: DustModel | PhaseFunction, wavelength: u.Quantity, family: FamilyLike
 ) -> tuple[Any, Any]:
-    """What to write, and the wavelengths that a model needs beside it."""
+    """The table or model to write, and its wavelengths (None for a table, which has its own)."""
     if isinstance(source, PhaseFunction):
         return source, wavelength
     if source._exact(family) is not None:
@@ -186,22 +234,22 @@ def _subject(
     return source.phase_function(wavelength, family), wavelength
 
 
-def _model_record(model: PhaseFunction) -> dict[str, str]:
-    """What a table of the model's values should say about their origin."""
+def _model_provenance(model: PhaseFunction) -> dict[str, str]:
+    """The provenance for a table of the model's values: which dust, and which formula."""
     formula = {} if isinstance(model, Tabulated) else {"phase_function": family_name(model)}
     return record_of(dict(model.meta) | formula)
 
 
 @dataclass
 class _FittedDust:
-    """A fit with the cross sections of its dust. `write_sampler` takes it for a dust model."""
+    """A fit with the cross sections of its dust. `write_sampler` uses it as a dust model."""
 
     model: PhaseFunction
     _table: PhaseTable | None
 
     @property
     def meta(self) -> dict[str, str]:
-        return _model_record(self.model)
+        return _model_provenance(self.model)
 
     def _as_rows(self, wavelength: u.Quantity) -> tuple[PhaseFunction, u.Quantity | None]:
         return self.model._as_rows(wavelength)
@@ -217,12 +265,12 @@ def _parameter_table(
 
 
 def _own_kappas(dust: DustModel, wavelength: u.Quantity, given: Collection[str]) -> dict[str, Any]:
-    """The dust's opacities, for those that were not given."""
+    """The dust model's own kappa_abs and kappa_sca, except any that the user gave."""
     wanted = [name for name in ("kappa_abs", "kappa_sca") if name not in given]
     if wanted and (other := dust.meta.get("opacities_from")):
         raise ValueError(
             f"{dust.name} has only fits, and no opacities: use {other}, or give kappa_abs and "
-            "kappa_sca (--opacities)"
+            "kappa_sca with --opacities FILE, or with --kappa-abs and --kappa-sca"
         )
     known = dust._known(wavelength)
     return {name: known[name] for name in wanted if name in known.colnames}
@@ -231,17 +279,21 @@ def _own_kappas(dust: DustModel, wavelength: u.Quantity, given: Collection[str])
 def check_options(arguments: Namespace) -> None:
     one_family(arguments, "a file holds one family")
     kind = kind_of_output(arguments)
-    idle = [name for name, kinds in _USED_BY.items() if kind not in kinds]
-    if "opacities" in idle and arguments.opacities and _inputs.wavelengths(arguments) is None:
-        idle.remove("opacities")
+    inapplicable = [name for name, kinds in _USED_BY.items() if kind not in kinds]
+    if (
+        "opacities" in inapplicable
+        and arguments.opacities
+        and _inputs.wavelengths(arguments) is None
+    ):
+        inapplicable.remove("opacities")
         warn(
             f"--opacities gives only the wavelengths: the {kind} format takes no opacities from it"
         )
-    unused(arguments, idle, f"to the {kind} format")
-    if "other_species" not in idle and not companion_files(arguments):
-        unused(arguments, ["other_species"], "without --dustopac or --angular-grid")
-    if "species_order" not in idle and not arguments.dustopac:
-        unused(arguments, ["species_order"], "without --dustopac")
+    warn_if_given(arguments, inapplicable, f"to the {kind} format")
+    if "other_species" not in inapplicable and not companion_files(arguments):
+        warn_if_given(arguments, ["other_species"], "without --dustopac or --angular-grid")
+    if "species_order" not in inapplicable and not arguments.dustopac:
+        warn_if_given(arguments, ["species_order"], "without --dustopac")
 
 
 def _export(arguments: Namespace) -> None:
@@ -254,7 +306,7 @@ def export(
 ) -> None:
     path, kind = arguments.output, kind_of_output(arguments)
     opacities = None
-    if arguments.opacities:  # Its wavelengths serve any format.
+    if arguments.opacities:  # Any format can use this file's wavelengths.
         opacities = read_opacities(arguments.opacities, **_inputs.opacity_options(arguments))
     wavelength = None if asked is None else np.sort(asked)
     family: Any = next(iter(arguments.models), None)
@@ -275,29 +327,29 @@ def export(
             options |= companions | {"other_species": arguments.other_species}
         if "dustopac" in companions:
             options["species_order"] = arguments.species_order
-        if kind == "skirt":  # A fit has lost the mass that its dust has.
+        if kind == "skirt":  # A fitted model does not carry the dust mass, so pass it separately.
             options["dust_mass_per_h"] = mass_per_h(source)
-        subject, labels = _subject(source, wavelength, family)
+        subject, labels = _table_or_model(source, wavelength, family)
         instructions = _TRANSFER[kind](subject, path, labels, **options)
     elif kind == "sampler":
         given = _kappas(arguments, opacities, asked, wavelength)
-        subject, labels = _subject(source, wavelength, family)
+        subject, labels = _table_or_model(source, wavelength, family)
         if isinstance(source, DustModel) and isinstance(subject, PhaseFunction):
             subject = _FittedDust(subject, source._table)
         write_sampler(subject, path, labels, **options, **given)
     elif kind == "mcfost":
-        subject, labels = _subject(source, wavelength, family)
+        subject, labels = _table_or_model(source, wavelength, family)
         write_mcfost(subject, path, labels, **options)
         print(
             f"Run MCFOST with: -rt2 -phase-function {path}\n"
             "The file has no polarisation: add -Pmax, or use only the total intensity."
         )
     elif kind == "legendre":
-        subject, labels = _subject(source, wavelength, family)
+        subject, labels = _table_or_model(source, wavelength, family)
         order = 64 if arguments.order is None else arguments.order
         write_legendre(subject, path, wavelength=labels, order=order, **options)
     else:
-        _write_with_metadata(kind, source, *_subject(source, wavelength, family), arguments)
+        _write_with_metadata(kind, source, *_table_or_model(source, wavelength, family), arguments)
     count = 1 if wavelength is None else wavelength.size
     files = ", ".join(map(str, destinations(arguments)))
     print(f"Wrote {files}: {kind}, {count} wavelength{'s' * (count > 1)}")
@@ -318,7 +370,7 @@ def print_species(dustopac: PathLike) -> None:
 def _tabulated(model: PhaseFunction, wavelength: u.Quantity, source: object) -> PhaseTable:
     """A model's values, with the cross sections of the dust that it was fitted to."""
     table = PhaseTable.from_model(model, wavelength)
-    table.meta.update(_model_record(model))
+    table.meta.update(_model_provenance(model))
     if isinstance(source, DustModel) and source._table is not None:
         exact = source._table.at(wavelength)
         table.scattering_cross_section = exact.scattering_cross_section

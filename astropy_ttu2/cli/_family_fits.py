@@ -13,14 +13,16 @@ from ..fitting import FitResult, fit, fit_table, held_parameters, summarise
 from ..tables import PhaseTable
 from . import _posterior
 
-FEW_BANDS = 8  # up to here, each wavelength can have a panel and a posterior of its own
+FEW_BANDS = 8  # the most wavelengths that each get a panel in a figure, and a posterior
 
 
 @dataclass
 class FamilyFits:
+    """One family fitted to every wavelength of a table. Each fit is made when first needed."""
+
     model: Model
     table: PhaseTable
-    options: dict[str, Any]  # of fit and fit_table alike
+    options: dict[str, Any]  # keyword arguments that both fit and fit_table take
     shared: list[str]
     progress: bool | None
     samples: list[QTable] = field(default_factory=list)  # for each of the results, if sampled
@@ -37,7 +39,10 @@ class FamilyFits:
 
     @cached_property
     def results(self) -> dict[str, FitResult]:
-        """One fit, or else that of each row which can be fitted, by the ending of its names."""
+        """The full results, keyed by the ending of their parameters' names.
+
+        The key is "" for a single fit, and otherwise "[i]" for each wavelength that was fitted.
+        """
         with muted(PhaseFunctionWarning):  # The printed flags say the same.
             if len(self.table) == 1 and self.rows["flag"][0] == "failed":
                 return {}
@@ -51,11 +56,11 @@ class FamilyFits:
             }
 
     def sample(self, arguments: Namespace) -> None:
-        self.samples = [_posterior.draw(result, arguments) for result in self.results.values()]
+        self.samples = [_posterior.sample(result, arguments) for result in self.results.values()]
 
     @property
     def posterior(self) -> QTable | None:
-        """The samples in one table. Separate fits are independent, so theirs stand side by side."""
+        """All samples in one table. Separate fits are independent, so their columns are joined."""
         if self.is_one_fit or not self.samples:
             return next(iter(self.samples), None)
         count = min(map(len, self.samples))
@@ -71,7 +76,7 @@ class FamilyFits:
 
     @property
     def whole_model(self) -> Model:
-        """With the polarisation, if that is fitted too."""
+        """The phase function, times the polarisation model if that is fitted too."""
         polarisation = self.options.get("polarisation")
         return self.model if polarisation is None else self.model * polarisation
 

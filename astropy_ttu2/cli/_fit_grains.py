@@ -1,4 +1,4 @@
-"""``ttu2 fit -m grains``."""
+"""``ttu2 fit -m grains``: fit the sizes and the material of grains to a phase function."""
 
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -13,57 +13,71 @@ from ..fitting import FitResult, as_text, fit
 from ..models import save_model
 from ..tables import PhaseTable
 from . import _constraints, _inputs, _posterior
-from ._options import unused
+from ._help import add_group
+from ._options import warn_if_given
 from ._results import is_for_a_paper, save, save_figure, save_for_a_paper, saves_grains
 
+#: The options that apply only to a fit of grains.
 OPTIONS = ("materials", "volume_fractions", "porosity", "extrapolate", "f_max", "no_polarisation")
 
 
 def add_options(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "with -m grains",
-        "The parameters are a_min, a_max, slope, and either n and k or the porosity and the "
-        "materials' shares. -o with the ending .asdf saves the fitted model.",
+    group = add_group(
+        parser,
+        "fitting grains (with -m grains)",
+        "The grains are spheres with radii a from a_min to a_max. Their number per unit radius is "
+        "proportional to a to the power 'slope'. The fit finds these three parameters and the "
+        "refractive index n + ik. With --materials, it finds the porosity and the materials' "
+        "volume fractions in place of n and k. An output that ends in .asdf saves the model.",
     )
     group.add_argument(
         "--materials",
         nargs="+",
         metavar="NAME",
-        help="names from 'ttu2 list --materials', or files of optical constants (default: fit n "
-        "and k)",
+        help="the materials in the grains: names from 'ttu2 list --materials', or files of optical "
+        "constants (default: fit n and k)",
     )
     group.add_argument(
         "--volume-fractions",
         nargs="+",
         type=float,
         metavar="F",
-        help="hold the materials' shares of the solid volume, with sum 1 (default: fit them)",
+        help="fix each material's fraction of the solid volume; they must sum to 1 (default: fit "
+        "them)",
     )
-    group.add_argument("--porosity", type=float, help="hold the share of vacuum (default: fit it)")
+    group.add_argument(
+        "--porosity",
+        type=float,
+        metavar="P",
+        help="fix the fraction of a grain's volume that is vacuum (default: fit it)",
+    )
     group.add_argument(
         "--extrapolate",
         action="store_true",
         default=None,
-        help="continue the materials' optical constants to the wavelengths of the data",
+        help="extrapolate the materials' optical constants to the wavelengths of the data",
     )
     group.add_argument(
         "--f-max",
         type=float,
         metavar="F",
-        help="make the spheres hollow: the cavity takes from 0 to F of the volume (default: solid)",
+        help="use hollow spheres to imitate irregular grains. The cavity fills from 0 to F of the "
+        "volume, and 0.8 is usual (default: 0, solid spheres)",
     )
     group.add_argument(
         "--no-polarisation",
         action="store_true",
         default=None,
-        help="fit the intensity alone, even if the file has a polarisation",
+        help="fit the intensity alone (default: also fit the polarisation, if the data have it)",
     )
 
 
 def _model(arguments: Namespace, wavelength: u.Quantity) -> Model:
     f_max = arguments.f_max or 0
     if not arguments.materials:
-        unused(arguments, ["volume_fractions", "porosity", "extrapolate"], "without --materials")
+        warn_if_given(
+            arguments, ["volume_fractions", "porosity", "extrapolate"], "without --materials"
+        )
         return grains.GrainModel(f_max=f_max)
     materials = [grains._as_constants(text) for text in arguments.materials]
     model = grains.GrainModel.of(
@@ -80,21 +94,24 @@ def _model(arguments: Namespace, wavelength: u.Quantity) -> Model:
 
 
 def _check(arguments: Namespace, table: PhaseTable) -> None:
-    """Whatever would stop the command after a fit that can take a minute."""
+    """Raise now any error that would otherwise come only after the slow fit."""
     if table.wavelength is None:
         raise ValueError(
-            f"grains scatter according to the wavelength, and {_inputs.title(arguments)} states "
-            "none; give it, as in -w 1.6um"
+            f"a fit of grains needs the wavelength of the data, but {_inputs.title(arguments)} "
+            "does not state one; give it, as in -w 1.6um"
         )
     if arguments.posterior and table.error is None and not arguments.covariance:
-        raise ValueError("a posterior needs data with errors or a covariance")
+        raise ValueError(
+            "a posterior needs data with errors, but these data have none; add a column of errors "
+            "or --covariance, or leave out --posterior, --corner and --samples"
+        )
     if arguments.plot and len(table) > plot._MOST_WAVELENGTHS:
         raise ValueError(
-            f"--plot draws up to {plot._MOST_WAVELENGTHS} wavelengths, and there are "
+            f"--plot draws up to {plot._MOST_WAVELENGTHS} wavelengths, but the data have "
             f"{len(table)}; choose some with -w"
         )
     if table.polarisation is None:
-        unused(arguments, ["no_polarisation"], "to data without a polarisation")
+        warn_if_given(arguments, ["no_polarisation"], "to data without a polarisation")
     if saves_grains(arguments):
         require("asdf_astropy", "asdf")
 
@@ -109,13 +126,16 @@ def _save(result: FitResult, samples: QTable | None, arguments: Namespace) -> No
 
 
 def run(arguments: Namespace, options: dict[str, Any]) -> None:
-    """``options`` are those of `fit` that the flags for any model give."""
+    """Fit grains. ``options`` are the arguments of `fit` from the flags shared with formulas."""
     if len(arguments.models) > 1:
-        raise ValueError("grains are fitted by themselves; run the command again for the formulas")
-    unused(arguments, ["shared", "polarisation", "fitter"], "to grains")
+        raise ValueError(
+            "grains must be fitted by themselves, but -m also names a formula; run the command "
+            "once for the grains and once for the formulas"
+        )
+    warn_if_given(arguments, ["shared", "polarisation", "fitter"], "to grains")
     for name in ("keep_mean_cos", "all"):
         if getattr(arguments, name):
-            warn(f"--{name.replace('_', '-')} does not apply to grains")
+            warn(f"--{name.replace('_', '-')} does not apply to grains, so it is ignored")
     _posterior.check_options(arguments)
     table = _inputs.table_to_fit(arguments, grains.GrainModel())
     _check(arguments, table)
@@ -124,7 +144,7 @@ def run(arguments: Namespace, options: dict[str, Any]) -> None:
     options = options | {"fitter": None, "keep_mean_cos": False}
     options |= {"polarisation": False} if arguments.no_polarisation else {}
     result = fit(model, table, progress=arguments.progress, **options)
-    samples = _posterior.draw(result, arguments) if arguments.posterior else None
+    samples = _posterior.sample(result, arguments) if arguments.posterior else None
     print(as_text(result, samples))
     _save(result, samples, arguments)
     if samples is not None:

@@ -1,4 +1,4 @@
-"""``ttu2 grains``."""
+"""``ttu2 grains``: compute the scattering of grains by Mie theory, and export it."""
 
 import re
 from argparse import Namespace
@@ -15,112 +15,150 @@ from ..dust import as_dust_model
 from ..tables import PhaseTable
 from ..units import as_wavelength
 from . import _bins, _export, _inputs
-from ._inputs import Commands
-from ._options import add_families, unused
+from ._help import Commands, Group, add_command, add_group
+from ._options import add_families, warn_if_given
 from ._reading import SPECTRUM_FLAGS, add_reader_options, reader_options
+from ._results import add_progress
 
-_DEFAULT_RANGE, _DEFAULT_COUNT = (0.05, 1e4), 300  # microns, as in optool
+_DEFAULT_RANGE = (0.05, 1e4)  # the first and last default wavelength in microns, as in optool
+_DEFAULT_COUNT = 300  # the default number of wavelengths
 
 
 def add_commands(commands: Commands) -> None:
-    parser = _inputs.add_command(
-        commands, "grains", _grains, "Compute the scattering of grains, and export it."
-    )
+    parser = add_command(commands, "grains", _grains)
     parser.add_argument(
         "source",
         nargs="+",
-        metavar="material",
-        help="DIANA or DSHARP, which bring their own sizes and shape; or one or more materials: a "
-        "name from 'ttu2 list --materials', a file of optical constants, or an index such as "
-        "1.7+0.03j",
+        metavar="MATERIAL",
+        help="DIANA or DSHARP; a name from 'ttu2 list --materials'; a file of optical constants; "
+        "or a complex refractive index such as 1.7+0.03j. Several materials are mixed within each "
+        "grain",
     )
-    group = parser.add_argument_group("the material")
-    shares = group.add_mutually_exclusive_group()
-    for flags, kind in ((("-f", "--mass-fractions"), "mass"), (("--volume-fractions",), "volume")):
-        shares.add_argument(
-            *flags, nargs="+", type=float, metavar="F", help=f"by {kind}, with sum 1"
-        )
-    group.add_argument(
-        "--density",
-        nargs="+",
-        metavar="RHO",
-        help="g/cm3 for each material; 'file' keeps a material's own",
+    _export.add_output_options(parser)
+    add_families(
+        parser,
+        "write this family's fit, such as HG or TTU2, with the grains' mean cosine (default: write "
+        "the computed phase function)",
     )
-    group.add_argument(
-        "--porosity", type=float, help="the share of the volume that is added as vacuum (0)"
-    )
-    group.add_argument(
-        "--mixing",
-        choices=("bruggeman", "maxwell-garnett"),
-        help="default: the former; for the latter, the first material is the host",
-    )
-    group.add_argument(
-        "--extrapolate",
-        action="store_true",
-        help="continue the constants beyond their rows, as optool does",
-    )
-    group = parser.add_argument_group("the sizes, the shape and the wavelengths")
-    group.add_argument(
-        "-a",
-        "--radius",
-        nargs="+",
-        metavar="A",
-        help="one radius, or the smallest and largest, such as 0.05um 3mm (default: the "
-        "standard mixture's)",
-    )
-    group.add_argument("--power", type=float, help="of dn/da, with its sign (-3.5)")
-    group.add_argument(
-        "--f-max",
-        type=float,
-        metavar="F",
-        help="make the spheres hollow, to stand in for irregular grains: the cavity takes from 0 "
-        "to F of the volume (default: 0.8 for DIANA, and otherwise 0, which is solid)",
-    )
-    group.add_argument(
-        "--bins",
-        type=int,
-        metavar="N",
-        help="divide the radii into N bins, and write each as a species of RADMC-3D, with "
-        "dustopac.inp, the angular grid, and a table of the bins' limits and shares of the mass",
-    )
-    _inputs.add_wavelengths(parser)
+    _add_size_options(add_group(parser, "sizes and shape"))
+    group = add_group(parser, "wavelengths")
+    _inputs.add_wavelengths(group, "those of -l")
     group.add_argument(
         "-l",
         "--wavelength-range",
         nargs=3,
         metavar=("FIRST", "LAST", "N"),
-        help="logarithmic steps (default: 0.05um 1cm 300, as far as the materials reach)",
+        help="N wavelengths from FIRST to LAST, in logarithmic steps (default: 0.05um 1cm 300, "
+        "narrowed to the range that all the materials cover)",
     )
-    group = parser.add_argument_group("the sum")
+    _add_material_options(add_group(parser, "materials"))
+    _add_accuracy_options(add_group(parser, "accuracy and speed"))
+    _export.add_format_options(parser)
+    add_reader_options(parser, SPECTRUM_FLAGS)
+    parser.set_defaults(destinations=_destinations)
+
+
+def _add_size_options(group: Group) -> None:
+    group.add_argument(
+        "-a",
+        "--radius",
+        nargs="+",
+        metavar="A",
+        help="one radius, or the smallest and the largest, with units, such as 0.05um 3mm "
+        "(default: 0.05um 3mm for DIANA and 0.1um 1mm for DSHARP; required otherwise)",
+    )
+    group.add_argument(
+        "--power",
+        type=float,
+        metavar="P",
+        help="the number of grains per unit radius, dn/da, is proportional to the radius to the "
+        "power P (default: -3.5)",
+    )
+    group.add_argument(
+        "--f-max",
+        type=float,
+        metavar="F",
+        help="use hollow spheres to imitate irregular grains. The cavity fills from 0 to F of the "
+        "volume (default: 0.8 for DIANA; otherwise 0, solid spheres)",
+    )
+    group.add_argument(
+        "--bins",
+        type=int,
+        metavar="N",
+        help="divide the radii into N logarithmic bins, and write a RADMC-3D opacity file for "
+        "each. This also writes dustopac.inp, any angular grid, and a table of the bins' radii and "
+        "mass fractions (default: one file for all sizes)",
+    )
+
+
+def _add_material_options(group: Group) -> None:
+    shares = group.add_mutually_exclusive_group()
+    for flags, kind in ((("-f", "--mass-fractions"), "mass"), (("--volume-fractions",), "volume")):
+        shares.add_argument(
+            *flags,
+            nargs="+",
+            type=float,
+            metavar="F",
+            help=f"each material's fraction of the solid {kind}; they must sum to 1",
+        )
+    group.add_argument(
+        "--density",
+        nargs="+",
+        metavar="RHO",
+        help="each material's density in g/cm3, or 'file' to keep its own (the default). Opacities "
+        "per gram need a density, and a bare refractive index has none",
+    )
+    group.add_argument(
+        "--porosity",
+        type=float,
+        metavar="P",
+        help="add vacuum, as this fraction of a grain's volume (default: 0; DIANA is 25%% porous "
+        "already)",
+    )
+    group.add_argument(
+        "--mixing",
+        choices=("bruggeman", "maxwell-garnett"),
+        help="the rule for the refractive index of a mixture (default: bruggeman). With "
+        "maxwell-garnett, the first material is the host and the others are inclusions",
+    )
+    group.add_argument(
+        "--extrapolate",
+        action="store_true",
+        help="extrapolate the optical constants beyond their tabulated wavelengths, as optool does "
+        "(default: such a wavelength is an error)",
+    )
+
+
+def _add_accuracy_options(group: Group) -> None:
     group.add_argument(
         "--chop",
         nargs="?",
         type=float,
         const=2.0,
         metavar="DEG",
-        help="flatten the forward peak (2)",
+        help="flatten the forward peak within DEG degrees (2 if you give no number), and count the "
+        "removed light as not scattered (default: keep the peak)",
     )
     group.add_argument(
         "--rtol",
         type=float,
-        help="the tolerance of the integral over sizes (0.001, or 0.003 if hollow)",
+        help="the relative tolerance of the integral over the size distribution (default: 0.001, "
+        "or 0.003 for hollow spheres)",
     )
     group.add_argument(
         "--sizes",
         type=int,
         metavar="N",
-        help="sample that integral at N radii instead; for a file for each size bin, see --bins",
+        help="use about N radii in that integral (default: as many as --rtol needs). To write a "
+        "file for each range of sizes, see --bins",
     )
     group.add_argument(
-        "--workers", type=int, metavar="N", help="use at most N cores (default: all, in a long job)"
+        "--workers",
+        type=int,
+        metavar="N",
+        help="use at most N processor cores (default: all of them, if the job is long)",
     )
-    group.add_argument(
-        "--progress", action="store_true", default=None, help="report progress even off a terminal"
-    )
-    add_families(parser, "export a fit with the same mean cosine, not the exact function")
-    _export.add_options(parser)
-    add_reader_options(parser, SPECTRUM_FLAGS)
-    parser.set_defaults(destinations=_destinations)
+    add_progress(group)
 
 
 def _destinations(arguments: Namespace) -> list[PathLike]:
@@ -128,7 +166,10 @@ def _destinations(arguments: Namespace) -> list[PathLike]:
 
 
 def _add_missing_grid(arguments: Namespace) -> None:
-    """A standard's large grains have a peak that stops RADMC-3D on its own grid of angles."""
+    """Ask for an angular grid if the folder has none.
+
+    RADMC-3D's default grid cannot resolve the forward peak of a standard mixture's largest grains.
+    """
     grid = Path(arguments.output).expanduser().with_name("scattering_angular_grid.inp")
     if _export.kind_of_output(arguments) == "radmc3d" and not grid.exists():
         arguments.angular_grid = arguments.angular_grid or True
@@ -143,9 +184,12 @@ def _standard(arguments: Namespace) -> grains.Population | None:
 def _materials(arguments: Namespace) -> list[grains.OpticalConstants]:
     densities = arguments.density or ["file"] * len(arguments.source)
     if len(densities) != len(arguments.source):
-        raise ValueError(f"{len(arguments.source)} materials need as many values of --density")
+        raise ValueError(
+            f"--density needs one value for each material ({len(arguments.source)}), but got "
+            f"{len(densities)}; write 'file' to keep a material's own density"
+        )
     if not any(Path(text).expanduser().is_file() for text in arguments.source):
-        unused(arguments, SPECTRUM_FLAGS, "where no material is a file")
+        warn_if_given(arguments, SPECTRUM_FLAGS, "where no material is a file")
     materials, options = [], reader_options(arguments, SPECTRUM_FLAGS)
     for text, given in zip(arguments.source, densities, strict=True):
         if given != "file" and number(given) is None:
@@ -172,7 +216,7 @@ def _mixed(
             "first, as in: pyroxene carbon -f 0.87 0.13"
         )
     if len(materials) == 1 and not any(fractions.values()) and not arguments.porosity:
-        unused(arguments, ["mixing"], "to one compact material")
+        warn_if_given(arguments, ["mixing"], "to a single material without porosity")
         return materials[0]
     return grains.mix(
         materials,
@@ -201,7 +245,10 @@ def _wavelengths(materials: list[grains.OpticalConstants], arguments: Namespace)
     first = max([_DEFAULT_RANGE[0], *(grid[0] for grid in known)])
     last = min([_DEFAULT_RANGE[1], *(grid[-1] for grid in known)])
     if not first < last:
-        raise ValueError("the materials share no range of wavelengths; see --extrapolate")
+        raise ValueError(
+            "the materials' optical constants have no wavelengths in common from 0.05 um to 1 cm; "
+            "give --extrapolate to extend them"
+        )
     return np.geomspace(first, last, _DEFAULT_COUNT) * u.um
 
 
@@ -228,11 +275,11 @@ def _sizes(
         radii = [radius * u.um for radius in standard._limits]
     else:
         raise ValueError(
-            "give the radii with -a, such as -a 0.05um 3mm; only DIANA or DSHARP alone "
-            "brings its own"
+            "give the radii with -a, such as -a 0.05um 3mm; there are default radii only when "
+            "DIANA or DSHARP is the sole material"
         )
     if len(radii) == 1:
-        unused(arguments, ["power", "sizes"], "to one radius")
+        warn_if_given(arguments, ["power", "sizes"], "to one radius")
         return radii[0]
     return grains.PowerLaw(radii[0], radii[1], -3.5 if arguments.power is None else arguments.power)
 
@@ -245,8 +292,8 @@ def _f_max(arguments: Namespace, standard: grains.Population | None) -> float:
     for name in filter(grains._is_standard, arguments.source):
         if usual := grains.standard(name).f_max:
             warn(
-                f"beside other materials {name} brings only its optical constants, and the spheres "
-                f"are solid; --f-max {usual:g} gives its hollow spheres, and --f-max 0 "
+                f"mixed with other materials, {name} gives only its optical constants, so the "
+                f"spheres are solid; --f-max {usual:g} gives its hollow spheres, and --f-max 0 "
                 "keeps them solid"
             )
     return 0.0
@@ -257,7 +304,7 @@ def _grains(arguments: Namespace) -> None:
     materials, standard = _materials(arguments), _standard(arguments)
     sizes, f_max = _sizes(arguments, standard), _f_max(arguments, standard)
     if isinstance(sizes, u.Quantity) and not f_max:
-        unused(arguments, ["rtol"], "to one solid sphere")
+        warn_if_given(arguments, ["rtol"], "to one solid sphere")
     wavelength = _wavelengths(materials, arguments)
     for material in materials:
         if material.density is None and _export.needs_opacities(arguments):
@@ -267,12 +314,12 @@ def _grains(arguments: Namespace) -> None:
     if arguments.extrapolate:
         materials = [material.extended(wavelength) for material in materials]
     for material in materials:
-        material(wavelength)  # so that an error names the file that falls short
+        material(wavelength)  # so that an error names the material that lacks a wavelength
     population = grains.Population(_mixed(materials, arguments), sizes, f_max=f_max)
     compute = partial(_table, wavelength=wavelength, arguments=arguments)
     if arguments.bins is None:
         dust = as_dust_model(compute(population), "this dust")
-        if standard is not None:  # Only now, since another job may have written a grid meanwhile.
+        if standard is not None:  # Checked late: another job may have written a grid meanwhile.
             _add_missing_grid(arguments)
         _export.export(dust, None, arguments)
     else:
@@ -288,7 +335,7 @@ def _table(
     options = {name: value for name, value in given.items() if value is not None}
     is_bin = arguments.bins is not None and arguments.rtol is None
     table = grains.phase_table(population, wavelength, _size_bin=is_bin, **options)
-    table.meta["keep_mean_cos"] = True  # A fit that is exported keeps the g of Mie's series.
+    table.meta["keep_mean_cos"] = True  # An exported fit keeps the grains' mean cosine.
     return table
 
 

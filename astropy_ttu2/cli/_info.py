@@ -1,4 +1,4 @@
-"""``ttu2 info``."""
+"""``ttu2 info``: show how a file is read."""
 
 from argparse import Namespace
 from typing import Any
@@ -21,8 +21,8 @@ from .._lib import Numbers
 from .._sheets import Source
 from ..tables import read_opacities
 from . import _inputs
-from ._inputs import Commands
-from ._options import unused
+from ._help import Commands, add_command
+from ._options import warn_if_given
 from ._reading import (
     ALL_FLAGS,
     OPACITY_FLAGS,
@@ -32,7 +32,7 @@ from ._reading import (
     reader_options,
 )
 
-_LISTED = 12  # values; of more, the range is printed
+_MAX_LISTED = 12  # the most values to print one by one; of more, only the range is printed
 _FLAGS_OF_KIND = {
     PHASE_FUNCTION: (*PHASE_FLAGS, "wavelength"),
     "opacities": OPACITY_FLAGS,
@@ -45,34 +45,43 @@ Report = tuple[dict[str, Any], dict[str, str]]
 
 
 def add_commands(commands: Commands) -> None:
-    parser = _inputs.add_command(commands, "info", _info, "Show how a file is understood.")
-    parser.add_argument("source", nargs="+", help="a file, several files or a TRUST folder")
+    parser = add_command(commands, "info", _info)
+    parser.add_argument(
+        "source",
+        nargs="+",
+        metavar="SOURCE",
+        help="one or more files, a dust model whose name ends in -Mie, or the folder of the TRUST "
+        "benchmark's scattering matrix",
+    )
     kinds = [kind.replace(" ", "-") for kind in KINDS]
-    parser.add_argument("--kind", choices=kinds, help="what it holds, if that is not detected")
+    parser.add_argument(
+        "--kind", choices=kinds, help="what the file holds (default: detect it from the file)"
+    )
     parser.set_defaults(output=None)
-    _inputs.add_wavelengths(parser)
+    _inputs.add_wavelengths(parser, "none. Here -w only labels a file that states no wavelength")
     add_reader_options(parser, ALL_FLAGS)
 
 
 def _values(values: Numbers, unit: str = "") -> str:
     known = [x for x in np.ravel(values) if not np.isnan(x)]
-    if len(known) > _LISTED:
+    if len(known) > _MAX_LISTED:
         return f"{len(known)}, from {min(known):.6g} to {max(known):.6g} {unit}".strip()
     return f"{', '.join(f'{x:.6g}' for x in known)} {unit}".strip() if known else ""
 
 
 def _phase_function(arguments: Namespace) -> Report:
     table, first = _inputs.phase_table(arguments.source, arguments), arguments.source[0]
-    is_ours = _inputs.is_name(first)
-    if not is_ours and (source := Source(with_stem_resolved(first))).path.is_file():
-        is_ours = detect_format(source) == "ecsv"
+    is_own_format = _inputs.is_dust_model_name(first)
+    if not is_own_format and (source := Source(with_stem_resolved(first))).path.is_file():
+        is_own_format = detect_format(source) == "ecsv"
     extent = table._extent()
     errors = "symmetric" if table.error_sides is None else "two-sided"
     mean_cos = _values(np.round(extent["mean_cos"], 4))
-    return {"format": "ecsv"} if is_ours else table.meta["reading"], {
-        "wavelengths": _values(extent["wavelengths_um"], "um") or "none; --measured-at gives one",
+    return {"format": "ecsv"} if is_own_format else table.meta["reading"], {
+        "wavelengths": _values(extent["wavelengths_um"], "um")
+        or "none; give one with --measured-at",
         "angles": "{} from {:g} to {:g} deg".format(table.theta.size, *extent["angles_deg"]),
-        "mean cosine": mean_cos or "none: the angles do not span the sphere",
+        "mean cosine": mean_cos or "none: the angles do not cover 0 to 180 deg",
         "errors": "none" if table.error is None else errors,
         "matrix": ", ".join(f"{name}/S11" for name in table.matrix) or "no polarisation",
     }
@@ -97,7 +106,7 @@ def _other_kind(kind: str, path: str, options: dict[str, Any]) -> Report:
 
 
 def _column(plan: dict[str, Any]) -> str:
-    """One column's plan, and where each part of it came from."""
+    """Describe how one column is read, and where each part of that description came from."""
     text = f"{plan['column']}: {plan['role']}" + f" [{plan['unit']}]" * bool(plan["unit"])
     text += f", {plan['error_kind']}" if "error_kind" in plan else ""
     text += f", at {plan['wavelength_um']:g} um" if "wavelength_um" in plan else ""
@@ -112,7 +121,7 @@ def _kind(arguments: Namespace) -> str:
     first, *others = arguments.source
     if arguments.kind:
         return str(arguments.kind).replace("-", " ")
-    if others or arguments.input_format or _inputs.is_name(first):
+    if others or arguments.input_format or _inputs.is_dust_model_name(first):
         return PHASE_FUNCTION
     found = kind_of(Source(with_stem_resolved(first)), **reader_options(arguments))
     return found or ("sizes" if arguments.a_unit else PHASE_FUNCTION)
@@ -121,7 +130,7 @@ def _kind(arguments: Namespace) -> str:
 def _info(arguments: Namespace) -> None:
     kind = _kind(arguments)
     flags = _FLAGS_OF_KIND[kind]
-    unused(
+    warn_if_given(
         arguments, [x for x in (*ALL_FLAGS, "wavelength") if x not in flags], f"to a file of {kind}"
     )
     if kind == PHASE_FUNCTION:

@@ -1,10 +1,9 @@
-"""What the commands take: wavelengths, files, dust models and models written out."""
+"""The inputs of the commands: wavelengths, files, dust models, and formulas like HG(0.5)."""
 
 import re
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from astropy import units as u
@@ -33,23 +32,23 @@ from ..models import (
 )
 from ..tables import PhaseTable
 from ..units import ALL_BANDS, BANDS, as_wavelength
-from ._options import add_families, one_family, unused
+from ._help import Group
+from ._options import add_families, one_family, warn_if_given
 from ._reading import OPACITY_FLAGS, PHASE_FLAGS, reader_options
 
-Commands: TypeAlias = Any  # what add_subparsers returns; argparse keeps that class private
-_WAVELENGTH_HELP = "such as 0.55um, 5500 AA or r"
-_SAME_BAND = 0.03  # relative, between two wavelengths given for one filter
+_WAVELENGTH_FORMS = "a number with a unit (0.55um, 5500 AA) or a band name (V, r, H)"
+_SAME_BAND = 0.03  # the largest relative difference between two wavelengths of the same filter
+FAMILY_NAMES = (
+    "HG (Henyey-Greenstein), U2 (ultraspherical-2), Draine, RM (Reynolds-McCormick), the two-term "
+    "forms TTHG, TTU2 and TTRM, or a mixture such as 3RM, which has three RM lobes"
+)
+ONE_FAMILY_HELP = (
+    "use this family's fit to the dust model, such as HG or TTU2 (default: the tabulated phase "
+    "function if there is one, and otherwise TTU2)"
+)
 
 
-def add_command(
-    commands: Commands, name: str, run: Callable[[Namespace], None], summary: str
-) -> ArgumentParser:
-    parser: ArgumentParser = commands.add_parser(name, help=summary, description=summary)
-    parser.set_defaults(run=run)
-    return parser
-
-
-def add_wavelengths(parser: ArgumentParser) -> None:
+def add_wavelengths(parser: Group, default: str) -> None:
     parser.add_argument(
         "-w",
         "--wavelength",
@@ -57,23 +56,26 @@ def add_wavelengths(parser: ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="W",
-        help=f"{_WAVELENGTH_HELP}; 'bands' is the paper's twelve",
+        help=f"wavelengths, each {_WAVELENGTH_FORMS}; 'bands' means the twelve standard bands, "
+        f"{' '.join(BANDS)} (default: {default})",
     )
 
 
 def add_source(
     parser: ArgumentParser,
     family_help: str,
-    source_help: str = "a dust model, a file, or a model such as 'TTU2(0.6,-0.4,0.3)'",
+    source_help: str = "a dust model from 'ttu2 list', a file, or a formula with its parameters in "
+    "quotes, such as 'TTU2(0.6,-0.4,0.3)'",
 ) -> None:
-    parser.add_argument("source", help=source_help)
-    parser.add_argument("at", nargs="*", metavar="wavelength", help=_WAVELENGTH_HELP)
-    add_wavelengths(parser)
+    """Add the source, the wavelengths that may follow it, and the option -m."""
+    parser.add_argument("source", metavar="SOURCE", help=source_help)
+    parser.add_argument("at", nargs="*", metavar="WAVELENGTH", help=_WAVELENGTH_FORMS)
+    add_wavelengths(parser, "those given after SOURCE")
     add_families(parser, family_help)
 
 
 def wavelengths(arguments: Namespace) -> u.Quantity | None:
-    """The wavelengths asked for, in the order given, or None. A number takes the unit after it."""
+    """The wavelengths asked for, in the order given, or None. ``5500 AA`` may be two words."""
     words: list[str] = []
     for word in ",".join([*getattr(arguments, "at", []), *arguments.wavelength]).split(","):
         if (
@@ -89,34 +91,39 @@ def wavelengths(arguments: Namespace) -> u.Quantity | None:
 
 
 def bands_within(wavelength: u.Quantity) -> u.Quantity:
+    """The wavelengths of the standard bands that lie within an ascending grid."""
     bands = as_wavelength(list(BANDS))
     return bands[(bands >= wavelength[0]) & (bands <= wavelength[-1])]
 
 
-def is_name(text: str) -> bool:
-    """Whether a word is meant as a dust model's name, be it misspelt, rather than as a path."""
+def is_dust_model_name(text: str) -> bool:
+    """Whether a word is meant as a dust model's name (perhaps misspelt), and not as a path."""
     if Path(with_stem_resolved(text)).exists():
         return False
     known = text.lower() in map(str.lower, available_dust_models())
     return known or not re.search(r"[/\\]|\.[A-Za-z]\w*$", text)
 
 
-def _nothing_to_read(arguments: Namespace, text: str) -> None:
+def _warn_of_reading_options(arguments: Namespace, text: str) -> None:
+    """Warn of options for reading a file, when the source ``text`` is not a table in a file."""
     shared = OPACITY_FLAGS if getattr(arguments, "opacities", None) else ()
     names = [name for name in PHASE_FLAGS if name not in shared]
-    unused(arguments, names, f"to {text}, which is not read as a table")
+    warn_if_given(arguments, names, f"to {text}, which is not read as a table")
 
 
-def _named(text: str) -> DustModel:
+def _dust_model_named(text: str) -> DustModel:
     try:
         return dust_model(text)
     except ValueError as error:
-        raise ValueError(f"no such file, and {error}") from None
+        raise ValueError(f"there is no such file as {text!r}; {error}") from None
 
 
 def phase_table(sources: list[str], arguments: Namespace, model: Any = None) -> PhaseTable:
-    """The table in these files, or of this dust model, with the values that a model describes."""
-    if len(sources) > 1 or not is_name(sources[0]):
+    """Read the table in these files, or take that of this dust model.
+
+    ``model`` decides which values are read: intensity, polarisation or polarised intensity.
+    """
+    if len(sources) > 1 or not is_dust_model_name(sources[0]):
         options = reader_options(arguments, PHASE_FLAGS)
         options["polarised"] = len(factors(model)) > 1 or None
         format, limit = options.pop("format", None), options.pop("max_bytes", MAX_BYTES)
@@ -130,12 +137,12 @@ def phase_table(sources: list[str], arguments: Namespace, model: Any = None) -> 
         ):
             table.wavelength = wanted
         return table
-    dust = _named(sources[0])
-    _nothing_to_read(arguments, sources[0])
+    dust = _dust_model_named(sources[0])
+    _warn_of_reading_options(arguments, sources[0])
     if (exact := dust.tabulated) is None:
         raise ValueError(
-            f"{dust.name} ships only fits, which 'ttu2 lookup' shows; to fit, name a -Mie model or "
-            "the published files"
+            f"{dust.name} has only fits, and no tabulated phase function. 'ttu2 lookup' prints "
+            "those fits. For a table, name a dust model that ends in -Mie, or the published files"
         )
     return exact
 
@@ -151,7 +158,7 @@ def table_to_fit(arguments: Namespace, model: Any) -> PhaseTable:
         missing = f"nothing was measured at {wanted[np.argmax(distance)]:g}"
         if isinstance(model, GrainModel):
             raise ValueError(f"{missing}; leave -w out to fit the file's own wavelengths, {own}")
-        warn(f"{missing}; the data are interpolated")
+        warn(f"{missing}, so the data are interpolated between the file's wavelengths")
     return table
 
 
@@ -160,7 +167,8 @@ def title(arguments: Namespace) -> str:
     return Path(arguments.source[0]).name + ", ..." * (len(arguments.source) > 1)
 
 
-def _written_out(name: str, arguments: str) -> PhaseFunction:
+def _typed_model(name: str, arguments: str) -> PhaseFunction:
+    """The model that the user typed as ``name(arguments)``, such as ``TTU2(0.6,-0.4,0.3)``."""
     template = as_model(name)
     values: dict[str, float | None] = {}
     words = [word.strip() for word in arguments.split(",") if word.strip()]
@@ -173,15 +181,18 @@ def _written_out(name: str, arguments: str) -> PhaseFunction:
         or None in values.values()
     ):
         raise ValueError(
-            f"{name} takes the numbers ({', '.join(template.param_names)}), got ({arguments})"
+            f"{name} needs one number for each of its parameters "
+            f"({', '.join(template.param_names)}), but got ({arguments})"
         )
     return template._with_values([values[key] for key in template.param_names])
 
 
 def parameter_table(model: PhaseFunction, wavelength: u.Quantity) -> QTable:
-    """A row for each wavelength, in the order given."""
+    """A model's parameters as a table, with a row for each wavelength in the order given."""
     if not model.param_names:
-        raise ValueError(f"{family_name(model)} has no parameters to write")
+        raise ValueError(
+            f"{family_name(model)} has no parameters to write; try --format ecsv instead"
+        )
     wavelength = [np.nan] * u.um if wavelength is None else wavelength
     values = dict(zip(model.param_names, model._values(), strict=True))
     values |= mixture_weights(model, model._values())
@@ -192,8 +203,8 @@ def parameter_table(model: PhaseFunction, wavelength: u.Quantity) -> QTable:
     )
 
 
-def _saved(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
-    """A model with a value for each wavelength becomes a dust model, so they stay together."""
+def _load_saved_model(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
+    """Load an ASDF file. A model with several wavelengths is returned as a dust model."""
     if not isinstance(model := load_model(path), PhaseFunction):
         raise ValueError(f"{path} holds a model that is not a phase function")
     if isinstance(model, GrainModel):  # It has opacities and polarisation, at any wavelength.
@@ -203,7 +214,10 @@ def _saved(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
     stated = model.meta.get("wavelength_um")
     wavelength = wavelengths(arguments) if stated is None else stated * u.um
     if wavelength is None or wavelength.shape != model._shape:
-        raise ValueError(f"{path} has parameters of shape {model._shape}; give each a wavelength")
+        raise ValueError(
+            f"{path} has arrays of parameters, of shape {model._shape}, but no wavelengths to "
+            "match; give each a wavelength with -w"
+        )
     if isinstance(model, Tabulated):
         return as_dust_model(
             PhaseTable(model.theta, model.phi, wavelength, meta=record_of(model.meta)),
@@ -212,8 +226,8 @@ def _saved(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
     return as_dust_model(parameter_table(model, wavelength), Path(path).name)
 
 
-def _fitted(path: str, table: QTable) -> PhaseFunction:
-    """The one row of a fit to a measurement that has no wavelength."""
+def _model_from_fit(path: str, table: QTable) -> PhaseFunction:
+    """The model in a file that holds a single fit, to data with no wavelength."""
     template = as_model(table.meta.get("family"))
     track = ParameterTrack(template, table, path)
     track.check(np.arange(1))
@@ -223,7 +237,10 @@ def _fitted(path: str, table: QTable) -> PhaseFunction:
 
 
 def opacity_options(arguments: Namespace) -> dict[str, Any]:
-    """The flags for reading go to the file of --opacities, unless the source is a file too."""
+    """The options for reading the file of --opacities.
+
+    If the source is a file too, most reading flags apply to the source alone.
+    """
     if not Path(with_stem_resolved(arguments.source)).exists():
         options = reader_options(arguments, OPACITY_FLAGS)
     else:
@@ -237,14 +254,14 @@ def source(arguments: Namespace) -> DustModel | PhaseFunction:
     text = arguments.source
     match = re.fullmatch(r"([\w+]+)\s*\((.*)\)|(?i:(isotropic|rayleigh))", text.strip())
     written = match and not Path(text).exists()
-    if written or is_name(text) or text.lower().endswith(".asdf"):
-        _nothing_to_read(arguments, text)
+    if written or is_dust_model_name(text) or text.lower().endswith(".asdf"):
+        _warn_of_reading_options(arguments, text)
     if match and written:
-        found: Any = _written_out(match[1] or match[3], match[2] or "")
-    elif is_name(text):
-        return _named(text)
+        found: Any = _typed_model(match[1] or match[3], match[2] or "")
+    elif is_dust_model_name(text):
+        return _dust_model_named(text)
     elif text.lower().endswith(".asdf"):
-        if isinstance(found := _saved(text, arguments), DustModel):
+        if isinstance(found := _load_saved_model(text, arguments), DustModel):
             return found
     else:
         table = read_dust_file(text, **reader_options(arguments))
@@ -254,27 +271,34 @@ def source(arguments: Namespace) -> DustModel | PhaseFunction:
             found = table.phase_function()
         elif table.meta.get("family") == "GrainModel":
             raise ValueError(
-                f"{text} lists the parameters of grains, but does not define them; save the model "
-                "itself, with 'ttu2 fit -m grains -o model.asdf'"
+                f"{text} lists fitted parameters of grains, which are not enough to rebuild the "
+                "grains; save the model itself, with 'ttu2 fit FILE -m grains -o model.asdf'"
             )
         elif len(table) == 1 and np.isnan(table["wavelength"][0]):
-            found = _fitted(text, table)
+            found = _model_from_fit(text, table)
         else:
-            family = None if "family" in table.meta else one_family(arguments, "a file has one fit")
+            reason = "a file of parameters holds one family"
+            family = None if "family" in table.meta else one_family(arguments, reason)
             return as_dust_model(table, Path(text).name, family)
     if arguments.models:
-        raise ValueError(f"{text} is one phase function already, so --model has nothing to choose")
+        raise ValueError(
+            f"-m (--model) chooses among the fits of a dust model, but {text} is a single phase "
+            "function; leave -m out"
+        )
     return found
 
 
-def no_wavelength(arguments: Namespace) -> None:
+def warn_of_wavelength(arguments: Namespace) -> None:
     if wavelengths(arguments) is not None:
-        warn(f"a wavelength does not apply to {arguments.source}, which is one phase function")
+        warn(
+            f"a wavelength does not apply to {arguments.source}, which is a single phase function, "
+            "so it is ignored"
+        )
 
 
 def one_wavelength(dust: DustModel, arguments: Namespace) -> u.Quantity:
     wanted = wavelengths(arguments)
     wanted = dust.wavelength if wanted is None else wanted
     if wanted.size != 1:
-        raise ValueError(f"give one wavelength for {dust.name}, {_WAVELENGTH_HELP}")
+        raise ValueError(f"give exactly one wavelength for {dust.name}, as {_WAVELENGTH_FORMS}")
     return wanted[0]

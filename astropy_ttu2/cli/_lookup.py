@@ -1,4 +1,4 @@
-"""``ttu2 list`` and ``ttu2 lookup``."""
+"""``ttu2 list`` and ``ttu2 lookup``: show the dust models and their properties."""
 
 from argparse import Namespace
 
@@ -11,40 +11,45 @@ from .._lib import Axes
 from ..dust import DustModel, available_dust_models, dust_model
 from ..models import FamilyLike, as_model, family_name
 from . import _inputs
-from ._inputs import Commands
+from ._help import Commands, add_command, add_group
 from ._options import one_family
 from ._reading import add_reader_options
 from ._results import add_output, save, save_figure, show
 
+#: What a cross section refers to, for each value of a table's ``cross_sections_per``.
 _PER = {"H": "per H nucleon", "grain": "per grain"}
 
 
 def add_commands(commands: Commands) -> None:
-    parser = _inputs.add_command(commands, "list", _list, "List the dust models, or the materials.")
+    parser = add_command(commands, "list", _list)
     parser.add_argument(
-        "--materials", action="store_true", help="list the materials that 'ttu2 grains' knows"
+        "--materials",
+        action="store_true",
+        help="list the materials for 'ttu2 grains' instead, with their densities and references",
     )
     add_output(parser)
-    parser = _inputs.add_command(
-        commands,
-        "lookup",
-        _lookup,
-        "Look up a dust model's fit, albedo, extinction and largest polarisation (by default in "
-        "the paper's twelve bands).",
-    )
+
+    parser = add_command(commands, "lookup", _lookup)
     _inputs.add_source(
         parser,
-        "one or more of HG, Draine, TTHG, TTU2 (the default), TTRM, ...",
-        "a dust model, or a file of phase functions or fits against wavelength",
+        f"one or more families: {_inputs.FAMILY_NAMES} (default: TTU2)",
+        "a dust model from 'ttu2 list', or a file of phase functions or of fits against wavelength",
     )
-    add_output(parser, plot=True)
-    parser.add_argument(
+    add_output(
+        parser,
+        "plot the phase function at one wavelength; for several, plot the parameters against "
+        "wavelength",
+    )
+    group = add_group(parser, "more figures (.png, .pdf or .svg)")
+    group.add_argument(
         "--plot-opacities",
         metavar="FILE",
-        help="draw extinction, albedo and mean cosine at all wavelengths",
+        help="plot the extinction, the albedo and the mean cosine at all the dust's wavelengths",
     )
-    parser.add_argument(
-        "--plot-polarisation", metavar="FILE", help="draw the polarisation against angle"
+    group.add_argument(
+        "--plot-polarisation",
+        metavar="FILE",
+        help="plot the degree of polarisation against the scattering angle",
     )
     add_reader_options(parser)
 
@@ -79,7 +84,7 @@ def _list_dust_models(arguments: Namespace) -> None:
     )
     table["from"].info.format = table["to"].info.format = "g"
     save(table, arguments)
-    show(table, "Dust models", ["*: has the exact phase function and opacities, besides fits"])
+    show(table, "Dust models", ["*: has a tabulated phase function and opacities, as well as fits"])
 
 
 def _figure(dust: DustModel, tables: list[QTable], families: list[FamilyLike]) -> Axes:
@@ -106,7 +111,7 @@ def _table(dust: DustModel, wavelength: u.Quantity, family: FamilyLike) -> QTabl
 
 
 def _unit_notes(table: QTable, per: str | None) -> list[str]:
-    """What the units of the two extinctions leave unsaid."""
+    """Notes that say which amount of dust each column of extinction refers to."""
     meanings = {
         "extinction_cross_section": _PER.get(per or "", "for an unstated amount of dust"),
         "kappa_ext": "per gram of dust",
@@ -115,7 +120,7 @@ def _unit_notes(table: QTable, per: str | None) -> list[str]:
 
 
 def _for_a_file(table: QTable, per: str | None) -> QTable:
-    """A copy that says what its cross section is per."""
+    """A copy of the table that records whether its cross section is per H atom or per grain."""
     table = table.copy()
     if "extinction_cross_section" in table.colnames:
         # CSV keeps only the column, and plain text only the metadata.
@@ -128,7 +133,10 @@ def _for_a_file(table: QTable, per: str | None) -> QTable:
 def _lookup(arguments: Namespace) -> None:
     dust = _inputs.source(arguments)
     if not isinstance(dust, DustModel):
-        raise ValueError(f"{arguments.source} has no wavelengths to look up; see 'ttu2 list'")
+        raise ValueError(
+            f"{arguments.source} is a single phase function, with no wavelengths to look up; name "
+            "a dust model from 'ttu2 list', or a file that has wavelengths"
+        )
     wavelength = _inputs.wavelengths(arguments)
     if wavelength is None:
         bands = _inputs.bands_within(dust.wavelength)
@@ -138,7 +146,9 @@ def _lookup(arguments: Namespace) -> None:
     families = arguments.models or [dust._default_family(exact=False)]
     tables = [_table(dust, wavelength, family) for family in families]
     if arguments.plot_polarisation and "p_max" not in tables[0].colnames:
-        raise ValueError(f"{dust.name} has no polarisation to draw; the -Mie models have it")
+        raise ValueError(
+            f"{dust.name} has no polarisation to draw; use a dust model that ends in -Mie"
+        )
     opacities = dust.opacities() if arguments.plot_opacities else None
     names = [family_name(as_model(family)) for family in families]
     per = None if dust._table is None else dust._table.cross_sections_per

@@ -1,17 +1,19 @@
-"""Options that several commands share: the list of families, and those that do not apply."""
+"""The option -m, which most commands share, and the warning for an option that has no effect."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
 from .._lib import warn
 from ..models import as_fittable
+from ._help import Group
 
-_FLAGS = ("-m", "--model", "--models", "--family")
+_FAMILY_FLAGS = ("-m", "--model", "--models", "--family")
 _GRAINS = ("grains", "grainmodel")  # what -m takes, in lower case, for a fit of grains
 
 
 def _names_families(word: str) -> bool:
+    """Whether a word of the command line is a family, or several with commas, and not a file."""
     try:
         for name in filter(None, word.split(",")):
             if name.lower() not in ("tabulated", *_GRAINS):
@@ -22,19 +24,22 @@ def _names_families(word: str) -> bool:
 
 
 def with_lists_joined(words: Sequence[str]) -> list[str]:
-    """``-m HG TTU2`` as ``-m HG,TTU2``. argparse would take a source after it for a family too."""
+    """Rewrite ``-m HG TTU2`` as ``-m HG,TTU2``.
+
+    With ``nargs="+"`` instead, argparse would read a source that follows as one more family.
+    """
     joined: list[str] = []
     for word in words:
-        if len(joined) > 1 and joined[-2] in _FLAGS and _names_families(word):
+        if len(joined) > 1 and joined[-2] in _FAMILY_FLAGS and _names_families(word):
             joined[-1] += f",{word}"
         else:
             joined.append(word)
     return joined
 
 
-def add_families(parser: ArgumentParser, summary: str) -> None:
+def add_families(parser: Group, summary: str) -> None:
     parser.add_argument(
-        *_FLAGS,
+        *_FAMILY_FLAGS,
         dest="models",
         action="extend",
         type=lambda text: [name.strip() for name in text.split(",") if name.strip()],
@@ -44,19 +49,33 @@ def add_families(parser: ArgumentParser, summary: str) -> None:
     )
 
 
+def add_seed(group: Group) -> None:
+    group.add_argument(
+        "--seed",
+        type=int,
+        metavar="N",
+        help="the seed of the random numbers; the same seed gives the same result (default: a new "
+        "seed in each run)",
+    )
+
+
 def wants_grains(arguments: Namespace) -> bool:
     return any(name.lower() in _GRAINS for name in getattr(arguments, "models", []))
 
 
 def one_family(arguments: Namespace, reason: str) -> str | None:
+    """The family given with -m, if any. Several are an error, which starts with ``reason``."""
     if len(arguments.models) > 1:
-        raise ValueError(f"{reason}, but -m names {len(arguments.models)}; run it once for each")
+        raise ValueError(
+            f"{reason}, but -m names {len(arguments.models)}; run the command once for each family"
+        )
     return next(iter(arguments.models), None)
 
 
-def unused(arguments: Namespace, names: Sequence[str], reason: str) -> None:
-    """Warn of those of these options that were given."""
+def warn_if_given(arguments: Namespace, names: Sequence[str], reason: str) -> None:
+    """Warn that the named options have no effect, if the user gave any of them."""
     values = {name: getattr(arguments, name, None) for name in names}
     given = [f"--{x.replace('_', '-')}" for x, value in values.items() if value not in (None, [])]
     if given:
-        warn(f"{', '.join(given)} {'does' if len(given) == 1 else 'do'} not apply {reason}")
+        does, it_is = ("does", "it is") if len(given) == 1 else ("do", "they are")
+        warn(f"{', '.join(given)} {does} not apply {reason}, so {it_is} ignored")

@@ -1,4 +1,4 @@
-"""``ttu2 fit --posterior``."""
+"""``ttu2 fit --posterior``: sample, print and save the posterior distribution of a fit."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -11,19 +11,40 @@ from .. import plot
 from .._lib import require, whole_number, write_table
 from ..fitting import FitResult
 from ..models import family_name
-from ._options import one_family, unused
+from ._help import add_group
+from ._options import add_seed, one_family, warn_if_given
 from ._results import columns_to_show, save_figure, show
 
 
 def add_options(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("the posterior (for data with errors, at a few wavelengths)")
-    group.add_argument(
-        "--posterior", action="store_true", help="sample it; print medians and 68%% intervals"
+    group = add_group(
+        parser,
+        "uncertainties from the posterior",
+        "These options need data with errors. With a formula, they handle up to 8 wavelengths.",
     )
-    group.add_argument("--corner", metavar="FILE", help="draw its corner plot: .png, .pdf, .svg")
-    group.add_argument("--samples", metavar="FILE", help="write its samples: .ecsv, .fits, ...")
-    group.add_argument("--seed", type=int, help="the same seed gives the same samples")
-    group.add_argument("--max-steps", type=int, metavar="N", help="for a chain that is slow")
+    group.add_argument(
+        "--posterior",
+        action="store_true",
+        help="sample the posterior distribution of the parameters by Markov chain Monte Carlo, and "
+        "print the medians and 68%% intervals",
+    )
+    group.add_argument(
+        "--corner",
+        metavar="FILE",
+        help="draw a corner plot of the samples (.png, .pdf or .svg); implies --posterior",
+    )
+    group.add_argument(
+        "--samples",
+        metavar="FILE",
+        help="write the samples as a table (.ecsv, .fits and others); implies --posterior",
+    )
+    add_seed(group)
+    group.add_argument(
+        "--max-steps",
+        type=int,
+        metavar="N",
+        help="stop the chain after N steps, even if it has not converged (default: 12100)",
+    )
 
 
 def check_options(arguments: Namespace) -> None:
@@ -31,13 +52,13 @@ def check_options(arguments: Namespace) -> None:
         one_family(arguments, "--corner and --samples are for one family")
         arguments.posterior = True
     if not arguments.posterior:
-        unused(arguments, ["seed", "max_steps"], "without --posterior")
+        warn_if_given(arguments, ["seed", "max_steps"], "without --posterior")
         return
     for module in ("emcee", "corner")[: 1 + bool(arguments.corner)]:
         require(module, "posterior")
 
 
-def draw(result: FitResult, arguments: Namespace) -> QTable:
+def sample(result: FitResult, arguments: Namespace) -> QTable:
     seed = None if arguments.seed is None else whole_number(arguments.seed, "the seed")
     limit = {} if arguments.max_steps is None else {"max_steps": arguments.max_steps}
     return result.posterior(seed, **limit)
@@ -52,6 +73,7 @@ def save(samples: QTable, model: Model, arguments: Namespace) -> None:
 
 
 def report(samples: QTable, model: Model, wavelength: u.Quantity | None) -> None:
+    """Print the median and the central 68% interval of each parameter."""
     names = columns_to_show(samples, model)
     rows = []
     for name in names:

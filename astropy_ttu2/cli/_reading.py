@@ -1,4 +1,4 @@
-"""The flags that say how to read a file. Every command that reads one has the same."""
+"""The flags that say how to read a file. They are the same in every command that reads one."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Collection
@@ -6,37 +6,76 @@ from typing import Any
 
 from .._columns import ANGLE_KINDS, SPECTRUM_OPTIONS, VALUE_KINDS
 from .._formats import READERS
+from ._help import add_group
 
+#: The arguments of ``add_argument`` for each flag.
 _FLAGS: dict[str, dict[str, Any]] = {
     "headings": {
-        "help": "headings to use in place of the file's: one for each column, such as "
-        "'lambda[um],kappa_ext[m2/kg],albedo', or some by name or position, such as '3=none'"
+        "help": "column headings to use in place of the file's. Give one for each column, as in "
+        "'theta[deg],spf,error', or change some by name or number, as in '3=none', which leaves "
+        "out column 3"
     },
-    "column": {"help": "the column that holds the phase function, or dn/da"},
-    "value_kind": {"help": "what the values are per, if not solid angle", "choices": VALUE_KINDS},
-    "error_column": {"help": "the column of their errors, those below and above as A,B, or 'none'"},
-    "error_kind": {"help": "where the heading cannot say", "choices": ("relative", "absolute")},
-    "angle_column": {"help": "the column that holds the angle"},
-    "angle_kind": {"help": "what that column holds", "choices": ANGLE_KINDS},
+    "column": {"help": "the column that holds the phase function (in a size distribution, dn/da)"},
+    "value_kind": {
+        "help": "whether the values are per unit solid angle (the default), per unit scattering "
+        "angle, or a cumulative distribution",
+        "choices": VALUE_KINDS,
+    },
+    "error_column": {
+        "help": "the column of the errors; LOWER,UPPER for two columns; or 'none' to ignore errors"
+    },
+    "error_kind": {
+        "help": "whether the errors are relative to the values, or in the same unit as the values",
+        "choices": ("relative", "absolute"),
+    },
+    "angle_column": {"help": "the column that holds the angles"},
+    "angle_kind": {
+        "help": "whether that column holds the scattering angle (0 is forwards), the phase angle "
+        "(180 degrees minus the scattering angle), or the cosine of the one or the other",
+        "choices": ANGLE_KINDS,
+    },
     "angle_unit": {"help": "the unit of the angles: deg or rad"},
-    "wavelength_column": {"help": "the column that holds the wavelength, or 'none'"},
-    "wavelength_unit": {"help": "the unit of the wavelengths, such as um"},
-    "measured_at": {"help": "the wavelength of a file that states none"},
-    "repeats": {"help": "average the rows that share an angle", "choices": ("average",)},
-    "decimal": {"help": "the decimal mark: . or ,"},
-    "block": {"help": "which of several tables in a text, from 1", "type": int},
-    "hdu": {"help": "which FITS extension or VOTable"},
-    "sheet": {"help": "which worksheet"},
-    "row": {"help": "which AERONET retrieval, from 1", "type": int},
-    "legendre_factor": {"help": "whether coefficients carry 2l + 1", "choices": ("yes", "no")},
-    "gas_to_dust": {
-        "help": "the mass ratio that a Hyperion set includes in its opacities; 0 for dust alone",
-        "type": float,
+    "wavelength_column": {"help": "the column that holds the wavelengths, or 'none'"},
+    "wavelength_unit": {"help": "the unit of the file's wavelengths, such as um or nm"},
+    "measured_at": {
+        "help": "the wavelength of the data, such as 1.6um or H, if the file does not state it",
+        "metavar": "WAVELENGTH",
     },
-    "max_bytes": {"help": "the size limit of a file (100 MiB)", "type": int},
-    "a_unit": {"help": "the unit of the sizes in a size distribution"},
-    "dn_da_unit": {"help": "the unit of dn/da"},
+    "repeats": {
+        "help": "take the weighted mean of rows that have the same angle",
+        "choices": ("average",),
+    },
+    "decimal": {"help": "the decimal mark in the file's numbers: '.' or ','", "metavar": "MARK"},
+    "block": {
+        "help": "which table to read from a text file that has several, counted from 1",
+        "type": int,
+        "metavar": "N",
+    },
+    "hdu": {"help": "which FITS extension or VOTable to read, by name or number"},
+    "sheet": {"help": "which worksheet of an Excel file to read, by name or number"},
+    "row": {
+        "help": "which retrieval of an AERONET aerosol file to read, counted from 1",
+        "type": int,
+        "metavar": "N",
+    },
+    "legendre_factor": {
+        "help": "whether the file's Legendre coefficients include the factor 2l + 1",
+        "choices": ("yes", "no"),
+    },
+    "gas_to_dust": {
+        "help": "the gas-to-dust mass ratio that the opacities of a Hyperion dust file include; 0 "
+        "if they are per gram of dust",
+        "type": float,
+        "metavar": "RATIO",
+    },
+    "max_bytes": {
+        "help": "the size of the largest file to read, in bytes (default: 104857600, or 100 MiB)",
+        "type": int,
+    },
+    "a_unit": {"help": "the unit of the grain sizes in a size distribution, such as um"},
+    "dn_da_unit": {"help": "the unit of dn/da, the number of grains per unit radius, such as 1/um"},
 }
+# The flags that apply to any file, to phase functions, to optical constants and to opacities.
 ALL_FLAGS = ("input_format", *_FLAGS)
 PHASE_FLAGS = ALL_FLAGS[:-2]
 SPECTRUM_FLAGS = tuple(name for name in _FLAGS if name in SPECTRUM_OPTIONS)
@@ -44,17 +83,23 @@ OPACITY_FLAGS = (*SPECTRUM_FLAGS, "gas_to_dust")
 
 
 def add_reader_options(parser: ArgumentParser, names: Collection[str] = PHASE_FLAGS) -> None:
-    group = parser.add_argument_group("reading a file (needed only where it is ambiguous)")
+    group = add_group(
+        parser,
+        "reading a file",
+        "Most files need none of these options: by default each is found from the file itself. If "
+        "a file is ambiguous, the error or warning names the option to give. A COLUMN is a heading "
+        "or a number, counted from 1.",
+    )
     if "input_format" in names:
-        formats = f"{', '.join(READERS)}, or one of astropy's"
+        formats = f"the file's format: {', '.join(READERS)}, or an astropy table format"
         group.add_argument("--input-format", metavar="NAME", help=formats)
     for name in (name for name in _FLAGS if name in names):
         metavar = None if "choices" in _FLAGS[name] else name.rpartition("_")[2].upper()
-        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, **_FLAGS[name])
+        group.add_argument(f"--{name.replace('_', '-')}", **{"metavar": metavar} | _FLAGS[name])
 
 
 def reader_options(arguments: Namespace, names: Collection[str] = ALL_FLAGS) -> dict[str, Any]:
-    """Those of these flags that were given, as the options of the Python readers."""
+    """The named flags that the user gave, as keyword arguments for the Python readers."""
     renamed = {"input_format": "format", "measured_at": "wavelength"}
     given = {renamed.get(name, name): getattr(arguments, name, None) for name in names}
     options = {name: value for name, value in given.items() if value is not None}

@@ -1,4 +1,4 @@
-"""``ttu2 reproduce``."""
+"""``ttu2 reproduce``: repeat the analysis of Baes, Camps & Kapoor (2022)."""
 
 import os
 from argparse import Namespace
@@ -10,44 +10,40 @@ import numpy as np
 from .._lib import check_writable, require, warn, write_table
 from ..models import TTU2
 from ..paper import FIGURES, Analysis, figure, figure_table, summaries, table_1
-from . import _inputs
-from ._inputs import Commands
+from ._help import Commands, add_command, add_group
 from ._results import add_output, save, save_figure, show
 
 _WITHOUT_TRUST = (
-    "No TRUST folder was given, so this uses the shipped BARE-GR-S-Mie, and the numbers differ\n"
-    "from the paper's: the TRUST matrix that the paper fits is more forward-peaked than a Mie\n"
-    "sum over the same grains (and than TRUST's own g). The cause of that is not established."
+    "No TRUST folder was given, so this uses the package's BARE-GR-S-Mie, and the numbers differ\n"
+    "from the paper's. The TRUST matrix that the paper fits scatters more strongly forwards than\n"
+    "a Mie calculation for the same grains, and than TRUST's own table of the mean cosine says.\n"
+    "The cause is not known."
 )
-_WITHOUT_DRAINE = (
-    "Draine's files were not given, so the shipped WD01-MW-Mie stands in for them in Figure 6."
-)
+_WITHOUT_DRAINE = "Draine's files were not given, so Figure 6 uses the package's WD01-MW-Mie."
 
 
 def add_commands(commands: Commands) -> None:
-    parser = _inputs.add_command(
-        commands, "reproduce", _reproduce, "Redo Table 1 and the figures of Baes et al. (2022)."
+    parser = add_command(commands, "reproduce", _reproduce)
+    parser.add_argument(
+        "paths",
+        nargs="*",
+        metavar="PATH",
+        help="the TRUST folder, and Draine's files or their folder, in any order (default: the "
+        "package's own tables)",
     )
     parser.add_argument(
-        "paths", nargs="*", help="the TRUST folder and Draine's files or folder, in any order"
-    )
-    for name, what in (("--trust", "the TRUST folder"), ("--draine", "Draine's files")):
-        parser.add_argument(
-            name,
-            nargs="+",
-            action="extend",
-            default=[],
-            metavar="PATH",
-            help=f"{what}, named as such",
-        )
-    parser.add_argument(
-        "--figures", metavar="FOLDER", help="write each figure (.png) and its numbers (.ecsv)"
+        "--figures",
+        metavar="FOLDER",
+        help="write each figure (.png) and all its numbers (.ecsv) into FOLDER",
     )
     add_output(parser)
+    group = add_group(parser, "other ways to give a PATH")
+    for name, what in (("--trust", "the TRUST folder"), ("--draine", "Draine's files or folder")):
+        group.add_argument(name, nargs="+", action="extend", default=[], metavar="PATH", help=what)
 
 
 def _destinations(arguments: Namespace) -> list[tuple[Path, Path | None]]:
-    """Each figure's table and picture, checked before the work starts."""
+    """The paths of each figure's table and picture, checked before the work starts."""
     if not arguments.figures:
         return []
     os.makedirs(arguments.figures, exist_ok=True)
@@ -71,8 +67,8 @@ def _reproduce(arguments: Namespace) -> None:
         whole = figure_table(number, analysis)
         whole.meta.setdefault("format_version", 1)
         write_table(whole, numbers, None, arguments.overwrite)
-        faithful = analysis.has_trust or FIGURES[number - 1] == "sampling"
-        caption = "" if faithful else "From the shipped Mie tables, not the paper's data"
+        is_papers_data = analysis.has_trust or FIGURES[number - 1] == "sampling"
+        caption = "" if is_papers_data else "From the package's Mie tables, not the paper's data"
         save_figure(partial(figure, number, analysis), picture, arguments.overwrite, caption)
 
     largest = max(np.abs(table[f"{name}_diff"]).max() for name in TTU2.param_names)
@@ -83,7 +79,7 @@ def _reproduce(arguments: Namespace) -> None:
     ]
     show(
         table,
-        f"Table 1: TTU2 fitted to {table.meta['source']}, each angle weighing the same",
+        f"Table 1: TTU2 fitted to {table.meta['source']}, with equal weight for each angle",
         notes,
     )
     for number, (title, rows) in enumerate(summaries(analysis).items(), 1):

@@ -1,4 +1,4 @@
-"""What the commands give: a table on the screen, a file, a figure."""
+"""The outputs of the commands: printed tables, files and figures."""
 
 import tempfile
 from argparse import ArgumentParser, Namespace
@@ -17,20 +17,47 @@ from ..fitting import FLAGS, write_parameters
 from ..models import as_fittable, shown_parameters
 from ..units import ALL_BANDS
 from . import _inputs
-from ._options import unused, wants_grains
+from ._help import Group
+from ._options import wants_grains, warn_if_given
 
 
-def add_output(parser: ArgumentParser, plot: bool = False) -> None:
+def add_output(parser: ArgumentParser, plot: str = "") -> None:
+    """Add the options for saving the table. ``plot`` is the help of --plot, if there is one."""
     parser.add_argument(
-        "-o", "--output", metavar="FILE", help="write the table: .ecsv, .csv, .fits, .tex, ..."
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="also write the table to FILE, in the format of its ending: .ecsv, .csv, .fits, .tex "
+        "and others",
     )
-    parser.add_argument("--format", help="any astropy table format, if the ending does not say")
+    parser.add_argument(
+        "--format",
+        help="an astropy table format for -o, such as ascii.rst (default: by the ending)",
+    )
     if plot:
-        parser.add_argument("--plot", metavar="FILE", help="draw a figure: .png, .pdf, .svg")
-    parser.add_argument("--overwrite", action="store_true", help="replace existing files")
+        parser.add_argument("--plot", metavar="FILE", help=f"{plot} (.png, .pdf or .svg)")
+    add_overwrite(parser)
+
+
+def add_overwrite(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace files that exist already (default: stop with an error)",
+    )
+
+
+def add_progress(group: Group) -> None:
+    group.add_argument(
+        "--progress",
+        action="store_true",
+        default=None,
+        help="always report progress (default: only in a long job on a terminal)",
+    )
 
 
 def _check_format(path: str, format: str | None) -> None:
+    """Write a trial table in a temporary folder, to find out early if the format is unknown."""
     with tempfile.TemporaryDirectory() as folder, muted():
         trial = Path(folder, Path(path).name)
         try:
@@ -46,7 +73,7 @@ def saves_grains(arguments: Namespace) -> bool:
 
 
 def check_destinations(arguments: Namespace) -> None:
-    """Fail before the work, not after it."""
+    """Check that every output can be written, before any time is spent on the calculation."""
     figures = [
         path
         for name in ("plot", "plot_opacities", "plot_polarisation", "corner")
@@ -56,14 +83,16 @@ def check_destinations(arguments: Namespace) -> None:
     paths = [*listed(arguments), *figures, getattr(arguments, "samples", None)]
     targets = [check_writable(path, arguments.overwrite) for path in paths if path]
     if len(set(targets)) < len(targets):
-        raise ValueError("two outputs name the same file")
+        raise ValueError("two outputs name the same file; give each its own name")
     for name in ("source", "opacities", "other_species", "covariance"):
         for given in np.ravel(getattr(arguments, name, None) or []):
             if Path(given).expanduser().resolve() in targets:
-                raise ValueError(f"{given} is an input; write to another file")
+                raise ValueError(
+                    f"{given} is an input, and would be overwritten; write to another file"
+                )
     if not hasattr(arguments, "destinations"):
         if not arguments.output:
-            unused(arguments, ["format"], "without -o")
+            warn_if_given(arguments, ["format"], "without -o")
         elif arguments.format != "plain" and not saves_grains(arguments):
             _check_format(arguments.output, arguments.format)
     if getattr(arguments, "samples", None):
@@ -73,7 +102,7 @@ def check_destinations(arguments: Namespace) -> None:
             "matplotlib.backend_bases", "plot"
         ).FigureCanvasBase.get_supported_filetypes()
         if Path(path).suffix[1:].lower() not in known:
-            raise ValueError(f"cannot draw {path}: end it in .png, .pdf or .svg")
+            raise ValueError(f"cannot draw {path}: a figure's name must end in .png, .pdf or .svg")
 
 
 def band_names(wavelength: u.Quantity) -> list[str]:
@@ -82,7 +111,7 @@ def band_names(wavelength: u.Quantity) -> list[str]:
 
 
 def columns_to_show(table: Table, model: Model) -> list[str]:
-    """All but a mixture's fractions and their errors."""
+    """The names of the columns to print. A mixture shows its weights, and not its fractions."""
     hidden = set(model.param_names) - set(shown_parameters(model))
     return [x for x in table.colnames if x.partition("[")[0].removesuffix("_err") not in hidden]
 
@@ -123,7 +152,7 @@ def is_for_a_paper(arguments: Namespace) -> bool:
 
 
 def save_for_a_paper(summaries: Sequence[Table], exact: Table | None, arguments: Namespace) -> None:
-    """``exact`` is the table behind the summary, if there is only one."""
+    """Write a LaTeX table. ``exact`` has the unrounded parameters, if there is only one family."""
     summaries[0].meta["fitted_to"] = _inputs.title(arguments)
     stamped = None if exact is None else stamped_parameters(exact)
     write_latex(summaries, arguments.output, arguments.overwrite, stamped)
@@ -132,7 +161,7 @@ def save_for_a_paper(summaries: Sequence[Table], exact: Table | None, arguments:
 def save_figure(
     draw: Callable[[], Axes], path: PathLike | None, overwrite: bool, title: str = ""
 ) -> None:
-    """``draw`` returns axes of the figure to save."""
+    """If a path is given, call ``draw`` and save the figure of the axes that it returns."""
     if not path:
         return
     with plot._off_screen():

@@ -1,4 +1,4 @@
-"""``ttu2 slab``."""
+"""``ttu2 slab``: compare phase functions by the light that a slab of dust reflects."""
 
 import re
 from argparse import Namespace
@@ -11,32 +11,58 @@ from ..dust import DustModel
 from ..models import FAMILIES, PhaseFunction, Tabulated, as_model, family_name
 from ..transfer import METHODS, slab
 from . import _inputs
-from ._inputs import Commands
-from ._options import unused
+from ._help import Commands, add_command, add_group
+from ._options import add_seed, warn_if_given
 from ._reading import add_reader_options
 from ._results import add_output, save, show
 
-_ASSUMED = 0.6  # a usual albedo in the optical
+_DEFAULT_ALBEDO = 0.6  # for a source that has none; typical of dust in the optical
 
 
 def add_commands(commands: Commands) -> None:
-    parser = _inputs.add_command(
-        commands, "slab", _slab, "Light a slab of dust, and see what the phase function changes."
-    )
-    _inputs.add_source(parser, "a dust model's families, such as HG TTU2 3RM (default: all it has)")
-    parser.add_argument(
-        "-t", "--optical-depth", "--tau", type=float, default=1.0, metavar="TAU", help="default: 1"
+    parser = add_command(commands, "slab", _slab)
+    _inputs.add_source(
+        parser, f"the families to compare: {_inputs.FAMILY_NAMES} (default: all that the dust has)"
     )
     parser.add_argument(
-        "-a", "--albedo", type=float, help=f"default: the dust model's, or else {_ASSUMED}"
+        "-t",
+        "--optical-depth",
+        "--tau",
+        type=float,
+        default=1.0,
+        metavar="TAU",
+        help="the extinction optical depth of the slab, along its normal (default: 1)",
     )
     parser.add_argument(
-        "-i", "--incidence", default="0", metavar="ANGLE", help="degrees from the normal (0)"
+        "-a",
+        "--albedo",
+        type=float,
+        help="the single-scattering albedo, from 0 to 1 (default: the dust model's own, or "
+        f"{_DEFAULT_ALBEDO} if it has none)",
     )
-    parser.add_argument("--method", choices=METHODS, default=METHODS[0])
-    parser.add_argument("--photons", type=float, help="for monte_carlo (1e6)")
-    parser.add_argument("--seed", type=int, help="for monte_carlo")
+    parser.add_argument(
+        "-i",
+        "--incidence",
+        default="0",
+        metavar="ANGLE",
+        help="the angle between the beam and the slab's normal, in degrees, below 90 (default: 0)",
+    )
     add_output(parser)
+    group = add_group(parser, "the method of solution")
+    group.add_argument(
+        "--method",
+        choices=METHODS,
+        default=METHODS[0],
+        help="discrete_ordinates (the default) has no noise, and needs the package PythonicDISORT; "
+        "monte_carlo follows random photons, and gives standard errors",
+    )
+    group.add_argument(
+        "--photons",
+        type=float,
+        metavar="N",
+        help="the number of photons for monte_carlo (default: 1e6)",
+    )
+    add_seed(group)
     add_reader_options(parser)
 
 
@@ -52,18 +78,20 @@ def _albedo(source: DustModel | PhaseFunction, arguments: Namespace) -> tuple[fl
     if arguments.albedo is not None:
         return arguments.albedo, "as given"
     if not isinstance(source, DustModel):
-        return _ASSUMED, "assumed; --albedo sets it"
+        return _DEFAULT_ALBEDO, "assumed; --albedo sets it"
     known = source._known(_inputs.one_wavelength(source, arguments))
     if "albedo" in known.colnames:
         return float(known["albedo"][0]), "the dust model's"
-    return _ASSUMED, f"assumed; {source.meta.get('opacities_from', 'a -Mie model')} has its own"
+    other = source.meta.get("opacities_from", "a -Mie model")
+    return _DEFAULT_ALBEDO, f"assumed; {other} has its own"
 
 
 def _models(
     source: DustModel | PhaseFunction, arguments: Namespace
 ) -> tuple[str, dict[str, PhaseFunction]]:
+    """A title for the source, and the phase function for each row of the table."""
     if not isinstance(source, DustModel):
-        _inputs.no_wavelength(arguments)
+        _inputs.warn_of_wavelength(arguments)
         return repr(source)[1:-1], {family_name(source): source}
     wavelength = _inputs.one_wavelength(source, arguments)
     models = (
@@ -80,7 +108,7 @@ def _slab(arguments: Namespace) -> None:
     (name, models), (albedo, origin) = _models(source, arguments), _albedo(source, arguments)
     seed = None if arguments.seed is None else whole_number(arguments.seed, "the seed")
     if arguments.method != "monte_carlo":
-        unused(arguments, ["photons", "seed"], "without --method monte_carlo")
+        warn_if_given(arguments, ["photons", "seed"], "without --method monte_carlo")
     settings = {
         "incidence": incidence,
         "method": arguments.method,
@@ -110,9 +138,10 @@ def _slab(arguments: Namespace) -> None:
         incidence_deg=float(incidence.to_value(u.deg)),
     )
     save(table, arguments)
+    shown = f"{albedo:.4g}" if arguments.albedo is None else f"{albedo:.15g}"
     show(
         table,
-        f"{name}: optical depth {arguments.optical_depth:g}, albedo {albedo:.4g} ({origin}), "
+        f"{name}: optical depth {arguments.optical_depth:g}, albedo {shown} ({origin}), "
         f"incidence {incidence:g}",
         [source.meta.get("note", "")],
     )

@@ -205,7 +205,7 @@ def test_reproduce_without_files_says_that_it_differs(ttu2):
         ("fit MRN-Mie --weighting equal", "invalid choice"),
         ("sample HG(1.5)", "between -1 and 1"),
         ("sample HG(0.5) -n -3", "size"),
-        ("sample MRN-Mie", "one wavelength"),
+        ("sample MRN-Mie", "exactly one wavelength"),
         ("export WD01-MW -o a.inp", "use WD01-MW-Mie"),
         ("export MRN-Mie 2cm -o a.inp", "outside the range"),
         ("grains 1.7+0.03j -a 1um -o a.inp", "density"),

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from astropy_ttu2 import PhaseTable, read_parameters
+from astropy_ttu2.cli._help import PAGES
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,27 @@ def test_an_option_that_does_not_apply_is_named(ttu2, line, option):
 def test_a_bad_destination_is_found_before_the_work(ttu2, monkeypatch, output):
     monkeypatch.setattr("astropy_ttu2.cli._family_fits.fit_table", None)
     assert "cannot write" in ttu2(f"fit MRN-Mie -o {output}", status=1).err
+
+
+@pytest.mark.parametrize("command", PAGES)
+def test_the_examples_in_the_help_run(ttu2, command):
+    pytest.importorskip("matplotlib")
+    pytest.importorskip("PythonicDISORT")
+    lines = re.findall(r"(?m)^    ttu2 (.*)$", ttu2(f"{command} --help").out)
+    assert lines == list(PAGES[command].examples)
+    # FILE is the user's own. The other two are slow, and run by test_commands and test_documented.
+    for line in (x for x in lines if not re.search("FILE|^reproduce|^grains DIANA", x)):
+        printed = ttu2(line)
+        assert (bool(printed.out), printed.err) == (True, ""), line
+
+
+def test_a_source_that_an_option_swallowed_gets_advice(ttu2):
+    assert "before any option" in ttu2("fit -w V MRN-Mie", status=2).err
+
+
+def test_an_albedo_just_below_1_is_not_printed_as_1(ttu2):
+    line = "slab HG(0.5) -a 0.99999 --method monte_carlo --photons 99"
+    assert "albedo 0.99999 (as given)" in ttu2(line).out
 
 
 def test_lookup_offers_only_what_it_takes(ttu2):
