@@ -13,9 +13,9 @@ from ..kernels import band
 from ..models import TTHG, TTRM, TTU2, Draine, HenyeyGreenstein, PhaseFunction
 from ..tables import PhaseTable
 from ..units import BANDS
-from ._data import read_published, stand_in
+from ._data import read_published, substitute_table
 
-#: Their Table 1 (g1, g2, gamma), to print beside ours. No look-up uses it.
+#: The paper's Table 1 (g1, g2, gamma). It is only printed for comparison; no dust model uses it.
 PUBLISHED = {
     "FUV": (0.764, -0.016, 0.950),
     "NUV": (0.670, -0.010, 0.792),
@@ -30,9 +30,9 @@ PUBLISHED = {
     "W1": (0.248, -0.245, 0.549),
     "W2": (0.247, -0.246, 0.526),
 }
-_COMPARED = (HenyeyGreenstein, Draine, TTHG, TTU2, TTRM)
-ALPHAS = np.arange(3, 31) / 10
-SAMPLED = (0.6, -0.4, 0.3)
+_COMPARED = (HenyeyGreenstein, Draine, TTHG, TTU2, TTRM)  # the families that the paper compares
+ALPHAS = np.arange(3, 31) / 10  # the values of TTRM's alpha in Figure 4
+SAMPLED = (0.6, -0.4, 0.3)  # g1, g2 and gamma of the TTU2 function that Figure 7 samples
 
 
 def _uv_to_near_infrared(table: PhaseTable) -> PhaseTable:
@@ -42,25 +42,34 @@ def _uv_to_near_infrared(table: PhaseTable) -> PhaseTable:
 
 
 class Analysis:
-    """The paper's fits, each made once. All weigh each angle the same, as Table 1 does.
+    """The data and the fits behind the paper's table and figures.
+
+    Each fit is made when it is first needed, and then kept. The fits give every tabulated angle
+    the same weight, since that reproduces the paper's Table 1.
 
     Parameters
     ----------
-    *paths : path
-        The TRUST folder and Draine's files or folder, in any order. For one that is left out a
-        shipped Mie table stands in, whose numbers differ from the paper's.
+    *paths : str or path
+        The folder of the TRUST scattering matrix, and Draine's files or their folder, in any order
+        (see :ref:`published-data`). Without the TRUST folder, the package's ``BARE-GR-S-Mie`` is
+        used, and without Draine's files ``WD01-MW-Mie``. The numbers then differ from the paper's.
 
     Attributes
     ----------
     has_trust, has_draine : bool
         Whether each published data set was among the paths.
+
+    References
+    ----------
+    Baes, Camps & Kapoor (2022), "A new analytical scattering phase function for interstellar
+    dust", arXiv:2202.01607.
     """
 
     def __init__(self, *paths: PathLike) -> None:
         trust, draine = read_published(paths)
         self.has_trust, self.has_draine = trust is not None, draine is not None
-        self._main = trust or stand_in("BARE-GR-S-Mie")
-        self._second = draine or stand_in("WD01-MW-Mie")
+        self._main = trust or substitute_table("BARE-GR-S-Mie")
+        self._second = draine or substitute_table("WD01-MW-Mie")
 
     @cached_property
     def _bands(self) -> PhaseTable:
@@ -71,12 +80,13 @@ class Analysis:
         return {family: fit_table(family, self._bands, weighting="uniform") for family in _COMPARED}
 
     @cached_property
-    def _across(self) -> dict[type, QTable]:
+    def _at_all_wavelengths(self) -> dict[type, QTable]:
+        """Each family's fits at all the tabulated wavelengths from 0.1 to 5 microns."""
         table = _uv_to_near_infrared(self._main)
         return {family: fit_table(family, table, weighting="uniform") for family in _COMPARED}
 
     @cached_property
-    def _second_ttu2(self) -> QTable:
+    def _wd01_ttu2(self) -> QTable:
         return fit_table(TTU2, _uv_to_near_infrared(self._second), weighting="uniform")
 
     def _models(self, name: str) -> list[PhaseFunction]:
@@ -88,13 +98,13 @@ class Analysis:
         ]
 
     def _table_1(self) -> QTable:
-        ours, table = self._at_bands[TTU2], QTable({"wavelength": self._bands.wavelength})
+        fitted, table = self._at_bands[TTU2], QTable({"wavelength": self._bands.wavelength})
         table.meta["source"] = "the TRUST matrix" if self.has_trust else "BARE-GR-S-Mie"
         for name, published in zip(
             TTU2.param_names, np.array(list(PUBLISHED.values())).T, strict=True
         ):
-            table[f"{name}_paper"], table[name] = published, ours[name]
-            table[f"{name}_diff"] = ours[name] - published
+            table[f"{name}_paper"], table[name] = published, fitted[name]
+            table[f"{name}_diff"] = fitted[name] - published
             table[f"{name}_paper"].format, table[f"{name}_diff"].format = ".3f", "+.4f"
         return table
 
@@ -126,11 +136,11 @@ class Analysis:
     @cached_property
     def _alpha_scan(self) -> QTable:
         """The mean h_rel over the bands of TTRM with one fixed alpha in both lobes."""
-        table, held = QTable({"alpha": ALPHAS}), {"alpha1": True, "alpha2": True}
+        table, fixed = QTable({"alpha": ALPHAS}), {"alpha1": True, "alpha2": True}
         table["alpha"].format = ".1f"
         for weighting in WEIGHTINGS:
             table[weighting] = [
-                fit_table(TTRM(alpha1=a, alpha2=a, fixed=held), self._bands, weighting=weighting)[
+                fit_table(TTRM(alpha1=a, alpha2=a, fixed=fixed), self._bands, weighting=weighting)[
                     "h_rel"
                 ].mean()
                 for a in ALPHAS
@@ -138,11 +148,11 @@ class Analysis:
         return table
 
     @cached_property
-    def _draws(self) -> list[u.Quantity]:
+    def _random_angles(self) -> list[u.Quantity]:
         return [TTU2(*SAMPLED).sample(size, rng=2022) for size in (10**4, 10**6)]
 
     def _histograms(self) -> QTable:
-        """The phase function from the draws in 2-degree bins, and its exact mean in each."""
+        """Histograms of the random angles in 2-degree bins, and TTU2's exact mean in each bin."""
         edges = np.arange(0, 181, 2) * u.deg
         radians = edges.to_value(u.rad)
         solid_angle = 4 * np.pi * band(radians[:-1], radians[1:]) * u.sr
@@ -152,8 +162,8 @@ class Analysis:
                 "exact": np.diff(TTU2(*SAMPLED).cdf(edges)) / solid_angle,
             }
         )
-        for draws in self._draws:
-            table[f"from_{draws.size}"] = (
-                np.histogram(draws.value, radians)[0] / draws.size / solid_angle
+        for angles in self._random_angles:
+            table[f"from_{angles.size}"] = (
+                np.histogram(angles.value, radians)[0] / angles.size / solid_angle
             )
         return table

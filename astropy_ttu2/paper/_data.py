@@ -1,4 +1,4 @@
-"""The paper's two data sets: the published files, or the shipped sums that stand in for them."""
+"""The paper's two data sets: the published files, or the package's Mie tables in their place."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -9,7 +9,7 @@ from ..tables import PhaseTable
 
 
 def read_published(paths: Iterable[PathLike]) -> tuple[PhaseTable | None, PhaseTable | None]:
-    """The TRUST matrix and Draine's Milky Way tables, as far as they are among the paths."""
+    """Read the TRUST matrix and Draine's Milky Way tables. One that is not given is None."""
     trust: list[Path] = []
     draine: list[Path] = []
     for path in map(Path, paths):
@@ -25,13 +25,16 @@ def read_published(paths: Iterable[PathLike]) -> tuple[PhaseTable | None, PhaseT
         p for p in draine if "Milky Way" in PhaseTable.read(p, "draine").meta["dust_model"]
     ]
     if draine and not milky_way:
-        raise ValueError("none of Draine's files is for the Milky Way model, which the paper uses")
+        raise ValueError(
+            "none of these files of Draine's is for the Milky Way model, which the paper uses; "
+            "add callscat_init_i.out_MW_3.1"
+        )
     matrix = PhaseTable.read(trust, "trust") if trust else None
     return matrix, PhaseTable.read(milky_way) if draine else None
 
 
-def stand_in(name: str) -> PhaseTable:
-    """On the paper's grid, where equal weights mean the same thing."""
+def substitute_table(name: str) -> PhaseTable:
+    """A dust model's table in steps of 1 degree, so that equal weights act as in the paper."""
     table = dust_model(name).tabulated
     assert table is not None
     whole = table.theta.value % 1 == 0

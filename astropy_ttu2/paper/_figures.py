@@ -1,4 +1,4 @@
-"""The paper's seven figures, drawn from our analysis. Each function returns axes."""
+"""The paper's seven figures, drawn from an `Analysis`. Each function returns matplotlib axes."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from ..models import TTRM, TTU2
 from ..units import BANDS
 from ._analysis import SAMPLED, Analysis
 
-FIT_BANDS = ("FUV", "NUV", "u", "r", "z", "J", "H", "W1")
-POLAR_BANDS = ("NUV", "H")
+FIT_BANDS = ("FUV", "NUV", "u", "r", "z", "J", "H", "W1")  # the panels of Figure 1
+POLAR_BANDS = ("NUV", "H")  # the panels of Figure 2
 
 
 def _subplots(*shape: int, **options: Any) -> Axes:
@@ -46,7 +46,7 @@ def polar(analysis: Analysis) -> Axes:
 
 
 def ttrm_parameters(analysis: Analysis) -> Axes:
-    return plot.parameters(analysis._across[TTRM])
+    return plot.parameters(analysis._at_all_wavelengths[TTRM])
 
 
 def scan_of_alpha(analysis: Analysis) -> Axes:
@@ -63,15 +63,17 @@ def scan_of_alpha(analysis: Analysis) -> Axes:
 
 
 def errors(analysis: Analysis) -> Axes:
-    return plot.errors(list(analysis._across.values()))
+    return plot.errors(list(analysis._at_all_wavelengths.values()))
 
 
 def ttu2_parameters(analysis: Analysis) -> Axes:
-    return plot.parameters({"BARE-GR-S": analysis._across[TTU2], "WD01-MW": analysis._second_ttu2})
+    return plot.parameters(
+        {"BARE-GR-S": analysis._at_all_wavelengths[TTU2], "WD01-MW": analysis._wd01_ttu2}
+    )
 
 
 def sampling(analysis: Analysis) -> Axes:
-    return plot.samples(TTU2(*SAMPLED), analysis._draws)
+    return plot.samples(TTU2(*SAMPLED), analysis._random_angles)
 
 
 DRAWINGS = (fits, polar, ttrm_parameters, scan_of_alpha, errors, ttu2_parameters, sampling)

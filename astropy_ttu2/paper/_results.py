@@ -12,7 +12,7 @@ from ..models import TTRM, TTU2
 from ._analysis import Analysis
 from ._figures import DRAWINGS, FIT_BANDS, POLAR_BANDS
 
-#: The names of Figures 1 to 7.
+#: Short names of Figures 1 to 7, which ``ttu2 reproduce --figures`` uses in its file names.
 FIGURES = (
     "fits",
     "polar",
@@ -31,26 +31,81 @@ def _index(number: int) -> int:
 
 
 def table_1(analysis: Analysis | None = None) -> QTable:
-    """TTU2 in the twelve bands: the paper's parameters, ours, and the differences."""
+    """Compare the paper's Table 1, TTU2 in twelve bands, with this package's fits.
+
+    Parameters
+    ----------
+    analysis : `Analysis`, optional
+        The data and fits to use. The default is a new one, from the package's own Mie tables.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        The ``wavelength`` in microns, the published ``g1_paper``, the fitted ``g1`` and their
+        difference ``g1_diff`` (fitted minus published). ``g2`` and ``gamma`` have the same columns.
+    """
     return (analysis or Analysis())._table_1()
 
 
 def alpha_scan(analysis: Analysis | None = None) -> QTable:
-    """The mean h_rel over the bands of TTRM with one alpha in both lobes, under each weighting."""
+    """Find how well TTRM fits when both of its lobes have the same, fixed alpha (Figure 4).
+
+    TTRM is TTHG at alpha = 0.5, and TTU2 at alpha = 1.
+
+    Parameters
+    ----------
+    analysis : `Analysis`, optional
+        The data and fits to use. The default is a new one, from the package's own Mie tables.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        For each ``alpha`` from 0.3 to 3, the error `~astropy_ttu2.h_rel` averaged over the twelve
+        bands. The columns ``solid_angle`` and ``uniform`` are for the two weightings of the angles.
+    """
     return (analysis or Analysis())._alpha_scan.copy()
 
 
 def figure(number: int, analysis: Analysis | None = None) -> Axes:
-    """Draw one of the seven figures, and return its matplotlib axes. Needs the ``plot`` extra."""
+    """Draw one of the paper's seven figures. This needs matplotlib (the ``plot`` extra).
+
+    Parameters
+    ----------
+    number : int
+        The figure's number in the paper, from 1 to 7. ``FIGURES`` has their names.
+    analysis : `Analysis`, optional
+        The data and fits to use. The default is a new one, from the package's own Mie tables.
+
+    Returns
+    -------
+    matplotlib axes, or an array of them
+        The panels of the figure. `figure_table` gives the numbers in them.
+    """
     return DRAWINGS[_index(number)](analysis or Analysis())
 
 
 def figure_table(number: int, analysis: Analysis | None = None) -> QTable:
-    """All the numbers that a figure draws."""
+    """Tabulate all the numbers in one of the paper's figures.
+
+    Parameters
+    ----------
+    number : int
+        The figure's number in the paper, from 1 to 7. ``FIGURES`` has their names.
+    analysis : `Analysis`, optional
+        The data and fits to use. The default is a new one, from the package's own Mie tables.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        The curves of `figure`, as columns with their units.
+    """
     index, own = _index(number), analysis or Analysis()
 
     def both_models() -> QTable:
-        parts = {"BARE-GR-S": own._across[TTU2].copy(), "WD01-MW": own._second_ttu2.copy()}
+        parts = {
+            "BARE-GR-S": own._at_all_wavelengths[TTU2].copy(),
+            "WD01-MW": own._wd01_ttu2.copy(),
+        }
         for name, part in parts.items():
             part.meta.clear()
             part["dust_model"] = name
@@ -59,9 +114,9 @@ def figure_table(number: int, analysis: Analysis | None = None) -> QTable:
     tables: list[Callable[[], QTable]] = [
         lambda: own._curves(FIT_BANDS),
         lambda: own._curves(POLAR_BANDS),
-        lambda: own._across[TTRM].copy(),
+        lambda: own._at_all_wavelengths[TTRM].copy(),
         lambda: alpha_scan(own),
-        lambda: own._errors(own._across),
+        lambda: own._errors(own._at_all_wavelengths),
         both_models,
         own._histograms,
     ]
@@ -69,9 +124,20 @@ def figure_table(number: int, analysis: Analysis | None = None) -> QTable:
 
 
 def summaries(analysis: Analysis | None = None) -> dict[str, QTable]:
-    """For each figure in turn, a title and a few rows to print."""
+    """Summarise each figure in a short table, as ``ttu2 reproduce`` prints them.
+
+    Parameters
+    ----------
+    analysis : `Analysis`, optional
+        The data and fits to use. The default is a new one, from the package's own Mie tables.
+
+    Returns
+    -------
+    dict
+        A title and a `~astropy.table.QTable` for each of Figures 1 to 7, in that order.
+    """
     own = analysis or Analysis()
-    scan, polar, second = own._alpha_scan, own._curves(POLAR_BANDS), own._second_ttu2
+    scan, polar, second = own._alpha_scan, own._curves(POLAR_BANDS), own._wd01_ttu2
     lowest = ", ".join(f"{scan['alpha'][scan[name].argmin()]:.1f} ({name})" for name in WEIGHTINGS)
     shown = np.isin(scan["alpha"], [0.5, 0.8, 0.9, 1, 1.1, 1.5, 2, 3])
     return {

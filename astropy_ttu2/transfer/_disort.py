@@ -1,8 +1,9 @@
 """Calls to PythonicDISORT, within its limits.
 
-It takes coefficients without the factor 2l + 1, as ours are, and negative ones too. Its beam
-strength is per area across the beam, and its mu is positive upward. It refuses a depth of 0 and
-an albedo of 1, and fails where the beam's direction matches an eigenvalue.
+PythonicDISORT takes Legendre coefficients (``sigma``) without the factor 2l + 1, as this package
+defines them, and accepts negative ones. Its beam strength is per unit area across the beam, and its
+mu is positive upwards. It refuses an optical depth of 0 and an albedo of 1, and it fails where the
+beam's direction matches an eigenvalue (a resonance).
 """
 
 from typing import Any
@@ -12,36 +13,40 @@ import numpy as np
 from .._lib import Array, muted, require
 from ._result import Slab
 
-_RESONANCE = ".*resona"  # in its warning that the beam matches an eigenvalue
-_NUDGE = 1e-7  # of the beam's cosine: ten times the distance at which it gives that warning
+_RESONANCE = ".*resona"  # matches the text of PythonicDISORT's warning of a resonance
+# The relative change in the beam's cosine that avoids a resonance: ten times the warning's limit.
+_RESONANCE_OFFSET = 1e-7
 
 
 def forward_fraction(sigma: Array, streams: int) -> float:
-    """The share of the light that delta-M scaling treats as not scattered.
+    """The fraction of the scattered light that delta-M scaling treats as not scattered.
 
-    The usual choice, sigma_N, would take a backward peak for a forward one. A backward peak
-    alternates in sign from one degree to the next, so this mean over three degrees cancels it.
+    The usual choice, sigma_N, would mistake a backward peak for a forward one. The coefficients of
+    a backward peak alternate in sign, so this weighted mean of three neighbours cancels them.
     """
     return max(float(sigma[streams - 1 : streams + 2] @ [0.25, 0.5, 0.25]), 0.0)
 
 
-def _step(slab: Slab) -> float:
+def _albedo_step(slab: Slab) -> float:
+    """How far below 1 the albedo must stay for the solver. A thicker slab needs a smaller step."""
     return float(np.clip(0.003 / np.clip(slab.depth, 1.0, 1e100) ** 2, 1e-9, 2e-6))
 
 
 def can_take(slab: Slab, mean_cos: float) -> bool:
-    """Whether the albedo is one of the solver's, or those next to it absorb little enough."""
+    """Whether the solver accepts this albedo, or can extrapolate to it from lower ones."""
     depth = min(slab.depth, 1e100)
     return (
-        1 - slab.albedo >= _step(slab) * (1 - 1e-6)
-        or _step(slab) * depth**2 * (1 - mean_cos) < 0.03
+        1 - slab.albedo >= _albedo_step(slab) * (1 - 1e-6)
+        or _albedo_step(slab) * depth**2 * (1 - mean_cos) < 0.03
     )
 
 
 def albedo_terms(slab: Slab) -> list[tuple[float, Slab]]:
-    """Weights and slabs whose sum stands for this one: next to albedo 1, a parabola through three
-    albedos that the solver can take. The thicker the slab, the closer they must lie."""
-    step = _step(slab)
+    """Weights and slabs whose weighted sum gives the result for this slab.
+
+    Usually that is the slab itself. Near albedo 1, it is a parabola through three lower albedos.
+    """
+    step = _albedo_step(slab)
     x = (1 - slab.albedo) / step
     if x >= 1 - 1e-6:
         return [(1.0, slab)]
@@ -50,7 +55,7 @@ def albedo_terms(slab: Slab) -> list[tuple[float, Slab]]:
 
 
 def run(sigma: Array, slab: Slab, streams: int, modes: int | None = None) -> tuple[Any, ...]:
-    """pydisort's results for a unit flux onto the face: fluxes only, or with azimuthal modes."""
+    """Run pydisort for a unit incident flux. Without ``modes``, it computes only fluxes."""
     pydisort = require("PythonicDISORT", "transfer").pydisort
 
     def solve(mu0: float) -> tuple[Any, ...]:
@@ -68,11 +73,11 @@ def run(sigma: Array, slab: Slab, streams: int, modes: int | None = None) -> tup
         )
         return tuple(results)
 
-    # Its other cautions are about what might go wrong. The caller measures what did.
+    # The solver's other warnings are muted, because the caller measures the actual error.
     with np.errstate(all="ignore"):
         try:
             with muted(raising=_RESONANCE):
                 return solve(slab.mu0)
         except UserWarning:
             with muted():
-                return solve(slab.mu0 * (1 - _NUDGE))
+                return solve(slab.mu0 * (1 - _RESONANCE_OFFSET))

@@ -1,4 +1,4 @@
-"""A Monte Carlo slab, written to be read: all that it asks of the phase function is ``scatter``.
+"""The slab by Monte Carlo. The photons' new directions come from the model's ``scatter``.
 
 Each photon flies an exponentially distributed optical path. It then has either left the slab, or
 is absorbed, or scatters and flies again. Photons travel in batches, so that numpy does the work
@@ -11,9 +11,11 @@ from .._lib import Array, Progress, progress_bar, warn
 from ..models import PhaseFunction
 from ._result import AZIMUTH_EDGES, BIN_FLUX, MU_EDGES, Field, Slab, SlabResult
 
-_BATCH = 100_000
-_SECONDS_PER_FLIGHT, _SECONDS_PER_ROUND = 8e-8, 1e-4  # of one photon; of the loop over a batch
-_PATIENCE, _HOPELESS = 60.0, 86_400.0  # seconds: a run to be announced, and one to be refused
+_BATCH = 100_000  # the number of photons that are followed together
+_SECONDS_PER_FLIGHT = 8e-8  # the time to move one photon to its next scattering
+_SECONDS_PER_ROUND = 1e-4  # the fixed cost of one pass through the loop over a batch
+_WARN_ABOVE_SECONDS = 60.0  # a run that is expected to take longer gets a warning
+_REFUSE_ABOVE_SECONDS = 86_400.0  # a run that is expected to take longer is an error
 
 
 def _follow(
@@ -42,12 +44,14 @@ def _count_by_direction(directions: Array) -> Array:
 
 
 def _standard_error(counts: Array, photons: int) -> Array:
-    """Of a binomial fraction. The half counts keep an outcome never seen from claiming no error."""
+    """The standard error of counts / photons. Adding half a count keeps it above zero."""
     fraction = (counts + 0.5) / (photons + 1)
     return np.sqrt(fraction * (1 - fraction) / photons)
 
 
 class _Counted(Field):
+    """Intensities from the number of photons that escaped into each bin."""
+
     def __init__(self, counts: Array, photons: int) -> None:
         self.counts, self.photons = counts, photons
 
@@ -58,9 +62,12 @@ class _Counted(Field):
         return _standard_error(self.counts[side], self.photons) / BIN_FLUX
 
 
-def _seconds(slab: Slab, mean_cos: float, photons: int) -> float:
-    """Roughly. A photon in a thick slab scatters about 2 depth times, and the last of a batch as
-    often as it takes to diffuse through; absorption ends either sooner."""
+def _estimated_seconds(slab: Slab, mean_cos: float, photons: int) -> float:
+    """A rough estimate of the run time.
+
+    In a thick slab the mean photon scatters about twice the optical depth times, and the slowest of
+    a batch as often as it takes to diffuse through. Absorption shortens both.
+    """
     batch, lifetime = min(photons, _BATCH), 1 / max(1 - slab.albedo, 1e-300)
     depth = min(slab.depth, 1e100)
     mean = min(1 + 2 * depth, lifetime, 3 * np.sqrt(lifetime / (1 - mean_cos)))
@@ -77,9 +84,11 @@ def _seconds(slab: Slab, mean_cos: float, photons: int) -> float:
 def solve(
     model: PhaseFunction, slab: Slab, photons: int, rng: np.random.Generator, progress: Progress
 ) -> SlabResult:
-    if (seconds := _seconds(slab, model.mean_cos, min(photons, 10**100))) > _PATIENCE:
-        advice = "use fewer photons, or method='discrete_ordinates'"
-        if seconds > _HOPELESS:
+    if (
+        seconds := _estimated_seconds(slab, model.mean_cos, min(photons, 10**100))
+    ) > _WARN_ABOVE_SECONDS:
+        advice = "use fewer photons, or method='discrete_ordinates' (--method discrete_ordinates)"
+        if seconds > _REFUSE_ABOVE_SECONDS:
             raise ValueError(
                 f"{photons:.3g} photons in this slab would take about {seconds / 86_400:.2g} "
                 f"days; {advice}"

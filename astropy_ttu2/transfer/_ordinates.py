@@ -1,4 +1,9 @@
-"""The slab by discrete ordinates, with the number of streams doubled until the fluxes settle."""
+"""The slab by discrete ordinates, which solves for the intensity in a fixed set of directions.
+
+Each direction is called a stream. The number of streams is doubled until the fluxes converge.
+Throughout, ``sigma`` holds the Legendre coefficients of the phase function, and mu is the cosine of
+the angle from the normal.
+"""
 
 from functools import cached_property
 
@@ -10,14 +15,17 @@ from ..models import PhaseFunction
 from . import _disort
 from ._result import AZIMUTH_EDGES, BIN_FLUX, MU_EDGES, Field, Slab, SlabResult
 
-_STREAMS = (32, 64, 128, 256, 512)
-_SETTLED, _DOUBTFUL = 2e-6, 1e-4
-_DIFFUSIVE = 20  # depth times 1 - g, from which a white slab diffuses to within rounding
-_MOST_MODES = 64  # PythonicDISORT's own advice
+_STREAMS = (32, 64, 128, 256, 512)  # the numbers of streams to try
+# A doubling of the streams changes the fluxes by some fraction of the incident flux.
+_TOLERANCE = 2e-6  # below this change, the doubling stops
+_WARN_ABOVE = 1e-4  # if the smallest change is above this, the result gets a warning
+_DIFFUSION_DEPTH = 20  # optical depth * (1 - mean cosine) at which diffusion is exact, at albedo 1
+_MAX_MODES = 64  # the number of Fourier terms in azimuth; the most that PythonicDISORT advises
+_USE_MONTE_CARLO = "method='monte_carlo' (--method monte_carlo)"
 
 
-def _path(slab: Slab, side: int, mu: Array) -> Array:
-    """Single scattering leaves with the intensity albedo * phi * this."""
+def _single_scattering_factor(slab: Slab, side: int, mu: Array) -> Array:
+    """The geometric factor of single scattering: the intensity is albedo * phi * this factor."""
     outward, inward = slab.depth / mu, slab.depth / slab.mu0
     if side == 0:
         return -np.expm1(-outward - inward) / (mu + slab.mu0)
@@ -28,8 +36,8 @@ def _path(slab: Slab, side: int, mu: Array) -> Array:
 class _Intensities(Field):
     """Exact single scattering, plus the solver's multiple scattering (Nakajima & Tanaka's TMS).
 
-    The solver knows only its own directions. What is interpolated between them is the multiple
-    scattering over the slab's opacity along each, which is smooth even where the slab is thin.
+    The solver gives intensities only along its streams. Between them we interpolate the multiple
+    scattering divided by 1 - exp(-depth / mu), since that ratio is smooth even in a thin slab.
     """
 
     def __init__(self, model: PhaseFunction, sigma: Array, slab: Slab) -> None:
@@ -37,23 +45,27 @@ class _Intensities(Field):
         choices = _STREAMS[1:4] if slab.mu0 == 1 else _STREAMS[1:3]
         self.streams = next((n for n in choices if abs(sigma[n]) < 1e-4), choices[-1])
         self.peak = _disort.forward_fraction(sigma, self.streams)
-        self.modes = 1 if slab.mu0 == 1 else _MOST_MODES
+        self.modes = 1 if slab.mu0 == 1 else _MAX_MODES
 
     def _scaled(self, slab: Slab) -> Slab:
-        """The slab in which the forward peak counts as not scattered; albedo per unscaled phi."""
+        """The delta-M scaled slab, in which the forward peak counts as not scattered.
+
+        Its albedo is the factor to use with the original, unscaled phase function.
+        """
         kept = 1 - slab.albedo * self.peak
         return Slab(slab.depth * kept, slab.albedo / kept, slab.mu0)
 
     def _cosine(self, side: int, mu: Array, azimuth: Array) -> Array:
+        """The cosine of the scattering angle from the beam into each outgoing direction."""
         across = np.sqrt((1 - mu**2) * (1 - self.slab.mu0**2)) * np.cos(azimuth)
         return np.clip(across + (2 * side - 1) * mu * self.slab.mu0, -1, 1)
 
-    def _opacity(self, mu: Array) -> Array:
+    def _extinguished_fraction(self, mu: Array) -> Array:
         return -np.expm1(-self._scaled(self.slab).depth / mu)
 
     @cached_property
     def _multiple(self) -> tuple[Array, Array]:
-        """The solver's mu, and for each side the cosine series in azimuth of what it adds."""
+        """The streams' mu and, for each side, the multiple scattering as a series in azimuth."""
         if abs(self.sigma[self.streams]) > 2e-3:
             warn(
                 "the phase function is too sharply peaked for discrete ordinates to give accurate "
@@ -69,13 +81,12 @@ class _Intensities(Field):
             for side in (0, 1):
                 total = intensity(side * slab.depth, azimuth).reshape(2, mu.size, -1)[side]
                 phi = np.polynomial.legendre.legval(self._cosine(side, mu, azimuth), truncated)
-                single = scaled.albedo * phi * _path(scaled, side, mu)
-                rest[side] += weight * (total - single) / self._opacity(mu)
+                single = scaled.albedo * phi * _single_scattering_factor(scaled, side, mu)
+                rest[side] += weight * (total - single) / self._extinguished_fraction(mu)
         series = np.fft.rfft(rest)[..., : self.modes].real / azimuth.size
         series[..., 1:] *= 2
-        series[..., 1::2] /= np.sqrt(
-            1 - mu**2
-        )  # Odd modes have this factor, which no polynomial has.
+        # Odd modes contain this factor, which a polynomial in mu cannot interpolate.
+        series[..., 1::2] /= np.sqrt(1 - mu**2)
         return mu[:, 0], series
 
     def at(self, side: int, mu: Array, azimuth: Array) -> Array:
@@ -89,7 +100,9 @@ class _Intensities(Field):
         multiple = np.vecdot(terms, np.cos(azimuth[:, None] * np.arange(self.modes)))
         scaled = self._scaled(self.slab)
         phi = self.model(np.arccos(self._cosine(side, mu, azimuth)))
-        return scaled.albedo * phi * _path(scaled, side, mu) + multiple * self._opacity(mu)
+        return scaled.albedo * phi * _single_scattering_factor(
+            scaled, side, mu
+        ) + multiple * self._extinguished_fraction(mu)
 
     def binned(self, side: int) -> Array:
         nodes, weights = np.polynomial.legendre.leggauss(16)
@@ -118,7 +131,7 @@ def _fluxes(sigma: Array, slab: Slab, streams: int) -> Array:
 
 
 def _converged_fluxes(sigma: Array, slab: Slab) -> tuple[Array, float]:
-    """The fluxes of the doubling that changed them least, and that change."""
+    """The fluxes after the doubling of streams that changed them least, and that change."""
     best, error = np.full(2, np.nan), np.inf
     previous = _fluxes(sigma, slab, _STREAMS[0])
     for streams in _STREAMS[1:]:
@@ -127,13 +140,15 @@ def _converged_fluxes(sigma: Array, slab: Slab) -> tuple[Array, float]:
         change = np.max([*np.abs(current - previous), leak, *-current])
         if change < error:
             best, error = current, abs(float(change))
-        if error < _SETTLED * min(1.0, 100 * slab.depth):
+        if error < _TOLERANCE * min(1.0, 100 * slab.depth):
             break
         previous = current
     return best, error
 
 
 class _Sum(Field):
+    """A weighted sum of the intensities of several slabs."""
+
     def __init__(self, terms: list[tuple[float, Field]]) -> None:
         self.terms = terms
 
@@ -146,9 +161,12 @@ class _Sum(Field):
         return np.sum([weight * field.binned(side) for weight, field in self.terms], axis=0)
 
 
-def _thick_and_white(model: PhaseFunction, slab: Slab, depth: float) -> SlabResult:
-    """The solver cannot take albedo 1, and in a thick slab what it takes instead absorbs. But there
-    1/T is linear in the depth and all intensities are linear in T, so two thinner slabs tell."""
+def _thick_without_absorption(model: PhaseFunction, slab: Slab, depth: float) -> SlabResult:
+    """A thick slab of albedo 1, extrapolated from slabs of ``depth`` and twice ``depth``.
+
+    The solver needs an albedo just below 1, which would absorb too much in a thick slab. In such a
+    slab 1/T is linear in the depth, and the intensities are linear in the transmittance T.
+    """
     first, second = (solve(model, slab._replace(depth=x)) for x in (depth, 2 * depth))
     a, b = first.transmittance, second.transmittance
     through = 1 / (1 / a + (1 / b - 1 / a) * (slab.depth / depth - 1))
@@ -161,13 +179,14 @@ def _thick_and_white(model: PhaseFunction, slab: Slab, depth: float) -> SlabResu
 
 
 def solve(model: PhaseFunction, slab: Slab) -> SlabResult:
-    diffusive = _DIFFUSIVE / min(1 - model.mean_cos, 1)
+    diffusive = _DIFFUSION_DEPTH / min(1 - model.mean_cos, 1)
     if slab.albedo == 1 and slab.depth > 2 * diffusive:
-        return _thick_and_white(model, slab, diffusive)
+        return _thick_without_absorption(model, slab, diffusive)
     if not _disort.can_take(slab, model.mean_cos):
         raise ValueError(
-            f"discrete ordinates cannot tell an albedo of {slab.albedo!r} from 1, and at depth "
-            f"{slab.depth:g} that matters; give exactly 1, or 1 - 1e-9 or less"
+            f"discrete ordinates cannot tell an albedo of {slab.albedo!r} from 1, and at an "
+            f"optical depth of {slab.depth:g} the difference matters; give an albedo of exactly 1, "
+            "or of at most 0.999999999"
         )
     sigma = model.legendre(_STREAMS[-1] + 1)
     if slab.depth * slab.albedo == 0:
@@ -177,13 +196,14 @@ def solve(model: PhaseFunction, slab: Slab) -> SlabResult:
     if error > 0.01:
         raise ValueError(
             "discrete ordinates does not converge for this phase function and slab, as happens "
-            "with a very sharp backward peak; use method='monte_carlo'"
+            f"with a very sharp backward peak; use {_USE_MONTE_CARLO}"
         )
-    if error > _DOUBTFUL:
+    if error > _WARN_ABOVE:
         warn(
-            f"discrete ordinates has converged only to {error:.1g}; check with method='monte_carlo'"
+            f"discrete ordinates has converged only to {error:.1g} of the incident flux; check the "
+            f"result with {_USE_MONTE_CARLO}"
         )
-    fluxes = np.clip(fluxes, 0, 1)  # by less than the error, which counts any excess
+    fluxes = np.clip(fluxes, 0, 1)  # Any excess is already included in the error.
     fractions = np.append(fluxes, 0.0 if slab.albedo == 1 else max(1 - fluxes.sum(), 0.0))
     field = _Intensities(model, sigma, slab)
     return SlabResult("discrete_ordinates", fractions, np.full(3, error), slab, field)

@@ -1,4 +1,4 @@
-"""What leaves a slab, and the bins of direction that both methods report it in."""
+"""The light that leaves a slab, and the bins of direction that both methods use for it."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -9,14 +9,17 @@ from astropy import units as u
 from .._lib import PER_SR, AngleLike, Array, require_all
 from ..units import as_radians
 
+# A direction is given by mu, the cosine of its angle from the normal, and its azimuth in radians.
 MU_EDGES = np.linspace(0, 1, 11)
 AZIMUTH_EDGES = np.linspace(0, np.pi, 13)
-#: The integral of mu dOmega over each bin and its mirror image: flux over intensity.
+#: The flux per unit intensity, in sr: the integral of mu dOmega over each bin and its mirror image.
 BIN_FLUX = np.outer(np.diff(MU_EDGES**2), np.diff(AZIMUTH_EDGES))
 SIDES = ("reflected", "transmitted")
 
 
 class Slab(NamedTuple):
+    """A slab's optical depth and albedo, and the cosine mu0 of the angle of incidence."""
+
     depth: float
     albedo: float
     mu0: float
@@ -27,7 +30,7 @@ class Slab(NamedTuple):
 
 
 class Field(ABC):
-    """The diffuse emergent light. Side 0 is reflected and side 1 transmitted."""
+    """The scattered light that leaves the slab. Side 0 is reflected and side 1 transmitted."""
 
     @abstractmethod
     def binned(self, side: int) -> Array:
@@ -44,19 +47,22 @@ class Field(ABC):
 
 
 class SlabResult:
-    """The light that leaves a slab, for a unit flux onto its face. `slab` makes it.
+    """The light that leaves a slab of dust, as returned by `slab`.
+
+    All values are for a unit flux through the illuminated face. Multiply them by your own flux.
 
     Attributes
     ----------
     reflectance, transmittance, absorption : float
-        Fractions of the incident flux, with sum 1. The transmittance includes the direct beam.
+        The fractions of the incident flux that are reflected, transmitted and absorbed. Their sum
+        is 1. The transmittance includes the light that is never scattered.
     direct_transmittance : float
-        The part that never scatters.
+        The fraction that crosses the slab without being scattered or absorbed.
     reflectance_error, transmittance_error, absorption_error : float
-        Monte Carlo: standard errors. Discrete ordinates: an estimate of the numerical error, from
-        the last doubling of the streams.
+        For Monte Carlo, the standard errors of the fractions. For discrete ordinates, an estimate
+        of the numerical error: the change when the number of directions was doubled.
     method : str
-        The method used.
+        ``"discrete_ordinates"`` or ``"monte_carlo"``.
     """
 
     def __init__(
@@ -75,49 +81,61 @@ class SlabResult:
 
     @property
     def mu_edges(self) -> Array:
-        """The edges of the 10 bins in the cosine of the angle from the outward normal."""
+        """The 11 edges of the bins in mu, the cosine of the angle from the outward normal."""
         return MU_EDGES.copy()
 
     @property
     def azimuth_edges(self) -> u.Quantity:
-        """The edges of the 12 bins in azimuth. 0 is the way the beam travels along the face."""
+        """The 13 edges of the bins in azimuth, from 0 to 180 degrees (see `intensity`)."""
         return np.degrees(AZIMUTH_EDGES) * u.deg
 
     @property
     def reflected_intensity(self) -> u.Quantity:
-        """The flux-weighted mean intensity in each (mu, azimuth) bin on the lit side, in 1/sr."""
+        """The intensity that leaves the illuminated face, in 1/sr.
+
+        The shape is (10, 12), for the bins of `mu_edges` and `azimuth_edges`. Each value is the
+        mean over its bin, weighted by mu.
+        """
         return self._field.binned(0) * PER_SR
 
     @property
     def transmitted_intensity(self) -> u.Quantity:
-        """The same on the far side, without the direct beam."""
+        """As `reflected_intensity`, but for the far face. The unscattered beam is left out."""
         return self._field.binned(1) * PER_SR
 
     @property
     def reflected_intensity_error(self) -> u.Quantity | None:
-        """The standard error of each bin; None for discrete ordinates."""
+        """The standard error of `reflected_intensity`, in 1/sr; None for discrete ordinates."""
         error = self._field.binned_error(0)
         return None if error is None else error * PER_SR
 
     @property
     def transmitted_intensity_error(self) -> u.Quantity | None:
-        """The standard error of each bin; None for discrete ordinates."""
+        """The standard error of `transmitted_intensity`, in 1/sr; None for discrete ordinates."""
         error = self._field.binned_error(1)
         return None if error is None else error * PER_SR
 
     def intensity(
         self, zenith: AngleLike, azimuth: AngleLike = 0.0, side: str = "reflected"
     ) -> u.Quantity:
-        """The diffuse intensity in any directions, in 1/sr. Monte Carlo gives their bins' means.
+        """The intensity of the scattered light that leaves the slab in the given directions.
 
         Parameters
         ----------
-        zenith : angle or array
-            From the outward normal of that side; less than 90 degrees.
-        azimuth : angle or array
-            0 is the way the beam travels along the face, and 180 degrees is back toward its source.
-        side : {"reflected", "transmitted"}
-            The lit side or the far one.
+        zenith : `~astropy.units.Quantity`, float or array
+            The angle from the outward normal of the face, from 0 to below 90 degrees. Plain numbers
+            are in radians.
+        azimuth : `~astropy.units.Quantity`, float or array, optional
+            The angle around the normal. The default, 0, is the direction in which the beam travels
+            along the face, and 180 degrees is back towards its source.
+        side : {"reflected", "transmitted"}, optional
+            The illuminated face (the default) or the far face.
+
+        Returns
+        -------
+        `~astropy.units.Quantity`
+            The intensity per unit incident flux, in 1/sr, with the broadcast shape of the angles.
+            A Monte Carlo result gives the mean of the bin that contains each direction.
         """
         if side not in SIDES:
             raise ValueError(f"side must be one of {SIDES}, got {side!r}")
@@ -130,6 +148,7 @@ class SlabResult:
 
 
 def normal_cosine(angle: AngleLike, name: str) -> Array:
+    """The cosine of an angle from the normal. ``name`` names the angle in an error message."""
     radians = as_radians(angle)
     require_all(
         np.degrees(radians),
