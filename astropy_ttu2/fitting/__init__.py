@@ -1,7 +1,7 @@
-"""Error measures, one fit, and many fits."""
+"""Fit phase functions to data, compare families, and measure the quality of a fit."""
 
 from .._formats import read_parameters
-from ._curves import Curves  # noqa: F401 (for the grains, as are the next ones)
+from ._curves import Curves  # noqa: F401 (such names are for use within the package)
 from ._data import Options  # noqa: F401
 from ._fit import fit
 from ._joint import Joint  # noqa: F401
@@ -12,7 +12,7 @@ from ._many import compare, fit_table
 from ._measures import WEIGHTINGS, delta_rel, h_rel
 from ._outcome import FLAGS, is_poor  # noqa: F401
 from ._result import FitResult
-from ._rounding import interval, rounded  # noqa: F401 (for the figures)
+from ._rounding import interval, rounded  # noqa: F401
 from ._space import Space  # noqa: F401
 from ._summary import as_text, held_parameters, summarise  # noqa: F401 (for the command)
 from ._track import ParameterTrack

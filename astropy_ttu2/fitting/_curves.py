@@ -21,12 +21,12 @@ from ._observed import Observed, from_table
 
 
 def _side_by_side(parts: dict[str, Data]) -> Data:
-    """The parts as one set of data, in which each point keeps its error."""
+    """Join the curves end to end into one set of data, in which each point keeps its error."""
     first, each = next(iter(parts.values())), list(parts.values())
     if len(each) == 1:
         return first
-    # Each part was scaled to a length of 1. Without errors the two intensities then count alike,
-    # and a degree of polarisation counts by its absolute difference.
+    # Each part's data were scaled to a norm of 1, which is undone here. Without errors, the two
+    # intensities have equal weight, and a degree of polarisation enters by its absolute difference.
     sizes = [np.sqrt(np.nan_to_num(x.chi2_unit / first.chi2_unit, nan=1.0))[:, None] for x in each]
     if DEGREE in parts and np.isnan(first.chi2_unit).all():
         sizes[-1] = 1 / np.maximum(np.linalg.norm(each[-1].weight, axis=1, keepdims=True), 1e-100)
@@ -51,14 +51,18 @@ def _side_by_side(parts: dict[str, Data]) -> Data:
 
 @dataclass(frozen=True)
 class Curves:
-    """``parts`` has the data of each kind, the intensity first, with a row for each wavelength."""
+    """The data of a joint fit.
+
+    ``parts`` maps each kind of curve to its `Data`, which have a row for each wavelength. The
+    intensity comes first. ``record`` is the table's provenance.
+    """
 
     parts: dict[str, Data]
     unit: u.UnitBase
     to_given_unit: float
     wavelength: u.Quantity | None
     record: dict[str, Any] = field(default_factory=dict)
-    #: The degree of polarisation where it is not among the parts, for a first guess.
+    #: If Qphi is fitted, the degree of polarisation is kept here, to find a starting point.
     degree: Data | None = None
 
     def __len__(self) -> int:
@@ -73,7 +77,7 @@ class Curves:
         )
 
     def at(self, wavelength: u.Quantity) -> Self:
-        """For data that state no wavelength."""
+        """A copy with this wavelength, for data that state none."""
         return replace(self, wavelength=wavelength)
 
     @property
@@ -82,7 +86,7 @@ class Curves:
 
     @property
     def kind(self) -> str:
-        """That of the first part."""
+        """What the first curve is: `TOTAL`, `INTENSITY` (polarised) or `DEGREE`."""
         return next(iter(self.parts))
 
     @property
@@ -90,17 +94,18 @@ class Curves:
         return not np.isnan(self.first.chi2_unit).all()
 
     def together(self) -> Data:
+        """All the curves as one `Data`, joined along the axis of angles."""
         return _side_by_side(self.parts)
 
     def arranged(self, phi: Array, degree: Array | None) -> Array:
-        """A model's phase function and polarisation, in the columns of `together`."""
+        """Arrange a model's phase function and polarisation to match the columns of `together`."""
         if degree is None:
             return phi
         values = {TOTAL: phi, INTENSITY: phi * degree, DEGREE: degree}
         return np.concatenate([values[kind] for kind in self.parts], axis=-1)
 
     def as_drawn(self, phi: Array, degree: Array | None) -> tuple[Array, Array | None]:
-        """A model's curve of the first kind, and its polarisation if that was fitted too."""
+        """The model's curves for a figure: the first curve, and any fitted polarisation."""
         first = self.arranged(phi, degree)[..., : phi.shape[-1]]
         return first, degree if len(self.parts) > 1 else None
 
@@ -113,53 +118,61 @@ class Curves:
 
 
 def _polarised_part(table: PhaseTable, first: Observed) -> tuple[str, Observed]:
+    """The kind and data of the polarised curve: Qphi if the file had it, or else Qphi / I."""
     degree = from_table(RayleighPolarisation(), table)
     if (first.above is None) != (degree.above is None):
         has, lacks = ("intensity", "polarisation")[:: 1 if degree.above is None else -1]
         raise ValueError(
             f"the table's {has} has errors and its {lacks} has none, so they cannot share one "
-            "chi-squared. Give errors for both, or fit the intensity alone with polarisation=False "
-            "(in the command, --no-polarisation)"
+            "chi-squared. Give errors for both, or fit the intensity alone with "
+            "polarisation=False. In the command, leave out --polarisation or, for grains, give "
+            "--no-polarisation"
         )
     if degree.above is not None and (
-        lost := np.sum(np.isnan(degree.above) & ~np.isnan(degree.phi))
+        without_error := np.sum(np.isnan(degree.above) & ~np.isnan(degree.phi))
     ):
-        problem = f"{lost} values of the polarisation have an error that is zero or missing"
+        problem = (
+            f"{without_error} values of the polarisation have an error that is zero or missing"
+        )
         if np.isnan(degree.above + degree.phi).all():
             raise ValueError(f"all {problem}; give them errors, or fit the intensity alone")
         warn(f"{problem}, and are left out of the fit")
     was_divided = table.meta.get("polarisation_from") == FROM_INTENSITIES
     if not was_divided or first.above is None or "values" in table.meta:
         return DEGREE, degree
-    if dark := np.sum(~(table.phi.value > 0) & np.isnan(degree.phi)):
+    if unusable := np.sum(~(table.phi.value > 0) & np.isnan(degree.phi)):
         warn(
-            f"the total intensity is missing or not positive at {dark} points. A table holds Qphi "
-            "only as a ratio to it, so any Qphi at those points is left out of the fit"
+            f"the total intensity is missing or not positive at {unusable} points. A table stores "
+            "the polarised intensity (Qphi) only as a ratio to the total intensity, so any Qphi at "
+            "those points is left out of the fit"
         )
-    no_limits = np.zeros(table.theta.size, bool)  # Those of the table are for the total intensity.
+    no_limits = np.zeros(table.theta.size, bool)  # The table's limits are for total intensity.
     return INTENSITY, from_table(Isotropic() * RayleighPolarisation(), table, upper_limit=no_limits)
 
 
 def curves_of(
     table: PhaseTable, kind: str, with_degree: bool, options: Options, **noise: Any
 ) -> Curves:
-    """The table's curve of one kind and, if asked for, its polarisation.
+    """Take from a table its curve of one kind and, if ``with_degree``, its polarisation too.
 
-    ``noise`` holds the options of `from_table`, which are for the first of these.
+    ``noise`` has the errors and limits for `from_table`. They apply to the first curve only.
     """
-    if with_degree and kind == TOTAL and (held := table.meta.get("values")):
-        raise ValueError(f"a joint fit needs the total intensity, but the table holds a {held}")
-    describing = {
+    if with_degree and kind == TOTAL and (stored := table.meta.get("values")):
+        raise ValueError(
+            f"a joint fit needs the total intensity, but the table holds a {stored}. Read a file "
+            "that has both, or leave out polarisation="
+        )
+    model_of_kind = {
         TOTAL: Isotropic(),
         INTENSITY: Isotropic() * RayleighPolarisation(),
         DEGREE: RayleighPolarisation(),
     }
-    observed = {kind: from_table(describing[kind], table, **noise)}
+    observed = {kind: from_table(model_of_kind[kind], table, **noise)}
     if with_degree:
         observed.update([_polarised_part(table, observed[kind])])
     curves = from_observed(observed, options, table.wavelength)
     if with_degree and DEGREE not in observed:
-        degree = prepare(from_table(describing[DEGREE], table), Options(values=DEGREE))
+        degree = prepare(from_table(model_of_kind[DEGREE], table), Options(values=DEGREE))
         curves = replace(curves, degree=degree)
     return replace(curves, record=record_of(table.meta))
 
@@ -167,6 +180,7 @@ def curves_of(
 def from_observed(
     observed: dict[str, Observed], options: Options, wavelength: u.Quantity | None
 ) -> Curves:
+    """Prepare each kind of observed curve for least squares."""
     first, parts = next(iter(observed.values())), {}
     require_scale_unit(first.unit, options)
     for kind, x in observed.items():

@@ -1,4 +1,4 @@
-"""Rows of data on one angle grid, made ready for least squares."""
+"""Data prepared for least squares: one row for each wavelength, on one grid of angles."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -15,66 +15,77 @@ from ..models import PhaseFunction, factors
 from ._measures import angle_weights
 from ._observed import Observed
 
-_SKETCH = 46  # angles, a quarter of a one-degree grid: enough to tell the minima apart
-_CROWDING = 0.12  # makes their steps four times finer at the ends, where the peaks are
-_ZERO = 1e-12  # of the largest polarised intensity: what rounding leaves of a pole's zero
+_COARSE_ANGLES = 46  # angles in a thinned grid: a quarter of a 1° grid, enough to tell minima apart
+_END_CROWDING = 0.12  # makes that grid four times finer at its ends, where the peaks are
+#: A polarised intensity below this fraction of the largest is a rounded zero (at 0° or 180°).
+_ZERO_INTENSITY = 1e-12
+#: The kinds of data: total intensity, polarised intensity, and degree of polarisation.
 TOTAL, (INTENSITY, DEGREE) = "phase function", POLARISED_VALUES
+NEEDS_ALL_ANGLES = (
+    "keep_mean_cos needs data that cover all scattering angles (0 to 180 degrees), because "
+    "otherwise their mean cosine is unknown; fit without keep_mean_cos"
+)
 
 
 def described_by(model: Model) -> str:
-    """What a model of `as_fittable` is a model of."""
+    """The kind of data that a model describes: `TOTAL`, `INTENSITY` or `DEGREE`."""
     return (
         TOTAL if isinstance(model, PhaseFunction) else INTENSITY if factors(model)[1:] else DEGREE
     )
 
 
 def scale_unit(unit: u.UnitBase) -> Any:
-    """That of the factor which takes a phase function to data in this unit."""
+    """The unit of the scale for data in this unit; 1 if the scale is a plain number."""
     return 1 if unit in (None, PER_SR, u.dimensionless_unscaled) else unit * u.sr
 
 
 @dataclass(frozen=True)
 class Options:
+    """The options of `fit`, and two that follow from the model and the data."""
+
     weighting: str = "solid_angle"
     fitter: Fitter | None = None
     free_scale: bool | None = None
     keep_mean_cos: bool = False
     maxiter: int = 1000
-    values: str = TOTAL  # what the data are
-    thorough: bool = False  # more starts, where the rows are too few for speed to matter
+    values: str = TOTAL  # the kind of data
+    thorough: bool = False  # whether to try more starting points, which is cheap for a few rows
 
 
 def require_scale_unit(unit: u.UnitBase, options: Options) -> None:
     if options.free_scale is not None and not options.free_scale and scale_unit(unit) != 1:
-        raise u.UnitsError(f"free_scale=False needs data in 1/sr, not in {unit}")
+        raise u.UnitsError(
+            f"free_scale=False needs data in 1/sr, the unit of a phase function, but these are in "
+            f"{unit}; leave the scale free"
+        )
 
 
 @dataclass(frozen=True)
 class Data:
-    """The residual is ``weight * scale * model - target``; ``target`` has length 1 in each row.
+    """Weighted data. Every field except ``theta`` has one row for each wavelength.
 
-    With two-sided errors a negative residual is then multiplied by ``under``, and with correlated
-    ones the residuals by the matrix ``mixing``. Every field but ``theta`` has a row for each data
-    set.
+    The residual is ``weight * scale * model - target``, where each row of ``target`` has a norm of
+    1. With asymmetric errors, a negative residual is then multiplied by ``under``. With correlated
+    errors, the residuals are multiplied by the whitening matrix ``mixing``.
     """
 
-    theta: Array
-    phi: Array  # NaN in gaps
+    theta: Array  # radians
+    phi: Array  # NaN where a point is missing
     weight: Array
     target: Array
     chi2_unit: Array  # turns a sum of squared residuals into chi-squared; NaN without errors
     scale: Array  # NaN where it is free
-    total: Array  # the integral over the sphere, or NaN
-    mean_cos: Array  # the one to hold, or NaN
-    unresolved: Array
-    ends: Array  # the gap to the pole and the first step, forward and then backward
-    under: Array | None = None  # 0 for an upper limit
+    total: Array  # the integral over solid angle; NaN unless the data cover all angles
+    mean_cos: Array  # the value that keep_mean_cos requires, or NaN
+    unresolved: Array  # whether the angles are too far apart for the peak of the data
+    ends: Array  # radians: the gap to 0° and the first step, then the gap to 180° and the last step
+    under: Array | None = None  # the error above over the error below; 0 for an upper limit
     mixing: Array | None = None
-    #: Of two noisy numbers that a fit may hold: the data's mean cosine, and the logarithm of the
-    #: integral by which they were normalised. It is zero for one that is not held.
+    #: The 2 x 2 covariance of two noisy numbers that a fit may treat as fixed: the data's mean
+    #: cosine, and the logarithm of the integral that normalised them. Zero for one that is free.
     held_covariance: Array | None = None
     with_integral: Array | None = None  # as in `Observed`
-    unscaled: Array | None = None  # True for a degree of polarisation among intensities
+    unscaled: Array | None = None  # True where the scale does not apply (a degree of polarisation)
 
     def __len__(self) -> int:
         return len(self.phi)
@@ -99,17 +110,17 @@ class Data:
         above = 1 / np.where(weight > 0, weight * self.chi2_unit[row] ** 0.5, np.nan)
         return np.array([above / np.where(under > 0, under, 1.0), above]), under == 0
 
-    def sketch(self, count: int = _SKETCH) -> Self:
-        """A cheap stand-in with fewer angles, closest next to the ends, that weigh for the rest.
+    def thinned(self, count: int = _COARSE_ANGLES) -> Self:
+        """A copy with fewer angles, for a quick search. Each is weighted for those it replaces.
 
-        Noisy data and data with gaps have none.
+        Data that have errors or missing points, or only a few angles, are not thinned.
         """
         size = self.theta.size
         if size < 2 * count or not self.weight.all() or not np.isnan(self.chi2_unit).all():
             return self
         even = np.linspace(0, 1, count)
         rank = np.unique(
-            np.rint((size - 1) * (even - _CROWDING * np.sin(2 * np.pi * even))).astype(int)
+            np.rint((size - 1) * (even - _END_CROWDING * np.sin(2 * np.pi * even))).astype(int)
         )
         stands_for = np.diff([-0.5, *(rank[1:] + rank[:-1]) / 2, size - 0.5])
         kept, factor = np.argsort(self.theta)[rank], np.sqrt(stands_for)
@@ -123,13 +134,15 @@ class Data:
 
 
 def mixed(mixing: Array | None, values: Array) -> Array:
-    """Rows of values times their matrices, or all times one."""
+    """Whiten each row of values with its own matrix, or all rows with a single matrix."""
     if mixing is None:
         return values
     return values @ mixing[0].T if len(mixing) == 1 else (mixing @ values[..., None])[..., 0]
 
 
 def _ends(grid: Array, values: Array) -> Array:
+    """`Data.ends` for each row, from the angles at which that row has values."""
+
     def ends(angles: Array) -> list[float]:
         if angles.size < 2:
             return [np.pi / 2] * 4
@@ -152,30 +165,33 @@ def _on_distinct_angles(theta: Array, phi: Array) -> tuple[Array, Array]:
     return grid, (sums / np.where(counts > 0, counts, np.nan)).T
 
 
-def _held_covariance(observed: Observed, phi: Array, mean_cos: Array, held: Array) -> Array:
-    """`Data.held_covariance`, to first order. ``held`` says which of the two each row holds."""
+def _covariance_of_constraints(
+    observed: Observed, phi: Array, mean_cos: Array, held: Array
+) -> Array:
+    """`Data.held_covariance`, to first order. ``held`` marks the fixed numbers in each row."""
     valid, above, below = ~np.isnan(phi), observed.above, observed.below
     assert above is not None
     cells, phi = angle_weights(observed.theta, valid, "solid_angle"), np.nan_to_num(phi)
     by_total = cells / np.where(held.any(axis=1), np.vecdot(cells, phi), 1.0)[:, None]
     slopes = np.stack([by_total * (np.cos(observed.theta) - mean_cos[:, None]), by_total], axis=1)
-    # Two sides stand for the halves of two Gaussians, whose variance this is.
+    # Asymmetric errors are taken as two half-Gaussians. This is the variance of that distribution.
     variance = above**2 if below is None else above * below + (1 - 2 / np.pi) * (above - below) ** 2
     spread = np.where(held[..., None], slopes, 0.0) * np.sqrt(np.where(valid, variance, 0))[:, None]
     return (spread if observed.correlation is None else spread @ observed.correlation) @ spread.mT
 
 
 def prepare(observed: Observed, options: Options) -> Data:
+    """Weight the data: by their errors if they have any, and otherwise as `h_rel` does."""
     theta, phi, error = observed.theta, observed.phi, observed.above
     if error is not None:
         phi = np.where(np.isnan(error), np.nan, phi)
     valid = ~np.isnan(phi)
     shares = angle_weights(theta, valid, options.weighting)
-    if error is None and options.values == DEGREE:  # It passes through zero.
+    if error is None and options.values == DEGREE:  # It can be 0, so differences are absolute.
         weight = np.sqrt(shares)
     elif error is None:
         largest = np.nan_to_num(phi).max(axis=1, keepdims=True)
-        floor = _ZERO * largest if options.values == INTENSITY else 0.0
+        floor = _ZERO_INTENSITY * largest if options.values == INTENSITY else 0.0
         weight = np.sqrt(shares) / np.where(phi > floor, phi, np.inf)
     else:
         weight = 1 / np.where(valid, error, np.inf)
@@ -198,11 +214,13 @@ def prepare(observed: Observed, options: Options) -> Data:
         scale = np.where(np.isnan(integrals.total), np.nan, integrals.divisor)
     else:
         scale = missing if options.free_scale or options.free_scale is None else np.ones(len(phi))
-    spans = ~np.isnan(integrals.total)
-    held = np.c_[spans & options.keep_mean_cos, spans & observed.normalised & ~np.isnan(scale)]
+    covers_all = ~np.isnan(integrals.total)
+    held = np.c_[
+        covers_all & options.keep_mean_cos, covers_all & observed.normalised & ~np.isnan(scale)
+    ]
     held_covariance = with_integral = None
     if held.any() and error is not None:
-        held_covariance = _held_covariance(observed, measured, integrals.mean_cos, held)
+        held_covariance = _covariance_of_constraints(observed, measured, integrals.mean_cos, held)
     elif observed.integral_variance is not None and not np.isnan(scale).any():
         held_covariance = observed.integral_variance[:, None, None] * np.diag([0.0, 1.0])
         with_integral = observed.with_integral
@@ -233,18 +251,20 @@ def obstacles(data: Data, free: int, options: Options) -> dict[int, str]:
     for row in np.flatnonzero((points < needed) | ~np.any(signed > 0, axis=1)):
         found[row] = (
             f"{points[row]} usable points, {np.sum(signed[row] > 0)} of them positive, "
-            f"cannot determine {needed[row]} parameters"
+            f"cannot determine {needed[row]} parameters. A fit needs at least as many points "
+            "as free parameters, and at least one positive value"
         )
-    # Polarised intensity is zero at the poles, and says nothing there.
+    # Polarised intensity is zero at 0° and 180°, so its zeros are allowed. They get no weight.
     low = {TOTAL: data.phi <= 0, INTENSITY: data.phi < 0, DEGREE: False}[options.values]
     bad = np.isinf(data.phi) | (low & np.isnan(data.chi2_unit)[:, None])
     for row in np.flatnonzero(bad.any(axis=1)):
         column = np.argmax(bad[row])
         found[row] = (
-            f"phi is {data.phi[row, column]:g} at {np.degrees(data.theta[column]):g} degrees; a "
-            "relative error needs positive, finite values, so mask it or give errors"
+            f"phi is {data.phi[row, column]:g} at {np.degrees(data.theta[column]):g} degrees. Data "
+            "without errors are fitted by their relative difference from the model, which needs "
+            "positive, finite values; mask that point, or give errors"
         )
     if options.keep_mean_cos:
         for row in np.flatnonzero(np.isnan(data.mean_cos)):
-            found.setdefault(row, "keep_mean_cos needs data that span the sphere")
+            found.setdefault(row, NEEDS_ALL_ANGLES)
     return found

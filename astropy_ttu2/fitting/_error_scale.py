@@ -1,9 +1,9 @@
-"""The scale of errors that are given beside a table.
+"""Decide whether errors given with a table are for its original values or its rescaled ones.
 
 A table multiplies its original values by a factor, to convert them to 1/sr and to normalise them.
-Errors or a covariance that come separately may be for the values before that or after it. Taking
-one for the other changes chi-squared by the square of the factor, which is 158 for values that
-were normalised to 4 pi.
+Errors or a covariance that come separately may be for the values before or after that step. A wrong
+choice changes chi-squared by the square of the factor, which is 158 for values that were normalised
+to 4 pi.
 """
 
 import numpy as np
@@ -14,33 +14,39 @@ from .._lib import Array, Numbers, split_unit, warn
 from ..tables import PhaseTable
 
 ERROR_SCALES = ("original", "table")
-_SAME = 0.02  # in the logarithm: errors that differ by less are the same for any purpose
-_POINTS = 5  # in a difference, which then removes any cubic
-_MEDIAN = 0.6745  # of the absolute value of a normal deviate
-_PLAUSIBLE, _CLEARER = np.log(3.0), np.log(1.5)  # the scatter's distance from a scale; its lead
+_SAME_ERRORS = 0.02  # errors whose logarithms differ by less than this count as equal
+_DIFFERENCE_POINTS = 5  # points in each finite difference, which therefore removes any cubic
+_NORMAL_MEDIAN = 0.6745  # the median absolute value of a standard normal variable
+#: Logarithms of ratios. A scale is chosen if it predicts the scatter of the values to within the
+#: first ratio, and does better than the other scale by the second.
+_MAX_MISMATCH, _MIN_ADVANTAGE = np.log(3.0), np.log(1.5)
 
 
 def _scatter_over_errors(
     theta: Array, phi: Array, sigma: Array, correlation: Array | None
 ) -> float:
-    """How far one row departs from a smooth curve, as a multiple of what its errors predict."""
+    """The scatter of one row about a smooth curve, divided by the scatter its errors predict."""
     known = np.flatnonzero(~np.isnan(phi + sigma))
-    if known.size < 2 * _POINTS:
+    if known.size < 2 * _DIFFERENCE_POINTS:
         return np.nan
     if np.all(phi[known] > 0):  # A peak is far smoother in the logarithm.
         with np.errstate(all="ignore"):
             phi, sigma = np.log(phi), sigma / phi
-    index = sliding_window_view(known, _POINTS)
-    steps = theta[index][:, :, None] - theta[index][:, None] + np.eye(_POINTS)
+    index = sliding_window_view(known, _DIFFERENCE_POINTS)
+    steps = theta[index][:, :, None] - theta[index][:, None] + np.eye(_DIFFERENCE_POINTS)
     weights = 1 / steps.prod(axis=2)  # of a divided difference
     spread = weights * sigma[index]
-    near = np.eye(_POINTS) if correlation is None else correlation[index[..., None], index[:, None]]
+    near = (
+        np.eye(_DIFFERENCE_POINTS)
+        if correlation is None
+        else correlation[index[..., None], index[:, None]]
+    )
     expected = np.sqrt(np.sum(spread[:, :, None] * near * spread[:, None], axis=(1, 2)))
-    return float(np.median(np.abs(np.vecdot(weights, phi[index])) / expected) / _MEDIAN)
+    return float(np.median(np.abs(np.vecdot(weights, phi[index])) / expected) / _NORMAL_MEDIAN)
 
 
 def _distances(ratios: Array, factor: Array) -> tuple[float, float]:
-    """How far the ratios of true to given errors are from each of the `ERROR_SCALES`."""
+    """For each of the `ERROR_SCALES`, the median |ln| of the true errors over the given ones."""
     if not (known := ratios > 0).any():
         return np.inf, np.inf
     original, table = (np.median(np.abs(np.log(x[known]))) for x in (ratios / factor, ratios))
@@ -48,7 +54,7 @@ def _distances(ratios: Array, factor: Array) -> tuple[float, float]:
 
 
 def scale_of_unit(table: PhaseTable, error: Numbers, power: int) -> str | None:
-    """The scale that the unit of errors (or of their squares) settles, if it does."""
+    """The scale implied by the unit of errors (``power`` 1) or of a covariance (2), or None."""
     if (unit := split_unit(error)[1]) is None:
         return None
     original = u.one if table._given_unit is None else table._given_unit
@@ -66,31 +72,36 @@ def infer_scale(
     own: Array | None,
     factor: Array,
 ) -> str:
-    """Which of the `ERROR_SCALES` is meant. It warns unless the table's ``own`` errors settle it.
+    """Choose one of the `ERROR_SCALES`. Warn, unless the table's ``own`` errors settle the choice.
 
-    ``factor`` takes each row of ``sigma`` from the original scale to the table's.
+    ``factor`` converts each row of ``sigma`` from the original scale to the table's.
     """
-    if np.all(np.abs(np.log(factor)) < _SAME):
+    if np.all(np.abs(np.log(factor)) < _SAME_ERRORS):
         return "table"
     if own is not None:
         distances = _distances(own / sigma, factor[:, None])
-        if min(distances) < _SAME:
+        if min(distances) < _SAME_ERRORS:
             return ERROR_SCALES[np.argmin(distances)]
     matrices = [None] * len(phi) if correlation is None else correlation
     ratios = [_scatter_over_errors(theta, *row) for row in zip(phi, sigma, matrices, strict=True)]
     original, table = _distances(np.array(ratios), factor)
-    if min(original, table) > _PLAUSIBLE and own is not None:
+    if min(original, table) > _MAX_MISMATCH and own is not None:
         original, table = distances
-    swamped = np.nanmedian(sigma - np.abs(phi)) > 0 > np.nanmedian(sigma.T * factor - np.abs(phi.T))
-    if (original < _PLAUSIBLE and original < table - _CLEARER) or (swamped and table > _PLAUSIBLE):
-        scale, verdict = "original", "suit the original values, and were scaled likewise"
-    elif table < _PLAUSIBLE and table < original - _CLEARER:
-        scale, verdict = "table", "suit the new values, and were not scaled"
+    too_large_for_table = (
+        np.nanmedian(sigma - np.abs(phi)) > 0 > np.nanmedian(sigma.T * factor - np.abs(phi.T))
+    )
+    if (original < _MAX_MISMATCH and original < table - _MIN_ADVANTAGE) or (
+        too_large_for_table and table > _MAX_MISMATCH
+    ):
+        scale, verdict = "original", "suit the original values, so they were multiplied too"
+    elif table < _MAX_MISMATCH and table < original - _MIN_ADVANTAGE:
+        scale, verdict = "table", "suit the new values, so they were not changed"
     else:
         scale, verdict = "table", "may be for either, and were taken to be for the new values"
     warn(
         f"the table multiplied its original values by {np.median(factor):.4g}, to normalise or "
-        f"convert them. The errors given {verdict}. Say which is meant with "
-        "error_scale='original' or 'table' (in the command, --covariance-scale)"
+        f"convert them. The errors that you gave {verdict}. A wrong choice changes chi-squared and "
+        "the standard errors, so say which values the errors are for, with error_scale='original' "
+        "or 'table' (in the command, --covariance-scale)"
     )
     return scale

@@ -1,7 +1,10 @@
 """One chi-squared over several curves: intensity and polarisation, at one or more wavelengths.
 
-A free parameter is either shared by all wavelengths, or each wavelength has its own. Each
-wavelength also has its own scale, which is solved for exactly at every step of a descent.
+A free parameter is either shared by all wavelengths, or has a value for each. Each wavelength also
+has its own scale, which is solved for exactly at every step of the minimisation.
+
+In the array shapes below, a "point" is one set of values of the free parameters. ``free`` holds
+such values, and ``z`` holds the same points in the search coordinates of `Space`.
 """
 
 from collections.abc import Callable, Collection
@@ -25,19 +28,19 @@ from ._solver import Solution, levenberg_marquardt
 from ._space import Space
 
 UNSEEN = "unseen"
-_BLOCK = 200_000  # values of the model that are computed at a time, which bounds the memory
+_BLOCK_VALUES = 200_000  # model values computed at a time, which limits the memory used
 
 
 @dataclass(frozen=True, kw_only=True)
 class Joint(Likelihood):
-    """For formulas. A subclass that has other `angular` functions serves other models."""
+    """The likelihood of a joint fit of formulas. A subclass overrides `angular` to fit grains."""
 
     measured: Curves
     shared: Collection[str]
     #: The values and the covariance of the parameters at each minimum, once they are known.
     minima: tuple[tuple[Array, Array], ...] = ()
 
-    #: In the coordinates of the search: the step of a numerical derivative.
+    #: The step of a numerical derivative, in the search coordinates.
     step: ClassVar[float] = 1e-6
 
     @classmethod
@@ -69,7 +72,7 @@ class Joint(Likelihood):
 
     @cached_property
     def places(self) -> Array:
-        """For each wavelength and each free parameter of the space, its place among the names."""
+        """The index in `names` of each free parameter, with shape (wavelengths, parameters)."""
         counts = np.array(self._counts, int)
         return np.cumsum(counts) - counts + np.arange(len(self.data))[:, None] % counts
 
@@ -104,7 +107,7 @@ class Joint(Likelihood):
         return found[PhaseFunction if PhaseFunction in found else Polarisation], degree
 
     def exact(self, free: Array, theta: Array) -> tuple[Array, Array | None]:
-        """`angular` for one point, and with no approximation that a subclass makes there."""
+        """`angular` for one point, without any approximation that a subclass makes in `angular`."""
         phi, degree = self.angular(free[None], theta)
         return phi[0], None if degree is None else degree[0]
 
@@ -113,21 +116,21 @@ class Joint(Likelihood):
         return values.reshape(-1, self.data.theta.size)
 
     def in_errors(self, values: Array) -> Array:
-        """From the rows of a `Linear` to one row for each point, in units of the errors."""
+        """Convert weighted residuals to units of the errors, with one row for each point."""
         size = np.sqrt(np.nan_to_num(self.data.chi2_unit, nan=1.0))[:, None]
         return (values.reshape(-1, *self.data.phi.shape) * size).reshape(-1, self.data.phi.size)
 
     def residuals(self, z: Array) -> Array:
-        """With the best scales. The sum of their squares is chi-squared."""
+        """The residuals at the best-fitting scales. The sum of their squares is chi-squared."""
         if not len(z):
             return np.empty((0, self.data.phi.size))
-        blocks = np.array_split(z, 1 + len(z) * self.data.phi.size // _BLOCK)
-        with np.errstate(all="ignore"):  # A search tries anything.
+        blocks = np.array_split(z, 1 + len(z) * self.data.phi.size // _BLOCK_VALUES)
+        with np.errstate(all="ignore"):  # Extreme trial values may overflow.
             each = [self.against(self.predicted(self.free_values(x))).residuals for x in blocks]
         return self.in_errors(np.concatenate(each))
 
     def slopes(self, function: Callable[[Array], Array], z: Array) -> tuple[Array, Array]:
-        """A function of rows of coordinates, and its derivative by each coordinate."""
+        """Evaluate a function at each row of ``z``, with its derivative by each coordinate."""
         step = np.where(z + self.step <= self.limits[1], self.step, -self.step)
         moved = z[:, None] + step[:, None] * np.eye(z.shape[1] + 1, z.shape[1], -1)
         values = function(moved.reshape(len(z) * moved.shape[1], -1)).reshape(*moved.shape[:2], -1)
@@ -136,7 +139,7 @@ class Joint(Likelihood):
     def descend(
         self, start: Array, maxiter: int, tolerance: float, held: Array | bool = False
     ) -> Solution:
-        """From each row of coordinates, of which those that are ``held`` stay where they are."""
+        """Minimise chi-squared from each row of ``start``. ``held`` marks coordinates to fix."""
         held = np.broadcast_to(held, start.shape)
 
         def evaluate(index: Array, z: Array) -> Array:
@@ -150,6 +153,7 @@ class Joint(Likelihood):
         return levenberg_marquardt(evaluate, start, self.limits, maxiter, tolerance)
 
     def _whole_sphere(self, free: Array) -> dict[str, Array]:
+        """The derived quantities, such as the mean cosine, that involve all scattering angles."""
         params = self.params(free)
         found = self.space.derived(params.reshape(-1, params.shape[-1]))
         return {name: np.reshape(x, params.shape[:2]) for name, x in found.items()}
@@ -159,33 +163,33 @@ class Joint(Likelihood):
         return self.angular(free, theta)[0]
 
     def derived(self, free: Array) -> dict[str, Array]:
-        """What is quoted beside the parameters, each with the shape (points, wavelengths)."""
+        """The quantities reported with the parameters, each with shape (points, wavelengths)."""
         found = {name: x for name, x in self._whole_sphere(free).items() if not np.isnan(x).all()}
         return self.with_observed(found, partial(self._phi_between, free))
 
     def with_observed(
         self, found: dict[str, Array], phi_at: Callable[[Array], Array]
     ) -> dict[str, Array]:
-        """Adds the mean cosine within the angles of the data, and the share of light beyond."""
+        """Add the mean cosine over the covered angles, and the fraction scattered outside them."""
         first: Data = self.measured.first
         if "mean_cos" not in found or self.measured.kind == DEGREE:
             return found
         for rows, ranges in by_coverage(first):
             theta, weights = quadrature(ranges)
-            light = phi_at(theta)[:, rows] * weights
-            seen = np.maximum(light.sum(axis=-1), TINY)
+            scattered = phi_at(theta)[:, rows] * weights
+            seen = np.maximum(scattered.sum(axis=-1), TINY)
             found.setdefault(OBSERVED, found["mean_cos"].copy())[:, rows] = (
-                light @ np.cos(theta) / seen
+                scattered @ np.cos(theta) / seen
             )
             found.setdefault(UNSEEN, np.zeros(found["mean_cos"].shape))[:, rows] = 1 - seen
         return found
 
     def exact_derived(self, free: Array) -> dict[str, Array]:
-        """`derived` for one point, as in `exact`."""
+        """`derived` for one point, without approximation."""
         return {name: x[0] for name, x in self.derived(free[None]).items()}
 
     def quoted(self, derived: dict[str, Array]) -> dict[str, Array]:
-        """The `derived` quantities as columns. One that all wavelengths share is named once."""
+        """The `derived` quantities as columns: one for each wavelength, or one if they share it."""
         columns: dict[str, Array] = {}
         for name, x in derived.items():
             count = 1 if self.is_common(name) else len(self.data)
@@ -205,14 +209,14 @@ class Joint(Likelihood):
         return values if unit is None else values * unit
 
     def columns(self, free: Array) -> dict[str, Any]:
-        blocks = np.array_split(free, 1 + len(free) * self.data.phi.size // _BLOCK)
+        blocks = np.array_split(free, 1 + len(free) * self.data.phi.size // _BLOCK_VALUES)
         each = [self.derived(block) for block in blocks]
         derived = {x: np.concatenate([part[x] for part in each]) for x in each[0] if x != UNSEEN}
         own = {name: self.with_unit(name, x) for name, x in zip(self.names, free.T, strict=True)}
         return own | self.quoted(derived)
 
     def model(self, free: Array) -> Model:
-        """The model at one set of values. What differs between wavelengths is an array."""
+        """The model at one point. A parameter that differs between wavelengths is an array."""
         params, parts = self.params(free[None])[0], []
         if len(self.source) == len(self.space):
             model = self.space.model.copy()
@@ -225,7 +229,7 @@ class Joint(Likelihood):
         return parts[0] * parts[1] if parts[1:] else parts[0]
 
     def flags(self, free: Array, unseen: Array) -> dict[str, Array]:
-        """The reasons for doubt that belong to this kind of model, for each wavelength."""
+        """The quality flags that are specific to this kind of model, for each wavelength."""
         return {
             "unresolved": self.data.unresolved,
             "spike": has_spike(self.space.kernel, self.params(free[None])[0], self.data.ends),
@@ -233,7 +237,7 @@ class Joint(Likelihood):
         }
 
     def meta(self, model: Model) -> dict[str, Any]:
-        """What a table of this fit says of itself."""
+        """The metadata for a table of this fit."""
         meta: dict[str, Any] = dict(self.measured.record)
         if len(self.data) > 1:
             meta["shared"] = list(self.shared)

@@ -11,20 +11,20 @@ from ._outcome import FLAT, inverted
 
 
 class Spread(NamedTuple):
-    """What profiles of chi-squared found around a minimum, where its curvature says too little."""
+    """Points on the profiles of chi-squared around a minimum, for a minimum that is no parabola."""
 
     z: Array  # coordinates that fit nearly as well; the first are those of the minimum
-    distance: Array  # of each from the minimum, in standard deviations
+    distance: Array  # from the minimum to each point, in standard deviations
     limits: dict[str, tuple[float | None, float | None]]
 
     def widest(self, values: Array) -> Array:
-        """The standard error that is needed to hold each column of values at these points."""
+        """For each column of values, the least standard error that accounts for every point."""
         return np.max(np.abs(values - values[0]) / np.maximum(self.distance, 1)[:, None], axis=0)
 
 
 class Errors(NamedTuple):
     covariance: Array  # of the coordinates, and then of the logarithms of any free scales
-    derived: dict[str, Array]  # for each wavelength
+    derived: dict[str, Array]  # the standard errors of derived quantities, for each wavelength
     determined: Array  # how many parameters each wavelength determines
 
 
@@ -44,11 +44,11 @@ def _jacobian(joint: Joint, z: Array, scale: Array) -> Array:
 
 
 def standard_errors(joint: Joint, z: Array, scale: Array, spread: Spread | None) -> Errors:
-    """From the curvature at the minimum, and widened where the ``spread`` is wider than that."""
+    """The errors from the curvature of chi-squared, widened where the ``spread`` needs more."""
     slopes, count, rows = _jacobian(joint, z, scale), z.size, scale.size
     gram = slopes @ slopes.T
     if spread is not None:
-        # A parameter without effect must not spoil the errors of the others, so it counts with
+        # A parameter without effect must not spoil the errors of the others, so it is given
         # the variance of its flat prior, which is 1/12 of the squared width.
         gram[range(count), range(count)] += 12 / np.subtract(*joint.limits) ** 2
     size = max(np.diag(gram).max(initial=0), TINY)
@@ -63,8 +63,8 @@ def standard_errors(joint: Joint, z: Array, scale: Array, spread: Spread | None)
 
     by = np.nan_to_num(joint.slopes(derived, z[None])[1][0])
     variance, hidden = (np.vecdot(by.T @ x[:count, :count], by.T) for x in (covariance, flat))
-    is_lost = hidden > FLAT * np.sum(by**2, axis=0) + FLAT**2
-    errors = np.where(is_lost, np.inf, np.sqrt(np.maximum(variance, 0)))
+    is_undetermined = hidden > FLAT * np.sum(by**2, axis=0) + FLAT**2
+    errors = np.where(is_undetermined, np.inf, np.sqrt(np.maximum(variance, 0)))
     if spread is not None:
         scales = joint.against(joint.predicted(joint.free_values(spread.z))).scale
         points = np.c_[spread.z, np.log(np.maximum(scales, TINY)).reshape(-1, rows)]
@@ -72,6 +72,6 @@ def standard_errors(joint: Joint, z: Array, scale: Array, spread: Spread | None)
         factor = np.maximum(needed / np.sqrt(np.maximum(np.diag(covariance), TINY)), 1)
         covariance *= factor * factor[:, None]
         errors = np.fmax(errors, spread.widest(derived(spread.z)))
-    lost = np.flatnonzero(np.diag(flat) > FLAT)
-    covariance[lost, lost] = np.inf
+    undetermined = np.flatnonzero(np.diag(flat) > FLAT)
+    covariance[undetermined, undetermined] = np.inf
     return Errors(covariance, dict(zip(names, errors.reshape(-1, rows), strict=True)), determined)

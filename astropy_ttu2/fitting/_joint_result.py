@@ -29,8 +29,8 @@ class JointResult(FitResult):
     """A `FitResult` for several curves at once, or for grains."""
 
     _likelihood: Any = field(default=None, repr=False, compare=False)
-    _best: Any = field(default=None, repr=False, compare=False)  # the free parameters
-    _rows: Any = field(default=None, repr=False, compare=False)
+    _best: Any = field(default=None, repr=False, compare=False)  # the best free parameters
+    _rows: Any = field(default=None, repr=False, compare=False)  # as fit_table would give them
 
     @property
     def _is_joint(self) -> bool:
@@ -48,8 +48,8 @@ class JointResult(FitResult):
     def _sample(self, likelihood: Any, rng: Seed, max_steps: int) -> QTable:
         if "poor" in self.flag:
             warn(
-                "the model fits these data poorly. A posterior takes the model as right and is not "
-                "widened for that, so its intervals are too narrow"
+                "the model fits these data poorly. A posterior assumes that the model is right, so "
+                "its intervals are too narrow; try another model, or check the errors of the data"
             )
         samples = sample(likelihood, likelihood.minima, (), rng, max_steps)
         if self.limits:
@@ -58,23 +58,28 @@ class JointResult(FitResult):
 
     def _band(self, samples: QTable, theta: AngleLike, polarisation: bool = False) -> Array:
         joint, radians = self._likelihood, as_scattering_angle(theta).ravel()
-        free, scale = np.hsplit(self._some_of(samples), [len(joint.names)])
+        free, scale = np.hsplit(self._thinned(samples), [len(joint.names)])
         first, degree = joint.measured.as_drawn(*joint.refined(free).angular(free, radians))
         if polarisation and degree is None:
-            raise ValueError("this fit does not include a polarisation beside its values")
+            raise ValueError(
+                "polarisation=True is for a joint fit of intensity and polarisation. This fit does "
+                "not include both, so leave it out"
+            )
         scale = scale if joint.has_scale else joint.data.scale[None]
         band = np.percentile(degree if polarisation else scale[..., None] * first, [16, 84], axis=0)
         return band if len(joint.data) > 1 else band[:, 0]
 
 
 def _flag(raised: dict[str, Any]) -> str:
+    """Join the names of the flags that are raised with ``+``, or return ``"ok"``."""
     return "+".join(word for word in FLAGS if np.any(raised.get(word, False))) or "ok"
 
 
 class Minimum:
-    """What is known at one minimum. Unless a name says otherwise, an array runs over wavelengths.
+    """The values, errors and quality flags at one minimum of a joint fit.
 
-    ``raised`` holds the flags that the search has raised.
+    ``raised`` has the flags that the search has raised. Most arrays have one entry for each
+    wavelength; ``sigma``, ``at_bound`` and ``is_unconstrained`` have one for each parameter.
     """
 
     def __init__(
@@ -97,29 +102,31 @@ class Minimum:
         self.derived_errors = errors.derived
         stretch = np.r_[z, self.scale][: len(self.names)]
         stretch[joint.places] = joint.space.stretch(joint.params(self.free[None])[0])
-        #: Of the names.
+        #: In the order of ``names``.
         self.covariance = errors.covariance * stretch * stretch[:, None]
         self.sigma = np.sqrt(np.diag(self.covariance))
         self.at_bound = np.min(np.abs(joint.bounds - self.free), axis=0) < ON_BOUND
-        self.is_loose = np.isin(self.names, list(self.limits)) | np.isinf(self.sigma)
+        self.is_unconstrained = np.isin(self.names, list(self.limits)) | np.isinf(self.sigma)
         if spread is None and joint.measured.has_errors:
             widest = np.r_[widest_errors(joint.space)[joint.source], self.scale]
-            self.is_loose |= self.sigma > widest[: len(self.names)]
+            self.is_unconstrained |= self.sigma > widest[: len(self.names)]
 
         freedom = np.count_nonzero(linear.weight, axis=1) - errors.determined
         self.raised = raised | joint.flags(self.free, self.unseen) | self._flags(freedom)
 
     def _flags(self, freedom: Array) -> dict[str, Any]:
         places, has_errors = self.joint.places, self.joint.measured.has_errors
-        loose_scale = self.is_loose[self.free.size :] if self.joint.has_scale else False
+        scale_unconstrained = (
+            self.is_unconstrained[self.free.size :] if self.joint.has_scale else False
+        )
         return {
             "poor": is_poor(self.chi2, freedom) if has_errors else self.h_rel > POOR,
             "bound": self.at_bound[places].any(axis=1),
-            "unconstrained": self.is_loose[places].any(axis=1) | loose_scale,
+            "unconstrained": self.is_unconstrained[places].any(axis=1) | scale_unconstrained,
         }
 
     def _errors(self) -> dict[str, Any]:
-        """Of each free parameter of the model, the scale and each derived quantity."""
+        """The standard errors of the free parameters, the scale and the derived quantities."""
         joint = self.joint
         if not joint.measured.has_errors:
             return {}
@@ -128,7 +135,7 @@ class Minimum:
         return {x: joint.with_unit(x, error) for x, error in (errors | self.derived_errors).items()}
 
     def table(self) -> QTable:
-        """In the layout of `fit_table`."""
+        """This minimum as a table in the layout of `fit_table`."""
         joint, errors = self.joint, self._errors()
         values = dict(zip(self.model.param_names, joint.params(self.free[None])[0].T, strict=True))
         values |= {"scale": self.scale} if joint.has_scale else {}
@@ -148,7 +155,7 @@ class Minimum:
         return QTable(columns, meta=meta | joint.meta(self.model))
 
     def _each(self, values: Any) -> Any:
-        """Values for each wavelength; or, if there is only one wavelength, that one's."""
+        """Return the values for all wavelengths, or the single value if there is one wavelength."""
         if values is None or self.rows > 1:
             return values
         return float(values[0]) if isinstance(values[0], np.floating) else values[0]
@@ -158,7 +165,7 @@ class Minimum:
         has_errors, count = joint.measured.has_errors, self.free.size
         stderr = dict(zip(self.names, self.sigma.tolist(), strict=True))
         weights = [each(error) for name, error in errors.items() if name.startswith("weight_")]
-        tops = list(map(largest_scale, self.scale, self.unseen))
+        scale_limits = list(map(largest_scale, self.scale, self.unseen))
         return JointResult(
             model=self.model,
             scale=each(joint.with_unit("scale", self.scale)),
@@ -171,7 +178,7 @@ class Minimum:
             flag=_flag(self.raised),
             free=self.names,
             at_bound=tuple(compress(self.names, self.at_bound)),
-            unconstrained=tuple(compress(self.names, self.is_loose)),
+            unconstrained=tuple(compress(self.names, self.is_unconstrained)),
             n_points=int(joint.data.points.sum()),
             n_masked=int(joint.data.phi.size - joint.data.points.sum()),
             mean_cos=each(derived.get("mean_cos")),
@@ -188,7 +195,7 @@ class Minimum:
             },
             _likelihood=replace(
                 joint,
-                largest_scale=np.inf if joint.has_log_scales else np.array(tops),
+                largest_scale=np.inf if joint.has_log_scales else np.array(scale_limits),
                 minima=((self.free, self.covariance[:count, :count]),),
             ),
             _record=joint.measured.record,
@@ -198,7 +205,7 @@ class Minimum:
 
 
 def with_alternatives(results: Sequence[JointResult]) -> JointResult:
-    """The first result, with the others listed. The posterior of each covers them all."""
+    """The first result, with the others as its alternatives. Each posterior covers all minima."""
     minima = tuple(result._likelihood.minima[0] for result in results)
     joint = replace(results[0]._likelihood, minima=minima)
     best, *others = (replace(result, _likelihood=joint) for result in results)

@@ -1,4 +1,4 @@
-"""The probability of a fit's free parameters, for samplers."""
+"""The posterior probability of a fit's free parameters, for samplers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,36 +13,44 @@ from ._data import Data
 from ._residuals import Linear, linearised
 from ._space import Space
 
-_SEEN, _ROOM = 0.01, 10.0
+_MIN_OBSERVED_FRACTION = 0.01  # of the scattered light, at the upper end of the scale's prior
+_MIN_SCALE_RANGE = 10.0  # that end is at least this many times the fitted scale
 
 
 def largest_scale(scale: float, unseen: float) -> float:
-    """The end of the scale's prior: where the data hold 1% of the light, or ten times the fit's.
+    """The upper end of the scale's prior, where 1% of the scattered light is at observed angles.
 
-    Without an end, a lobe that narrows out of sight gains more in scale than it loses in
-    likelihood, and the posterior has no finite integral.
+    The prior needs an end. Otherwise a lobe can narrow into the unobserved angles while the scale
+    grows, gaining more prior volume than it loses in likelihood, so the posterior is improper.
     """
-    return scale * max((1 - unseen) / _SEEN, _ROOM) if scale > 0 else np.inf
+    return (
+        scale * max((1 - unseen) / _MIN_OBSERVED_FRACTION, _MIN_SCALE_RANGE)
+        if scale > 0
+        else np.inf
+    )
 
 
 def by_row(name: str, rows: int) -> list[str]:
-    """The names of a quantity that each of so many wavelengths has for itself."""
+    """The names of a quantity that has a value at each wavelength: ``g[0]``, ``g[1]`` and so on."""
     return [name] if rows == 1 else [f"{name}[{row}]" for row in range(rows)]
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """That of one curve. `Joint` extends it to several, so ``data`` may have several rows."""
+    """The likelihood of one curve. Calling it gives the logarithm of the posterior.
+
+    `Joint` extends this class to several curves, so ``data`` may have several rows.
+    """
 
     space: Space
     data: Data
     scale_unit: Any
-    largest_scale: Any  # for each row, or one for all
+    largest_scale: Any  # the upper end of the scale's prior, for each row or for all
     to_given_unit: float = 1.0  # from the unit of ``data`` to that in which they were given
 
     #: Whether the prior of a scale is flat in its logarithm, rather than in the scale itself.
     has_log_scales: ClassVar[bool] = False
-    #: What goes with the mean cosine of data that cover only part of the angles.
+    #: The note shown with the mean cosine of data that cover only part of the angles.
     caveat: ClassVar[str] = CAVEAT
 
     @property
@@ -51,7 +59,7 @@ class Likelihood:
 
     @property
     def names(self) -> list[str]:
-        """Of the free parameters, without the scales."""
+        """The names of the free parameters, without the scales."""
         return list(self.space.names)
 
     @property
@@ -60,7 +68,7 @@ class Likelihood:
 
     @property
     def source(self) -> Array:
-        """For each of the `names`, its place among the free parameters of the space."""
+        """For each of the `names`, its index among the free parameters of ``space``."""
         return np.arange(len(self.space))
 
     @property
@@ -79,10 +87,11 @@ class Likelihood:
         return np.broadcast_to(phi, (len(free), theta.size))
 
     def predicted(self, free: Array) -> Array:
-        """What each row of the free parameters gives for each row of the data in turn."""
+        """The unscaled model, with a row for each set of free parameters and each row of data."""
         return self.curves(free, self.data.theta)
 
     def against(self, curves: Array, scale: Array | None = None) -> Linear:
+        """Compare the `predicted` curves with the data. A free scale defaults to its best value."""
         rows = np.arange(len(curves)) % len(self.data)
         return linearised(self.data, rows, curves, None if scale is None else scale.ravel())
 
@@ -92,7 +101,7 @@ class Likelihood:
         return np.where(np.isnan(chi2), -np.inf, -chi2 / 2)
 
     def columns(self, free: Array) -> dict[str, Any]:
-        """What a posterior lists for rows of the free parameters: those, and what follows."""
+        """The columns of a table of samples: the free parameters and the derived quantities."""
         space, params = self.space, self.space.complete(free)
         if space.has_alike_lobes:
             params = space.params(space.in_order(space.locate(params)))
@@ -111,7 +120,7 @@ class Likelihood:
         return {}
 
     def without_units(self, values: Sequence[Any]) -> list[Any]:
-        """Values of the names and the scales, of which those with units are converted to ours."""
+        """Convert values of the parameters and the scales to plain numbers in the fit's units."""
         parameters = (getattr(self.space.model, self.space.names[i]) for i in self.source)
         units = [parameter.unit or u.one for parameter in parameters]
         units += [u.Unit(self.scale_unit)] * len(self.scale_names)
@@ -140,7 +149,7 @@ class Likelihood:
             inside &= np.all((scale > 0) & (scale < self.largest_scale), axis=1)
         is_log = np.r_[self.is_log, [self.has_log_scales] * scale.shape[1]].astype(bool)
         result = np.full(len(rows), -np.inf)
-        with np.errstate(all="ignore"):  # A sampler tries anything.
+        with np.errstate(all="ignore"):  # Extreme trial values may overflow.
             result[inside] = self.minus_half_chi2(
                 self.predicted(free[inside]), scale[inside] if self.has_scale else None
             ) - np.log(rows[inside][:, is_log]).sum(axis=1)

@@ -16,7 +16,7 @@ from ..models import FAMILIES, FamilyLike, as_fittable, factors, family_name, sh
 from ..tables import PhaseTable
 from ._coverage import CAVEAT, OBSERVED
 from ._curves import curves_of
-from ._data import DEGREE, Options, described_by, scale_unit
+from ._data import DEGREE, NEEDS_ALL_ANGLES, Options, described_by, scale_unit
 from ._joint_fit import in_product, point_to_joint_fit, product_of
 from ._observed import Observed, from_table
 from ._rows import Columns, fit_joint_rows, fit_rows
@@ -25,7 +25,7 @@ from ._solve import checked_options
 from ._space import Space
 
 
-def _run(
+def _fit_models(
     models: Sequence[Model],
     table: PhaseTable,
     executor: Executor | None,
@@ -34,12 +34,15 @@ def _run(
     shared: Sequence[str] = (),
     is_joint: bool = False,
 ) -> tuple[list[Columns], Options, Observed]:
-    """In a joint fit each model is a phase function times a polarisation."""
+    """Fit each model at every wavelength. In a joint fit, each model is a product of two."""
     if not isinstance(table, PhaseTable):
         raise ValueError(f"expected a PhaseTable, got {type(table).__name__}; see PhaseTable.read")
     firsts = [factors(model)[0] if is_joint else model for model in models]
     if len(kinds := {described_by(model) for model in firsts}) > 1:
-        raise ValueError(f"models of {' and of '.join(sorted(kinds))} cannot be compared")
+        raise ValueError(
+            f"models of {' and of '.join(sorted(kinds))} cannot be compared, because they are "
+            "fitted to different data; compare models of one kind at a time"
+        )
     noise = {
         name: given.pop(name, None)
         for name in ("error", "covariance", "upper_limit", "error_scale")
@@ -48,7 +51,7 @@ def _run(
     options = checked_options(measured.unit, len(table), values=kinds.pop(), **given)
     shared = checked_names(models[0], shared, options)
     if options.keep_mean_cos and np.isnan(table._integrals().total).all():
-        raise ValueError("keep_mean_cos needs data that span the sphere")
+        raise ValueError(NEEDS_ALL_ANGLES)
     if is_joint:
         run = partial(
             fit_joint_rows, curves=curves_of(table, options.values, True, options, **noise)
@@ -67,7 +70,10 @@ def _run(
             reason = columns["reason"][failed][0]
             warn(f"the {family_name(model)} fit failed{table._where(failed)}: {reason}")
         if (stuck := np.char.find(flag, "not_converged") >= 0).any():
-            warn(f"the {family_name(model)} fit did not converge{table._where(stuck)}")
+            warn(
+                f"the {family_name(model)} fit did not converge{table._where(stuck)}; fix some "
+                "parameters, or raise maxiter"
+            )
     return results, options, measured
 
 
@@ -93,45 +99,65 @@ def fit_table(
     polarisation: Any = None,
     **options: Any,
 ) -> QTable:
-    """Fit one family at every wavelength of a table.
-
-    With no ``fitter`` named, all wavelengths are solved together, which is far faster. With one
-    named, each wavelength is fitted as `fit` does it.
+    """Fit one family of phase functions at every wavelength of a table.
 
     Parameters
     ----------
-    model : class, `PhaseFunction` or str
-        As for `fit`.
+    model : class, str or model
+        What to fit, such as `TTU2` or ``"HG"``; see `fit`. Grains can only be fitted with `fit`.
     table : `PhaseTable`
-        The data. A `Polarisation` is fitted to its polarisation, and a product to its values times
-        that, or to the values themselves if it has none.
-    shared : list of str, optional
-        Parameters that have one value at all wavelengths. The sum of chi-squared, or of ``h_rel``
-        squared, is then minimised, and every error allows for the others.
+        The data. A `Polarisation` model is fitted to the table's degree of polarisation. A phase
+        function times a `Polarisation` is fitted to the polarised intensity. That is ``table.phi``
+        times the degree of polarisation, or ``table.phi`` itself if the table has no polarisation.
+    shared : str or list of str, optional
+        The parameters that have the same value at all wavelengths. The fit then minimises the sum
+        over the wavelengths of chi-squared or, without errors, of ``h_rel`` squared. Each standard
+        error allows for the data at all wavelengths. By default the fits are independent.
     executor : `concurrent.futures.Executor`, optional
-        Runs blocks of wavelengths in parallel. For Dask, pass ``client.get_executor()``.
+        Fits groups of wavelengths in parallel, if no parameter is shared. For Dask, pass
+        ``client.get_executor()``. By default all the work is done in the calling thread.
     progress : bool or callable, optional
-        By default a long fit shows a bar on a terminal. A callable gets ``(done, total)``.
-    polarisation : `Polarisation`, its class or name, optional
-        Fit the intensity and the polarisation jointly at each wavelength, as in `fit`.
+        By default a long fit shows a progress bar on a terminal. True always reports progress, and
+        False never does. A function is called with ``(done, total)``.
+    polarisation : `Polarisation`, class or str, optional
+        A model of the degree of polarisation, to fit together with the intensity at each
+        wavelength, as in `fit`. By default the polarisation is not fitted.
     **options
-        The keyword options of `fit`. A ``covariance`` or an ``upper_limit`` serves every row, or
-        has one more axis in front.
+        These options of `fit`: ``weighting``, ``free_scale``, ``keep_mean_cos``, ``maxiter``,
+        ``fitter``, ``error``, ``covariance``, ``error_scale`` and ``upper_limit``. One
+        ``covariance`` or ``upper_limit`` applies to every wavelength, unless it has an extra first
+        axis for the wavelengths. Naming a ``fitter`` makes the fit far slower, because that fitter
+        then refines each wavelength in turn.
 
     Returns
     -------
     `~astropy.table.QTable`
-        ``wavelength``, the parameters, ``h_rel``, the model's ``mean_cos``, and a quality
-        ``flag``. Measured data add ``scale`` and ``n_points``; errors add ``chi2`` and a column
-        ``*_err`` for each free parameter and for ``mean_cos``; a mixture adds its weights. Data
-        that do not span the sphere add ``mean_cos_observed``, as in `FitResult`. A row
-        that cannot be fitted is NaN, flagged ``"failed"`` and named in a warning.
+        One row for each wavelength. The columns are ``wavelength``, the parameters, ``h_rel``, the
+        model's ``mean_cos``, and :ref:`a quality flag <flags>`, ``flag``. `FitResult` defines them,
+        and the following columns, which appear where they apply:
+
+        - ``scale``, if the scale was fitted;
+        - ``n_points``, if the scale was fitted or points were left out;
+        - ``chi2``, and standard errors such as ``g1_err``, if the data have errors;
+        - ``mean_cos_observed``, if the data cover only part of the angles;
+        - ``weight_0``, ``weight_1`` and so on, for a `Mixture`.
+
+    Warns
+    -----
+    PhaseFunctionWarning
+        If a fit did not converge, or if a wavelength could not be fitted. Such a wavelength has
+        NaN values and the flag ``"failed"``. The other flags give no warning, so read that column.
+
+    See Also
+    --------
+    fit : Fit one wavelength, with a result that can also sample the posterior.
+    write_parameters : Write the table to a file.
     """
     start, shared = as_fittable(model), shared_names(shared)
     if is_joint := polarisation is not None and polarisation is not False:
         start = product_of(start, polarisation)
         shared = in_product(start, shared)
-    (found,), checked, measured = _run(
+    (found,), checked, measured = _fit_models(
         [start], table, executor, progress, options, shared, is_joint
     )
     scaled = ["scale"] * bool(found["free_scale"].any())
@@ -152,7 +178,10 @@ def fit_table(
     return _table(table, columns, checked, **meta, **({"shared": shared} if shared else {}))
 
 
-def _summary(model: Model, found: Columns, has_errors: bool, means: list[str]) -> Columns:
+def _comparison_columns(
+    model: Model, found: Columns, has_errors: bool, means: list[str]
+) -> Columns:
+    """The columns of `compare` for one model."""
     count = (
         len(Space(model)) + found["free_scale"] - (np.char.find(found["flag"], "degenerate") >= 0)
     )
@@ -186,26 +215,40 @@ def compare(
     polarisation: Any = None,
     **options: Any,
 ) -> QTable:
-    """Fit several families to the same points, with the same weights and treatment of the scale.
+    """Fit several families of phase functions to the same data, to see which fits best.
+
+    Every family is fitted to the same points, with the same weights and the same options.
 
     Parameters
     ----------
     table : `PhaseTable`
-        The data.
-    models : sequence, optional
-        Anything that `fit` takes. The default has a rival at each size: HG and U2, Draine and
-        Reynolds-McCormick, TTHG and TTU2, and TTRM.
+        The data, at one or more wavelengths.
+    models : list, optional
+        The families or models to compare, each as for `fit_table`. The default is
+        `HenyeyGreenstein` and `U2` (one parameter), `Draine` and `ReynoldsMcCormick` (two), `TTHG`
+        and `TTU2` (three), and `TTRM` (five).
     executor, progress, polarisation, **options
         As for `fit_table`.
 
     Returns
     -------
     `~astropy.table.QTable`
-        One row for each wavelength and ``family``, with ``n_parameters`` (a free scale counts),
-        ``h_rel``, ``mean_cos``, the ``parameters`` as text and the ``flag``. ``best`` marks the
-        best fit among those with as many parameters. Errors add ``mean_cos_err``, ``chi2``,
-        and ``aic`` and ``bic``, which also rank fits of different sizes: lower is better. Data
-        that do not span the sphere add ``mean_cos_observed``, as in `FitResult`.
+        One row for each wavelength and family, with these columns:
+
+        - ``wavelength`` and ``family``;
+        - ``n_parameters``, the number k of free parameters, including a fitted scale;
+        - ``h_rel``, ``mean_cos`` and ``flag``, as in `FitResult`;
+        - ``parameters``, the fitted values as text;
+        - ``best``, True for the best fit among the families with the same k.
+
+        If the data have errors, there are also ``chi2``, ``mean_cos_err``, and the Akaike and
+        Bayesian information criteria: ``aic`` is chi2 + 2k, and ``bic`` is chi2 + k ln(n) for n
+        points. These two can rank families with different k, and lower is better. If the data
+        cover only part of the angles, there is also ``mean_cos_observed``.
+
+    See Also
+    --------
+    fit, fit_table
     """
     given: Any = (
         FAMILIES if models is None else models if isinstance(models, list | tuple) else [models]
@@ -215,10 +258,14 @@ def compare(
         raise ValueError("there are no models to compare")
     if is_joint := polarisation is not None and polarisation is not False:
         families = [product_of(family, polarisation) for family in families]
-    results, checked, measured = _run(families, table, executor, progress, options, (), is_joint)
+    results, checked, measured = _fit_models(
+        families, table, executor, progress, options, (), is_joint
+    )
     has_errors = measured.above is not None
     means = ["mean_cos", *[OBSERVED] * any(found["is_partial"].any() for found in results)]
-    parts = [_summary(m, x, has_errors, means) for m, x in zip(families, results, strict=True)]
+    parts = [
+        _comparison_columns(m, x, has_errors, means) for m, x in zip(families, results, strict=True)
+    ]
     score = np.array(
         [np.nan_to_num(p["chi2" if has_errors else "h_rel"], nan=np.inf) for p in parts]
     )

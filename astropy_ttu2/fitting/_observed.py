@@ -1,4 +1,4 @@
-"""What is to be fitted: values, with errors that may be two-sided, correlated or limits."""
+"""Check the data to be fitted, with errors that may be asymmetric or correlated, and limits."""
 
 from typing import Any, NamedTuple, Self
 
@@ -24,24 +24,24 @@ from ..units import as_scattering_angle
 from ._error_scale import ERROR_SCALES, infer_scale, scale_of_unit
 from ._measures import angle_weights
 
-_ASYMMETRY = 1e-6  # of a correlation: what printing a symmetric matrix may leave
-_SINGULAR = 1e-12  # the least eigenvalue of a correlation matrix that is more than rounding
-_ALIKE = 1e-3  # relative, between errors that are the same numbers
+_MAX_ASYMMETRY = 1e-6  # in a correlation matrix; rounding in a text file can leave this much
+_MIN_EIGENVALUE = 1e-12  # a correlation matrix with a smaller eigenvalue is singular
+_SAME_ERRORS = 1e-3  # the relative difference within which two errors are the same number
 
 
 class Observed(NamedTuple):
-    """Each array but ``theta`` has a row for each data set."""
+    """Checked data and their errors. Each array except ``theta`` has a row for each wavelength."""
 
     theta: Array
-    phi: Array  # NaN in gaps
+    phi: Array  # NaN where a point is missing
     unit: u.UnitBase | None = None
     above: Array | None = None  # the error for a model above the value
-    below: Array | None = None  # None if it is the same; infinite for an upper limit
+    below: Array | None = None  # for a model below; None if symmetric, infinite for an upper limit
     correlation: Array | None = None  # a matrix for each row
     to_given_unit: float = 1.0  # the factor that undoes a conversion to 1/sr, or from percent
-    normalised: bool = False  # whether rows that span the sphere were divided by their integral
-    #: For polarised intensity from normalised total intensity: the variance of the logarithm of
-    #: that one's integral, and the covariance of each value with that logarithm.
+    normalised: bool = False  # whether rows that cover all angles were divided by their integral
+    #: For polarised intensity from a normalised table, with N the integral that normalised it:
+    #: the variance of ln N, and the covariance of each value with ln N.
     integral_variance: Array | None = None
     with_integral: Array | None = None
 
@@ -52,7 +52,7 @@ class Observed(NamedTuple):
 
 
 def _split_covariance(covariance: Numbers, valid: Array) -> tuple[Any, Array]:
-    """Standard errors, and the correlations among the valid points."""
+    """Check a covariance matrix, and split it into standard errors and a correlation matrix."""
     matrix, unit = split_unit(covariance)
     count, size = valid.shape
     if matrix.shape not in ((size, size), (count, size, size)):
@@ -70,14 +70,14 @@ def _split_covariance(covariance: Numbers, valid: Array) -> tuple[Any, Array]:
     )
     sigma = np.sqrt(variance)
     correlation = matrix / sigma[:, None] / sigma[:, :, None]
-    if (odd := np.argwhere(np.abs(correlation - correlation.mT) > _ASYMMETRY)).size:
+    if (odd := np.argwhere(np.abs(correlation - correlation.mT) > _MAX_ASYMMETRY)).size:
         row, i, j = odd[0]
         raise ValueError(
             f"the covariance matrix is not symmetric: [{i}, {j}] is {matrix[row, i, j]:g}, but "
             f"[{j}, {i}] is {matrix[row, j, i]:g}"
         )
     correlation = (correlation + correlation.mT) / 2
-    if (least := np.linalg.eigvalsh(correlation).min()) < _SINGULAR:
+    if (least := np.linalg.eigvalsh(correlation).min()) < _MIN_EIGENVALUE:
         raise ValueError(
             "the covariance matrix is not positive definite: its correlations have the eigenvalue "
             f"{least:.2g}. If it is singular, fit fewer angles or add the independent noise to "
@@ -97,15 +97,22 @@ def _limits(upper_limit: Numbers, shape: tuple[int, ...]) -> Array:
 
 
 def _with_limits(found: Observed, upper_limit: Numbers) -> Observed:
+    """Mark the upper limits, by giving them an infinite error below."""
     limits = _limits(upper_limit, found.phi.shape) & ~np.isnan(found.phi)
     if not limits.any():
         return found
     if found.above is None or np.isnan(found.above[limits]).any():
-        raise ValueError("an upper limit needs an error: how far the model may lie above it")
+        raise ValueError(
+            "an upper limit needs an error, which says how far the model may lie above it; give "
+            "an error for every point that is a limit"
+        )
     if found.correlation is not None and np.any(
         np.count_nonzero(found.correlation[limits], axis=1) > 1
     ):
-        raise ValueError("an upper limit may not be correlated with other points in the covariance")
+        raise ValueError(
+            "an upper limit may not be correlated with other points; in its row and column of the "
+            "covariance matrix, set all but the diagonal element to zero"
+        )
     below = found.above if found.below is None else found.below
     return found._replace(below=np.where(limits, np.inf, below))
 
@@ -118,11 +125,14 @@ def _observed(
     covariance: Numbers | None,
     upper_limit: Numbers | None,
 ) -> Observed:
-    """From values that have the angles on their last axis."""
+    """Check and convert values, errors and limits that have the angles on their last axis."""
     correlation, given_unit = None, split_unit(phi)[1]
     if covariance is not None:
         if error is not None:
-            raise ValueError("give error or covariance, not both; its diagonal holds the errors")
+            raise ValueError(
+                "give error or covariance, not both; the diagonal of the covariance matrix already "
+                "holds the squared errors"
+            )
         given = split_unit(phi)[0]
         sigma, correlation = _split_covariance(covariance, ~np.isnan(np.atleast_2d(given)))
         error = sigma.reshape(given.shape)
@@ -150,7 +160,7 @@ def from_arrays(
     covariance: Numbers | None = None,
     upper_limit: Numbers | None = None,
 ) -> Observed:
-    """One data set."""
+    """The data at one wavelength, from the arrays that were given to `fit`."""
     hidden, (values, unit) = np.array(getattr(theta, "mask", False)), split_unit(phi)
     if hidden.any() and hidden.size == values.size:  # A masked angle leaves its point out.
         angles, angle_unit = split_unit(theta)
@@ -169,42 +179,42 @@ def from_arrays(
     return _observed(model, radians, phi, error, covariance, upper_limit)
 
 
-def _is_reordered(own: Array, theirs: Array) -> bool:
-    """Whether errors are a table's own, but in the order that they had before it was sorted."""
+def _is_reordered(own: Array, given: Array) -> bool:
+    """Whether the given errors are the table's own, but in another order (as before sorting)."""
     known = ~np.isnan(own)
-    own, theirs = own[known], theirs[known]
+    own, given = own[known], given[known]
     if not own.size:
         return False
-    theirs = theirs * own.sum() / theirs.sum()
-    return not np.allclose(own, theirs, rtol=_ALIKE, atol=0) and np.allclose(
-        np.sort(own), np.sort(theirs), rtol=_ALIKE, atol=0
+    given = given * own.sum() / given.sum()
+    return not np.allclose(own, given, rtol=_SAME_ERRORS, atol=0) and np.allclose(
+        np.sort(own), np.sort(given), rtol=_SAME_ERRORS, atol=0
     )
 
 
 def _is_reversed(phi: Array, error: Array) -> bool:
-    """Whether errors follow the values far better backward, as a file of phase angles has them."""
+    """Whether the errors match the values far better in reverse, the order of phase angles."""
     if not (known := (phi > 0) & (error > 0) & (error[:, ::-1] > 0)).any():
         return False
     given, backward = (np.std(np.log(x[known] / phi[known])) for x in (error, error[:, ::-1]))
     return bool(2 * backward < given)
 
 
-def _with_other_errors(
+def _with_given_errors(
     model: Model,
     table: PhaseTable,
     measured: tuple[Array, Array | None, u.UnitBase],
     noise: tuple[Numbers | None, Numbers | None, Numbers | None],
     scale: str | None,
 ) -> Observed:
-    """A table's values with the errors, covariance and limits in ``noise``, on its own scale."""
+    """A table's values, with the errors and limits in ``noise`` converted to the table's scale."""
     (phi, own, unit), (error, covariance, upper_limit) = measured, noise
     own = None if own is None else own.reshape(-1, *phi.shape)[-1]
     stated, power = (error, 1) if covariance is None else (covariance, 2)
-    is_degree = isinstance(model, Polarisation)  # A table never scales that.
+    is_degree = isinstance(model, Polarisation)  # A table never rescales a degree of polarisation.
     scale = "table" if is_degree else scale or scale_of_unit(table, stated, power)
     factor, (values, stated_unit), original = table._scale, split_unit(stated), table._given_unit
     if stated_unit is not None and original not in (None, u.one) and scale != "table":
-        if original.is_equivalent(unit):  # They will be converted, so they lack only the rest.
+        if original.is_equivalent(unit):  # `_observed` will apply the unit's part of the factor.
             factor = factor / original.to(unit)
         elif stated_unit.is_equivalent(original**power):
             values = stated_unit.to(original**power, values)
@@ -213,8 +223,9 @@ def _with_other_errors(
     assert found.above is not None
     if _is_reversed(phi, found.above) if own is None else _is_reordered(own, found.above):
         warn(
-            "the errors given seem to be in another order than the table; they must follow "
-            "table.theta, which ascends"
+            "the errors that you gave seem to be in another order than the table's values, which "
+            "would give each point the wrong error. Sort them by ascending scattering angle, as "
+            "table.theta is"
         )
     if scale is None:
         values = phi if found.below is None else np.where(np.isinf(found.below), np.nan, phi)
@@ -226,7 +237,7 @@ def _with_other_errors(
 
 
 def _is_normalised(table: PhaseTable) -> bool:
-    """A table normalises its rows only if it can do so for all that have light."""
+    """Whether the table normalised its rows. It does so only if all but the empty ones allow it."""
     totals = table._integrals().total[np.any(table.phi.value > 0, axis=1)]
     return table.meta.get("values") not in POLARISED_VALUES and bool(np.isfinite(totals).all())
 
@@ -239,16 +250,19 @@ def from_table(
     upper_limit: Numbers | None = None,
     error_scale: str | None = None,
 ) -> Observed:
-    """What a model describes of a table. Errors that are given replace the table's."""
+    """The table's data of the kind that the model describes. Given errors replace the table's."""
     if error_scale not in (None, *ERROR_SCALES):
         raise ValueError(f"error_scale must be one of {ERROR_SCALES}, got {error_scale!r}")
     phi, own, unit = measured = table._measurements(model)
     upper_limit = table._limits(model) if upper_limit is None else upper_limit
     if error is not None or covariance is not None:
         noise = error, covariance, upper_limit
-        found = _with_other_errors(model, table, measured, noise, error_scale)
+        found = _with_given_errors(model, table, measured, noise, error_scale)
     elif error_scale is not None:
-        raise ValueError("error_scale describes an error or a covariance, but neither was given")
+        raise ValueError(
+            "error_scale describes an error or a covariance that you pass with the table, but "
+            "neither was given; leave out error_scale"
+        )
     else:
         found = _observed(model, table._theta_rad, phi << unit, own, None, upper_limit)
     if found.above is None or not _is_normalised(table):

@@ -1,4 +1,4 @@
-"""What is known about fitted parameters: goodness of fit, covariance, and reasons for doubt."""
+"""Assess a minimum: the goodness of fit, the covariance of the parameters, and quality flags."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -14,28 +14,32 @@ from ._residuals import Linear, linearised
 from ._resolution import has_spike
 from ._space import Space
 
-#: What each word of a quality flag means.
+#: The meaning of each word that can appear in a fit's quality ``flag``.
 FLAGS = {
     "failed": "the data could not be fitted",
     "not_converged": "the fit did not converge",
     "unresolved": "the angle grid does not resolve the peak of the data",
-    "spike": "a lobe hides light in a peak that the data do not resolve",
+    "spike": "a lobe of the model is narrower than the angles of the data can resolve",
     "poor": f"h_rel is above {POOR}, or chi-squared is far above the degrees of freedom",
     "bound": "a parameter ended on a bound",
     "unconstrained": "the data do not constrain a parameter",
     "degenerate": "p_max and the scale cannot be told apart, so only their product is measured",
     "ambiguous": "other minima fit nearly as well",
-    "extrapolated": "much of the model's light is outside the angles covered, so its mean cosine "
-    "rests on extrapolation",
+    "extrapolated": "much of the model's scattered light is outside the angles covered, so its "
+    "mean cosine rests on extrapolation",
 }
-MOST_UNSEEN = 0.4  # of the light: below the half that 60 to 120 degrees miss even of isotropic dust
-ON_BOUND = 1e-8  # a parameter this near a bound is on it
-FLAT = 1e-6  # a larger share in directions that do not change the fit makes an error infinite
+#: A fit is flagged as extrapolated if more than this fraction of the scattered light is outside
+#: the covered angles. Data from 60° to 120° miss half, even for isotropic scattering.
+MOST_UNSEEN = 0.4
+ON_BOUND = 1e-8  # a parameter within this distance of a bound counts as on it
+#: A quantity gets an infinite error if more than this fraction of its squared gradient lies along
+#: directions in which the parameters can move without changing the fit ("flat" directions).
+FLAT = 1e-6
 
 
 @dataclass
 class Outcome:
-    """One row for each data set. Per-parameter fields list the free ones, then the scale."""
+    """The fits of all rows. An array over parameters has the free ones, and then the scale."""
 
     params: Array
     scale: Array
@@ -48,13 +52,16 @@ class Outcome:
     flag: Array
     derived: dict[str, Array]
     derived_error: dict[str, Array]
-    unseen: Array  # the share of the model's light at angles that the data do not cover
+    unseen: Array  # the fraction of the scattered light at angles that the data do not cover
     is_partial: Array  # whether there are such angles
 
 
 def inverted(gram: Array, constraint: Array | None) -> tuple[Array, Array]:
-    """The inverse of J J^T over the directions that change the fit, and the projection on those
-    that do not. A constraint removes the direction of its gradient."""
+    """Invert J J^T (J is the Jacobian), leaving out the directions that do not change the fit.
+
+    Also return the projection onto those flat directions. ``constraint`` is the gradient of a
+    quantity that must stay constant, and that direction is left out too.
+    """
     if constraint is not None:
         normal = constraint / np.maximum(np.linalg.norm(constraint, axis=1, keepdims=True), TINY)
         along = normal[:, :, None] * normal[:, None]
@@ -73,15 +80,16 @@ def _propagated(slope: Array, covariance: Array, flat: Array) -> Array:
     """The error of a function of the free parameters, from its derivatives."""
     slope = np.c_[slope, np.zeros(len(slope))]
     variance, hidden = (np.einsum("ij,ijk,ik->i", slope, x, slope) for x in (covariance, flat))
-    lost = (hidden > FLAT * np.vecdot(slope, slope) + FLAT**2) & ~np.isnan(variance)
-    return np.where(lost, np.inf, np.sqrt(np.maximum(variance, 0.0)))
+    undetermined = (hidden > FLAT * np.vecdot(slope, slope) + FLAT**2) & ~np.isnan(variance)
+    return np.where(undetermined, np.inf, np.sqrt(np.maximum(variance, 0.0)))
 
 
 def normalisation_noise(data: Data, linear: Linear, slopes: Array) -> Array:
-    """What the noise of the integral that normalised the data adds to the covariance of J r.
+    """The covariance that the noise of the normalising integral adds to the gradient J r.
 
-    In total intensity that noise is not correlated with the rest, to first order, because no
-    parameter changes the model's integral. In polarised intensity it is, and partly cancels it.
+    J is the Jacobian and r the residuals. In total intensity this noise is, to first order, not
+    correlated with the other noise, because no parameter changes the model's integral. In polarised
+    intensity it is correlated, and the two partly cancel.
     """
     pull = slopes @ linear.target[..., None]
     if data.held_covariance is None:
@@ -96,11 +104,11 @@ def normalisation_noise(data: Data, linear: Linear, slopes: Array) -> Array:
 def _mean_cos_noise(
     held: Array, gram: Array, inverse: Array, constraint: Array, pull: Array
 ) -> Array:
-    """What the noise of a held mean cosine adds to the covariance of the parameters.
+    """The covariance that the noise of the data's mean cosine adds, with ``keep_mean_cos``.
 
-    A change in it moves them across the constraint, and then along it to the best fit. To first
-    order that is not correlated with their scatter along the constraint, but it is with the
-    normalisation, for which ``pull`` is J times the data.
+    A change in that mean cosine moves the parameters across the constraint, and then along it to
+    the best fit. To first order this is not correlated with their scatter along the constraint. It
+    is correlated with the normalisation, for which ``pull`` is the Jacobian times the data.
     """
     step = (constraint / np.maximum(np.vecdot(constraint, constraint), TINY)[:, None])[..., None]
     move = step - inverse @ gram @ step
@@ -117,11 +125,11 @@ def jacobian(space: Space, data: Data, z: Array, params: Array) -> tuple[Array, 
 
 
 def misfit(data: Data, fitted: Array, values: str, weighting: str) -> tuple[Array, Array]:
-    """``delta_rel`` and ``h_rel`` of each row. ``values`` says what the data are."""
+    """``delta_rel`` and ``h_rel`` of each row. ``values`` is the kind of data."""
     delta = relative_difference(data.measured, fitted)
     if values != DEGREE:
         return delta, root_mean_square(data.theta, delta, weighting)
-    # Beside the zeros of a degree of polarisation, a relative difference means nothing.
+    # A degree of polarisation has zeros, near which a relative difference means nothing.
     parts = data.measured - fitted, data.measured
     return delta, np.divide(*(root_mean_square(data.theta, x, weighting) for x in parts))
 
@@ -133,7 +141,7 @@ def is_poor(chi2: Array | float, freedom: Array | float) -> Array:
 
 
 def widest_errors(space: Space) -> Array:
-    """An error that covers half of what a parameter can usefully be says nothing about it."""
+    """The error above which each parameter is unconstrained: about half of its useful range."""
     return np.where(space.kinds[space.free] == "alpha", 3.0, 0.5)
 
 
@@ -145,8 +153,11 @@ def assess(
     options: Options,
     others: tuple[Array, Array] | None = None,
 ) -> Outcome:
-    """Where parameters are shared, ``others`` holds what the other rows add to each row's J J^T,
-    and the covariance that their normalisations add to its J r."""
+    """Compute the errors, derived quantities and quality flags at each row's minimum ``z``.
+
+    With shared parameters, ``others`` holds what the other rows add to each row's J J^T, and the
+    covariance that their normalisations add to its gradient J r.
+    """
     params = space.params(z)
     phi, linear, slopes = jacobian(space, data, z, params)
     scale, free_scale = linear.scale, np.isnan(data.scale)
@@ -191,8 +202,8 @@ def assess(
     at_bound = np.minimum(params[:, space.free] - low, high - params[:, space.free]) < ON_BOUND
     degenerate = free_scale & bool(space.factors) & (not space.tied)
     at_bound &= ~(degenerate[:, None] & np.isin(space.names, space.factors))
-    # A limit that the model is below is no point. The trace counts the parameters that this row
-    # determines: none for one that is held or has no effect, and a part of one that is shared.
+    # An upper limit that lies above the model does not count as a point. The trace counts the
+    # parameters that this row determines: 0 if fixed or without effect, and a fraction if shared.
     points = np.count_nonzero(linear.weight, axis=1)
     freedom = points - np.einsum("ijk,ikj->i", inverse, gram)
     raised = {

@@ -1,4 +1,4 @@
-"""Finish one fit with one of astropy's fitters."""
+"""Refine the minimum that the search found, with one of astropy's fitters."""
 
 import inspect
 import threading
@@ -15,14 +15,15 @@ from ._data import Data, Options
 from ._residuals import linearised
 from ._space import Space
 
-# SLSQP's "no downhill direction" and MINPACK's "tolerance too small": each is said at a minimum.
-_AT_MINIMUM = {"exit_mode": (0, 8), "ierr": (1, 2, 3, 4, 6, 7, 8)}
+# The exit codes that count as success. They include SLSQP's "no downhill direction" and MINPACK's
+# "tolerance too small", because these are reported when the fitter starts at a minimum.
+_SUCCESS_CODES = {"exit_mode": (0, 8), "ierr": (1, 2, 3, 4, 6, 7, 8)}
 _IN_USE: WeakValueDictionary[int, Any] = WeakValueDictionary()  # a lock for each running fitter
 _IN_USE_LOCK = threading.Lock()
 
 
-class _Trial(Fittable1DModel):
-    """A function of the search coordinates, as a model that a fitter accepts."""
+class _ResidualModel(Fittable1DModel):
+    """Wraps a function of the search coordinates as a model, so that a fitter accepts it."""
 
     input_units = return_units = None  # astropy would take evaluate's annotations for units
 
@@ -39,6 +40,7 @@ class _Trial(Fittable1DModel):
 
 
 def choose_fitter(options: Options) -> Fitter:
+    """The fitter that the options name, checked, or else the default one."""
     fitter = options.fitter
     if fitter is None:
         return SLSQPLSQFitter() if options.keep_mean_cos else TRFLSQFitter()
@@ -47,13 +49,17 @@ def choose_fitter(options: Options) -> Fitter:
     if not hasattr(fitter, "supported_constraints"):  # Not all subclass Fitter in astropy 7.
         raise ValueError(f"fitter must be one of astropy's non-linear fitters, got {fitter!r}")
     if needed not in fitter.supported_constraints:
-        use = "keep_mean_cos; use SLSQPLSQFitter" if options.keep_mean_cos else "bounds"
-        raise ValueError(f"{type(fitter).__name__} cannot handle {use}")
+        problem = (
+            "keep_mean_cos; use SLSQPLSQFitter"
+            if options.keep_mean_cos
+            else "bounds on parameters, which every fit has; use TRFLSQFitter"
+        )
+        raise ValueError(f"{type(fitter).__name__} cannot handle {problem}")
     return fitter
 
 
 def _settings(fitter: Fitter, options: Options) -> dict[str, Any]:
-    """Only astropy's own fitters are known to take more than a model and data."""
+    """The keyword arguments to call the fitter with. A user's own fitter may take none."""
     if isinstance(fitter, SLSQPLSQFitter):
         return {"maxiter": options.maxiter, "verblevel": 0, "acc": 1e-10}
     own = type(fitter).__module__.startswith("astropy.")
@@ -62,24 +68,24 @@ def _settings(fitter: Fitter, options: Options) -> dict[str, Any]:
 
 
 def _succeeded(fitter: Fitter) -> bool:
-    """A fitter that does not say leaves the verdict to the search."""
+    """Whether the fitter reports success. True if it reports nothing."""
     if not isinstance(info := getattr(fitter, "fit_info", None), Mapping):
         return True
-    codes = [info[key] in good for key, good in _AT_MINIMUM.items() if info.get(key) is not None]
+    codes = [info[key] in good for key, good in _SUCCESS_CODES.items() if info.get(key) is not None]
     return bool(info.get("success", True)) and all(codes)
 
 
 def _lock_of(fitter: Fitter) -> Any:
-    """A fitter keeps its verdict in itself, so threads that share one must take turns."""
+    """A lock for this fitter. A fitter stores its own status, so threads must take turns."""
     with _IN_USE_LOCK:
         return _IN_USE.setdefault(id(fitter), threading.RLock())
 
 
 def polish(space: Space, data: Data, start: Array, options: Options) -> tuple[Array, bool]:
-    """The fitter's result from the search's minimum, and whether the fitter reports success.
+    """Run the fitter from the search's minimum. Return the coordinates, and whether it succeeded.
 
-    Coordinates on a bound stay out of it, because LevMarLSQFitter sticks there. A result that is
-    worse than its start, or breaks the constraint, is discarded.
+    Coordinates that are on a bound are not varied, because LevMarLSQFitter gets stuck there. A
+    result that is worse than its start, or that breaks the constraint, is discarded.
     """
     fitter = choose_fitter(options)
     moving = space.inside(start)
@@ -96,19 +102,19 @@ def polish(space: Space, data: Data, start: Array, options: Options) -> tuple[Ar
         phi = np.nan_to_num(space.kernel.pdf(data.theta, *params(values)[0]))
         return linearised(data, slice(1), phi).residuals[0, valid]
 
-    def missed(values: Array, *_: Any) -> float:
+    def mean_cos_offset(values: Array, *_: Any) -> float:
         return float(space.mean_cos(params(values))[0] - data.mean_cos[0])
 
-    trial = _Trial(residuals, start[moving], space.low[moving], space.high[moving])
+    trial = _ResidualModel(residuals, start[moving], space.low[moving], space.high[moving])
     if options.keep_mean_cos:
-        trial.eqcons.append(missed)
-    with _lock_of(fitter), muted():  # The verdict is read from fit_info.
+        trial.eqcons.append(mean_cos_offset)
+    with _lock_of(fitter), muted():  # Success is read from fit_info, not from warnings.
         found = fitter(
             trial, data.theta[valid], np.zeros(valid.sum()), **_settings(fitter, options)
         )
         success = _succeeded(fitter)
     values, result = np.clip(found.parameters, space.low[moving], space.high[moving]), start.copy()
     before, after = (np.sum(residuals(x) ** 2) for x in (start[moving], values))
-    if after <= before and not abs(missed(values)) > 1e-9:
+    if after <= before and not abs(mean_cos_offset(values)) > 1e-9:
         result[moving] = values
     return result, success

@@ -1,4 +1,4 @@
-"""A model against rows of data, as residuals of unit variance that are not correlated."""
+"""The residuals of a model, weighted by the errors and whitened to remove their correlations."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,13 @@ from .._lib import Array
 from ..kernels import TINY
 from ._data import Data, mixed
 
-_PASSES = 12  # for a free scale and the sides of the errors to agree; two or three usually do
+#: With asymmetric errors, the best scale and the side of each point depend on each other. They are
+#: solved for in turn at most this many times; two or three are usually enough.
+_MAX_PASSES = 12
 
 
 class Linear(NamedTuple):
-    """The problem next to one model, where each point has the error of the side that it is on."""
+    """The least-squares problem near one model. Each point uses its error on the model's side."""
 
     weight: Array
     mixing: Array | None
@@ -29,11 +31,14 @@ class Linear(NamedTuple):
 
 
 def linearised(data: Data, rows: Array | slice, phi: Array, scale: Array | None = None) -> Linear:
-    """Where ``scale`` (by default the data's) is NaN, it is the one that suits the model best."""
+    """Compare model curves ``phi`` with these rows of the data.
+
+    ``scale`` defaults to ``data.scale``. Where it is NaN, the best-fitting scale is solved for.
+    """
     given = data.scale[rows] if scale is None else scale
     weight, target, free = data.weight[rows], data.target[rows], np.isnan(given)
     mixing = data.mixing if data.mixing is None or len(data) == 1 else data.mixing[rows]
-    if data.unscaled is not None:  # The scale leaves these alone, so they join the data's side.
+    if data.unscaled is not None:  # The scale does not multiply these, so subtract them first.
         target = target - weight * phi * data.unscaled[rows]
         phi = phi * ~data.unscaled[rows]
 
@@ -48,7 +53,7 @@ def linearised(data: Data, rows: Array | slice, phi: Array, scale: Array | None 
         return solved(weight, target)
     factor = under = data.under[rows]
     found = solved(weight * factor, target * factor)
-    for _ in range(_PASSES):
+    for _ in range(_MAX_PASSES):
         before, factor = factor, np.where(found.scale[:, None] * phi * weight < target, under, 1.0)
         if np.array_equal(before, factor):
             break

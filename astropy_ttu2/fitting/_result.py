@@ -1,4 +1,4 @@
-"""The result of one fit, and its posterior."""
+"""`FitResult`: the result of one fit, with its summary and its posterior."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,69 +16,95 @@ from ._coverage import OBSERVED
 from ._likelihood import Likelihood
 from ._posterior import sample
 from ._space import held_for_scale
-from ._summary import as_html, as_text, of_result
+from ._summary import as_html, as_text, check_samples, of_result
 
-_CURVES = 2000  # samples that make a band, whose ends they place to about 3% of its half-width
+#: The number of samples used for a band. They give its edges to about 3% of its half-width.
+_BAND_SAMPLES = 2000
 
 
 @dataclass(frozen=True)
 class FitResult:
-    """What `fit` found.
+    """The result of `fit`: the fitted model, its errors and the quality of the fit.
 
-    If several wavelengths were fitted together, the scale, ``delta_rel`` and the mean cosines have
-    a row for each. A name in ``free`` or ``stderr`` that belongs to one of them then ends in the
-    index of the table's row, as ``"scale[0]"`` does.
+    Print the result for a summary. If the data have no errors, ``chi2``, ``covariance`` and all
+    the standard errors are None.
 
     Attributes
     ----------
     model : `PhaseFunction`, `Polarisation` or their product
-        The fitted model. A phase function is normalised as always.
+        The model with its best-fit parameters. A phase function is always normalised: its integral
+        over solid angle is 1.
     scale : float or `~astropy.units.Quantity`
-        The factor for which ``scale * model(theta)`` describes the data. With ``theta`` in an
-        angular unit that is a Quantity, which converts to the data's unit.
+        The factor from the normalised model to the data: the fitted curve is
+        ``scale * model(theta)``. Its unit is that of the data times sr. It is a plain number if
+        the data have no unit or are per solid angle. Give ``theta`` an angular unit, and the curve
+        is a Quantity that converts to the unit of the data.
     h_rel : float
-        The relative error of that, under the fit's weighting.
+        The root mean square of ``delta_rel``, with the fit's ``weighting``. For a degree of
+        polarisation, which can be zero, it is the root mean square of (data - fit) over that of
+        the data.
     delta_rel : array
-        (data - fit) / data at each angle; NaN where the data are missing or not positive.
+        (data - fit) / data at each angle. It is NaN where the data are missing, not positive, or
+        upper limits.
     chi2 : float or None
-        Chi-squared of everything that was fitted, if the data have errors.
+        Chi-squared, summed over all the fitted data. It is not divided by the degrees of freedom.
     stderr : dict or None
-        With errors: the standard error of each name in ``free``, not rescaled by chi-squared.
-        It is infinite for a parameter that has no effect of its own on the fit.
+        The standard (1 sigma) error of each name in ``free``, in that parameter's unit. It is not
+        rescaled by chi-squared, except in a poor fit of grains, which warns of that. It is
+        infinite if the parameter has no effect on the fit, or if others can cancel its effect.
     covariance : array or None
-        With errors: the covariance matrix, in the order of ``free``.
+        The covariance matrix of the names in ``free``, in that order, as plain numbers.
     success : bool
-        Whether the fit converged.
+        Whether the fit converged. A fit that converged can still be poor.
     flag : str
-        ``"ok"``, or the reasons for doubt, as in the ``flag`` column of `fit_table`.
+        ``"ok"``, or the reasons to doubt the fit, joined by ``+``. See :ref:`the quality flags
+        <flags>`.
     free : tuple of str
-        The fitted parameters, and ``"scale"`` if that was free.
-    at_bound, unconstrained : tuple of str
-        Those that ended on a bound, and those that the data do not constrain.
-    n_points, n_masked : int
-        The points used, and the masked or NaN points left out.
+        The names of the fitted parameters, followed by ``"scale"`` if the scale was fitted.
+    at_bound : tuple of str
+        The parameters that ended on one of their bounds.
+    unconstrained : tuple of str
+        The parameters that the data do not constrain.
+    n_points : int
+        The number of data points used.
+    n_masked : int
+        The number of masked or NaN points that were left out.
     mean_cos, mean_cos_stderr : float or None
-        The phase function's mean cosine over the whole sphere and, with errors, its standard error.
-        With ``keep_mean_cos`` that is the error of the data's own. If the data cover only part of
-        the angles, both assume that there is no diffraction peak inside the first angle.
+        The mean cosine (asymmetry parameter) of the fitted phase function over all scattering
+        angles, and its standard error. With ``keep_mean_cos`` this is the error of the data's mean
+        cosine. If the data cover only part of the angles, both values extrapolate the model; see
+        ``note``. They are None for a fit of the degree of polarisation alone.
     mean_cos_observed, mean_cos_observed_stderr : float or None
-        The same over the angles that the data cover, which is what they measure. Upper limits
-        cover nothing, and nor does a gap of over 30 degrees and four usual steps. For data that
-        span the sphere these equal ``mean_cos`` and its error.
+        The model's mean cosine over only the angles that the data cover, and its standard error.
+        This is what the data measure. Upper limits do not count as covered. Nor does a gap that is
+        wider than both 30° and four times the median step. If the data cover all scattering
+        angles, these equal ``mean_cos`` and its error.
     note : str
-        The assumption behind ``mean_cos`` if the data cover only part of the angles; else empty.
+        If the data cover only part of the angles, this states the assumption behind ``mean_cos``.
+        For a formula, that is that there is no diffraction peak at angles smaller than those
+        observed. Otherwise the note is empty.
     unseen : float
-        The share of the model's light at angles that the data do not cover. The dust's own share
-        can be far larger, and neither an error nor a flag can show that.
+        The fraction of the model's scattered light that goes to angles that the data do not cover.
+        For the real dust this fraction can be far larger, and no error or flag can reveal that.
     weight_stderr : array or None
-        With errors: the standard errors of a `Mixture`'s ``weights``.
+        For a `Mixture`, the standard errors of its ``weights``.
     wavelength : `~astropy.units.Quantity` or None
         The wavelengths of the table that was fitted, if it has any.
     limits : dict
-        For each parameter of a grain model that the data do not bound on both sides: its lower and
-        its upper 95% limit, with None for a side that is open.
+        For a fit of grains, the 95% limits ``(lower, upper)`` of each parameter that the data do
+        not constrain on both sides. A side that has no limit is None.
     alternatives : list of `FitResult`
-        For a grain model: the other minima that fit nearly as well, best first.
+        For a fit of grains, the other minima of chi-squared that fit nearly as well, best first.
+
+    Notes
+    -----
+    If several wavelengths were fitted together, ``scale``, ``delta_rel`` and the mean cosines have
+    one entry for each wavelength. ``h_rel`` is the root mean square over the wavelengths, and
+    ``unseen`` is the largest value. A name in ``free`` or ``stderr`` that belongs to one
+    wavelength ends in the index of that wavelength, as in ``"scale[0]"``.
+
+    In a joint fit of intensity and polarisation, ``h_rel`` and ``delta_rel`` describe the
+    intensity alone.
     """
 
     model: Model
@@ -106,11 +132,11 @@ class FitResult:
     wavelength: u.Quantity | None = field(default=None, repr=False)
     limits: dict[str, tuple[Any, Any]] = field(default_factory=dict, repr=False)
     alternatives: list["FitResult"] = field(default_factory=list, repr=False)
-    #: What the table says of the dust, for the files that hold this result.
+    #: The table's provenance (where its data came from), which is written into output files.
     _record: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Earlier releases pickled fewer fields."""
+        """Give defaults to the fields that pickles from earlier releases lack."""
         vars(self).update({"limits": {}, "alternatives": [], "_record": {}} | state)
 
     @property
@@ -119,7 +145,7 @@ class FitResult:
         return False
 
     def _as_table(self) -> QTable:
-        """The result in the layout of `fit_table`. What was held has no column of errors."""
+        """The result in the layout of `fit_table`. A fixed parameter has no column of errors."""
         values = {name: getattr(self.model, name).value for name in self.model.param_names}
         weights = mixture_weights(self.model, list(values.values()))
         values |= weights | ({"scale": self.scale} if "scale" in self.free else {})
@@ -141,23 +167,26 @@ class FitResult:
         return QTable({"wavelength": wavelength, **columns}, meta=meta)
 
     def summary(self, posterior: QTable | None = None) -> Table:
-        """The result as a table, with each value rounded to its error.
+        """Return the result as a table, with each value rounded to match its error.
 
-        ``print(result)`` and a notebook show it, and ``summary().write("fit.tex")`` typesets it.
+        ``print(result)`` shows this table, and so does a notebook. For a paper,
+        ``result.summary().write("fit.tex")`` writes it in LaTeX.
 
         Parameters
         ----------
         posterior : `~astropy.table.QTable`, optional
             Samples from `posterior`. The table then gives their medians and central 68% intervals,
-            and their one-sided 95% limit for a parameter in ``limits``.
+            or their 95% limit for a parameter in ``limits``. By default it gives the best-fit
+            values and their standard errors.
 
         Returns
         -------
         `~astropy.table.Table`
-            A row for each ``parameter``, with its ``estimate`` as text, its ``unit``, and a
-            ``note`` such as "fixed". ``wavelength`` is masked where a value holds for all. The
-            columns ``value``, ``below`` and ``above`` are not printed: they hold the value, or the
-            limit, and its two errors without rounding.
+            One row for each quantity. The columns are its name (``parameter``), its value and
+            error as text (``estimate``), its ``unit``, and a ``note`` such as "fixed".
+            ``wavelength`` is in µm, and is masked for a value that applies at all wavelengths.
+            Three more columns are not printed: ``value``, ``below`` and ``above`` hold the value
+            (or the limit) and its lower and upper errors, without rounding.
         """
         return of_result(self, posterior)
 
@@ -169,83 +198,137 @@ class FitResult:
 
     def _probability(self) -> Likelihood:
         if self.chi2 is None:
-            raise ValueError("a probability needs data with errors or a covariance")
+            raise ValueError(
+                "a posterior needs data with errors, and these data have none; fit them again "
+                "with error= or covariance="
+            )
         if self._likelihood is None:
-            raise ValueError("this result does not hold its data; fit them again")
+            raise ValueError(
+                "this result does not hold its data, which a posterior needs; fit the data again"
+            )
         if not np.isnan(self._likelihood.data.mean_cos).all():
-            raise ValueError("keep_mean_cos is no prior; fit without it to get a posterior")
+            raise ValueError(
+                "a fit with keep_mean_cos has no posterior, because that constraint comes from the "
+                "data and is not a prior; fit again without keep_mean_cos"
+            )
         return self._likelihood
 
     def log_probability(self, values: Numbers) -> Any:
-        """The logarithm of the posterior for any sampler: -chi2/2, or -inf beyond a bound.
+        """Return the logarithm of the posterior probability, for use with your own sampler.
 
-        The priors are flat between the bounds. The scale's runs from 0 to where the data would
-        hold 1% of the light, and at least to ten times the fit's. For a grain model the priors of
-        the radii, k and the scales are flat in their logarithms instead, which adds minus those
-        logarithms; bare radii are in microns. This method can be pickled.
+        This is -chi2/2 within the bounds of the parameters, and -inf outside them. The data must
+        have errors. The method can be pickled, so it works in a pool of processes.
 
         Parameters
         ----------
         values : array
-            Those of the names in ``free``, along the last axis. More axes give an array.
+            One value for each name in ``free``, in that order. To evaluate many points at once,
+            put the parameters on the last axis. Plain numbers are in the units of the fitted
+            parameters and scale, so radii are in µm.
+
+        Returns
+        -------
+        float or array
+            The natural logarithm of the posterior at each point, up to an added constant.
+
+        Notes
+        -----
+        The priors are flat between the bounds. The prior of the scale starts at 0. It ends where
+        the observed angles would receive only 1% of the scattered light, or at ten times the
+        fitted scale if that is larger.
+
+        For grains, the priors of the radii, of k (the imaginary part of the refractive index) and
+        of the scales are flat in the logarithm, and the scales have no upper end. The logarithms
+        of those values are therefore subtracted from -chi2/2.
         """
         return self._probability()(values)
 
     def posterior(self, rng: Seed = None, *, max_steps: int = 12_100) -> QTable:
-        """Sample `log_probability` with emcee, which is the ``posterior`` extra.
+        """Sample the posterior distribution of the parameters by Markov chain Monte Carlo.
+
+        Use this in place of ``stderr`` if a parameter is near a bound or is poorly constrained.
+        The data must have errors, and the fit must not have used ``keep_mean_cos``.
+        `log_probability` describes the priors. The sampler is emcee, which the ``posterior``
+        extra of this package installs.
 
         Parameters
         ----------
         rng : int or `numpy.random.Generator`, optional
-            A seed or a generator.
-        max_steps : int
-            The chain stops as soon as it has converged, or here.
+            A seed or a random generator. By default every call gives different samples.
+        max_steps : int, optional
+            The largest number of steps. The chain stops earlier if it has converged. The default
+            is 12100.
 
         Returns
         -------
         `~astropy.table.QTable`
-            Some thousands of samples of the names in ``free``, a mixture's weights,
-            ``mean_cos`` and, if the data do not span the sphere, ``mean_cos_observed``. Its
-            ``meta`` says whether the chain ``converged``.
+            One row for each of some thousands of samples. The columns are the names in ``free``,
+            the weights of a mixture, and ``mean_cos``. If the data cover only part of the angles,
+            there is also ``mean_cos_observed``. ``meta["converged"]`` says whether the chain has
+            converged.
 
         Warns
         -----
         PhaseFunctionWarning
-            If the chain is shorter than 50 autocorrelation times, or piles up at the largest scale;
-            or if the scale is held for a table that was normalised by its own noisy integral.
+            If the chain is shorter than 50 autocorrelation times, or if many samples lie near the
+            upper end of the scale's prior. Also if the scale is fixed for a table that was
+            normalised, because the posterior ignores the noise of that normalisation.
+
+        See Also
+        --------
+        summary : The medians and intervals of the samples.
+        band : The range of curves that the samples allow.
+
+        References
+        ----------
+        Foreman-Mackey et al. (2013) describe emcee.
         """
         return self._sample(self._probability(), rng, max_steps)
 
     def _sample(self, likelihood: Likelihood, rng: Seed, max_steps: int) -> QTable:
-        held = held_for_scale(likelihood.space, likelihood.has_scale)
+        fixed = held_for_scale(likelihood.space, likelihood.has_scale)
         minimum = self.model.parameters[likelihood.space.free], np.asarray(self.covariance)
-        return sample(likelihood, [minimum], held, rng, max_steps)
+        return sample(likelihood, [minimum], fixed, rng, max_steps)
 
     def band(self, samples: QTable, theta: AngleLike, polarisation: bool = False) -> Array:
-        """The 16th and 84th percentiles of ``scale * model(theta)`` over a `posterior`.
+        """Return the 68% credible band of the fitted curve, ``scale * model(theta)``.
 
-        They are bare numbers, of shape (2, angles), in the unit in which `fit` was given the data.
-        For a table that is the unit of its ``phi``. With several wavelengths the shape is (2,
-        wavelengths, angles). For a joint fit they are those of the total intensity, or with
-        ``polarisation=True`` those of the degree of polarisation.
+        Parameters
+        ----------
+        samples : `~astropy.table.QTable`
+            Samples from this result's `posterior`.
+        theta : `~astropy.units.Quantity` or array
+            The scattering angles at which to compute the band. Plain numbers are radians.
+        polarisation : bool, optional
+            For a joint fit of intensity and polarisation, True gives the band of the degree of
+            polarisation, as a fraction. The default, False, gives that of the total intensity.
+
+        Returns
+        -------
+        array
+            The 16th and 84th percentiles of the curve at each angle, with shape (2, angles). For
+            several wavelengths the shape is (2, wavelengths, angles). They are plain numbers, in
+            the unit of the data that you gave to `fit`. For a table, that of its ``phi``.
         """
         factor = 1.0 if polarisation else self._probability().to_given_unit
         return self._band(samples, theta, polarisation) * factor
 
-    def _some_of(self, samples: QTable) -> Array:
-        """Enough of the samples for a band, with a column of bare numbers for each free name."""
+    def _thinned(self, samples: QTable) -> Array:
+        """Enough of the samples for a band, as plain numbers with a column for each free name."""
         likelihood = self._probability()
-        if lacking := [name for name in self.free if name not in samples.colnames]:
-            raise ValueError(f"the samples are not this fit's posterior: {lacking[0]} is missing")
-        some = QTable(samples[:: 1 + len(samples) // _CURVES])
-        return np.transpose(likelihood.without_units([some[name] for name in self.free]))
+        check_samples(self.free, samples)
+        thinned = QTable(samples[:: 1 + len(samples) // _BAND_SAMPLES])
+        return np.transpose(likelihood.without_units([thinned[name] for name in self.free]))
 
     def _band(self, samples: QTable, theta: AngleLike, polarisation: bool = False) -> Array:
-        """`band`, but in 1/sr for any inverse solid angle, and as a fraction for a polarisation."""
+        """Like `band`, but data per solid angle are in 1/sr, and a polarisation is a fraction."""
         likelihood, radians = self._probability(), as_scattering_angle(theta).ravel()
         if polarisation:
-            raise ValueError("polarisation=True is for a joint fit of intensity and polarisation")
-        columns = self._some_of(samples)
+            raise ValueError(
+                "polarisation=True is for a joint fit of intensity and polarisation. This fit has "
+                "only one curve, so leave it out"
+            )
+        columns = self._thinned(samples)
         scale = columns[:, -1:] if likelihood.has_scale else u.Quantity(self.scale).value
         curves = scale * likelihood.curves(columns[:, : len(likelihood.space)], radians)
         return np.percentile(curves, [16, 84], axis=0)

@@ -7,10 +7,10 @@ import numpy as np
 from .._lib import Array
 
 UNCONSTRAINED, MISSING = "unconstrained", "--"
-_EXACT = Context(prec=800)  # digits, which span all floating-point numbers
-_PLAIN = range(-3, 5)  # powers of ten that are written out
-_FINEST = 1e-12  # of the value: a smaller error is no guide to its digits
-_ONE_SIGMA = (15.865, 50, 84.135)  # percentiles
+_EXACT = Context(prec=800)  # enough decimal digits for any pair of floating-point numbers
+_PLAIN_POWERS = range(-3, 5)  # the powers of ten that are written without an exponent
+_MIN_RELATIVE_ERROR = 1e-12  # a smaller relative error does not decide how a value is rounded
+_ONE_SIGMA = (15.865, 50, 84.135)  # the percentiles at -1, 0 and +1 standard deviations
 
 
 def interval(samples: Array) -> tuple[float, float, float]:
@@ -20,19 +20,19 @@ def interval(samples: Array) -> tuple[float, float, float]:
 
 
 def significant(value: float, digits: int = 4) -> str:
-    """A value that has no error. One just below 1, as g can be, is not rounded up to 1."""
+    """Format a value that has no error. A value just below 1, as g can be, is not rounded to 1."""
     if np.isnan(value):
         return MISSING
     while abs(value) < 1 and abs(float(f"{value:.{digits}g}")) == 1:
         digits += 1
     mantissa, _, power = f"{value + 0.0:#.{digits}g}".partition("e")
-    if power and int(power) in _PLAIN:
+    if power and int(power) in _PLAIN_POWERS:
         return f"{float(f'{mantissa}e{power}'):.0f}"
     return mantissa.rstrip(".") + (f"e{int(power)}" if power else "")
 
 
 def rounded(value: float, below: float = np.nan, above: float | None = None) -> str:
-    """A value with its error, or with its errors below and above.
+    """Format a value with its error, or with its errors below and above.
 
     The smaller error keeps two significant digits, and the other numbers end at the same decimal
     place: ``0.602 +/- 0.012``, or ``(6.02 +0.31 -0.12)e-9``. An error that is zero or NaN is left
@@ -44,12 +44,12 @@ def rounded(value: float, below: float = np.nan, above: float | None = None) -> 
     if not np.isfinite(value) or np.isnan(errors).any() or not errors.any():
         return significant(value)
     smaller = errors[errors > 0].min()
-    if smaller < _FINEST * abs(value):
+    if smaller < _MIN_RELATIVE_ERROR * abs(value):
         return _joined(f"{value:.13g}", *(significant(x, 2) for x in errors))
     place = Decimal(f"{smaller:.1e}")
     numbers = [_EXACT.quantize(Decimal(float(x)), place) for x in (value, *errors)]
     power = max(x.adjusted() for x in numbers)
-    shift = 0 if power in _PLAIN else power
+    shift = 0 if power in _PLAIN_POWERS else power
     text = _joined(*(f"{_EXACT.scaleb(x, -shift):zf}" for x in numbers))
     return f"({text})e{shift}" if shift else text
 

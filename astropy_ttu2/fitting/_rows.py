@@ -1,4 +1,4 @@
-"""Fit every row of a table, a bounded block at a time, here or on an executor."""
+"""Fit every wavelength (row) of a table, in blocks that an executor can run in parallel."""
 
 import copy
 from collections import deque
@@ -22,10 +22,11 @@ from ._solve import solve
 from ._space import Space
 
 Columns: TypeAlias = dict[str, Array]
-_IN_FLIGHT = 256  # blocks handed to an executor at a time
+_MAX_PENDING_BLOCKS = 256  # blocks submitted to an executor at a time, which limits the memory
 
 
-def _blank(model: Model, count: int) -> Columns:
+def _empty_columns(model: Model, count: int) -> Columns:
+    """Columns for the results, in which every row starts as NaN and flagged as failed."""
     space = Space(model)
     quoted = [*model.param_names, "scale", *space.derived(space.values[None]), OBSERVED]
     names = [*quoted, *(f"{name}_err" for name in quoted), "h_rel", "chi2"]
@@ -37,7 +38,9 @@ def _blank(model: Model, count: int) -> Columns:
     }
 
 
-def _record(columns: Columns, rows: Array, data: Data, space: Space, outcome: Outcome) -> None:
+def _store_outcome(
+    columns: Columns, rows: Array, data: Data, space: Space, outcome: Outcome
+) -> None:
     errors = np.sqrt(np.einsum("ijj->ji", outcome.covariance))
     errors[-1, ~np.isnan(data.scale[rows])] = 0.0
     spread = dict(zip([*space.names, "scale"], errors, strict=True)) | outcome.derived_error
@@ -50,43 +53,45 @@ def _record(columns: Columns, rows: Array, data: Data, space: Space, outcome: Ou
         columns[name][rows] = values
 
 
-def _fill(columns: Columns, rows: Array, model: Model, data: Data, options: Options) -> None:
-    """If the rows cannot be solved together, halve them until the culprit stands alone."""
+def _solve_or_split(
+    columns: Columns, rows: Array, model: Model, data: Data, options: Options
+) -> None:
+    """Fit the rows together. If that fails, halve them repeatedly to isolate the rows that fail."""
     try:
         solved = solve(model, data[rows], options)
     except (ValueError, ArithmeticError, RuntimeError) as error:
         columns["reason"][rows] = str(error) if rows.size == 1 else ""
         for half in np.array_split(rows, 2) if rows.size > 1 else ():
-            _fill(columns, half, model, data, options)
+            _solve_or_split(columns, half, model, data, options)
     else:
-        _record(columns, rows, data, *solved)
+        _store_outcome(columns, rows, data, *solved)
 
 
 def fit_block(
     model: Model, observed: Observed, options: Options, shared: Sequence[str] = ()
 ) -> Columns:
-    """One task. It is picklable, and shares no state with the others."""
+    """Fit one block of rows. The task can be pickled, and shares no state with other blocks."""
     options = replace(options, fitter=copy.deepcopy(options.fitter))
     data, free = prepare(observed, options), len(Space(model)) - len(shared)
-    columns = _blank(model, len(data))
+    columns = _empty_columns(model, len(data))
     for row, reason in obstacles(data, free, options).items():
         columns["reason"][row] = reason
     usable = np.flatnonzero(columns["reason"] == "")
     if shared and usable.size:
-        _record(columns, usable, data, *solve_shared(model, data[usable], options, shared))
+        _store_outcome(columns, usable, data, *solve_shared(model, data[usable], options, shared))
     else:
         group = np.unique(data.ends[usable], axis=0, return_inverse=True)[1].ravel()
         for index in np.unique(group):
-            _fill(columns, usable[group == index], model, data, options)
+            _solve_or_split(columns, usable[group == index], model, data, options)
     return columns | {"n_points": data.points, "free_scale": np.isnan(data.scale)}
 
 
 def fit_joint_block(
     model: Model, curves: Curves, options: Options, shared: Sequence[str]
 ) -> Columns:
-    """One task of a joint fit: one wavelength, or all of them if they share parameters."""
+    """Do a joint fit of one block: one wavelength, or all of them if they share parameters."""
     data = curves.together()
-    columns = _blank(model, len(data))
+    columns = _empty_columns(model, len(data))
     try:
         table = fit_formulas(model, curves, options, shared)._as_table()
     except ValueError as error:
@@ -106,6 +111,7 @@ def fit_joint_block(
 def _results(
     work: Callable[..., Columns], tasks: Iterator[tuple[Any, ...]], executor: Executor | None
 ) -> Iterator[Columns]:
+    """Run the tasks, on the executor if there is one, and yield their results in order."""
     if executor is None:
         yield from (work(*task) for task in tasks)
         return
@@ -113,7 +119,7 @@ def _results(
     try:
         for task in tasks:
             pending.append(executor.submit(work, *task))
-            if len(pending) >= _IN_FLIGHT:
+            if len(pending) >= _MAX_PENDING_BLOCKS:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -152,6 +158,7 @@ def fit_rows(
     executor: Executor | None,
     advance: Callable[[int], None],
 ) -> Columns:
+    """Fit all rows. Blocks are smaller with a named fitter, more parameters or more angles."""
     size = 16 if options.fitter is not None else 640 if len(Space(model)) <= 3 else 64
     count = len(observed.phi)
     size = count if shared else max(1, size * 200 // max(observed.theta.size, 200))

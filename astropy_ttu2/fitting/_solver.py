@@ -1,12 +1,13 @@
-"""Levenberg-Marquardt with bounds, on many problems at once.
+"""Levenberg-Marquardt minimisation with bounds, for many problems at once.
 
 scipy and astropy solve one problem per call, and on 181 angles the call costs more than the
-arithmetic. Here every step is taken for all problems together. A free scale is solved for
-exactly at each step (variable projection), and a held mean cosine is one more residual.
+arithmetic. Here every step is taken for all problems together. A free scale is solved for exactly
+at each step (variable projection), and a constraint on the mean cosine is one more residual.
 
-With the Jacobian J and the residual r, a step solves (J'J + mu D) step = -J'r, where D is the
-diagonal of J'J plus the cost. The damping mu follows the gain over the predicted gain, by the rule
-of Nielsen (1999). docs/methods.rst says when a descent stops.
+With the Jacobian J and the residuals r, the cost is r'r. A step solves (J'J + mu D) step = -J'r,
+where D is the diagonal of J'J plus the cost. The damping mu is updated from the ratio of the actual
+to the predicted fall in cost (the gain), by the rule of Nielsen (1999). docs/methods.rst says when
+a minimisation stops.
 """
 
 from collections.abc import Callable
@@ -21,21 +22,28 @@ from ._data import Data
 from ._residuals import linearised
 from ._space import Space
 
-_BLOCK = 10_000  # values per array, so that a block's temporaries stay in the cache
-_TOLERANCE = 1e-11  # of the cost: a smaller predicted gain moves no parameter's sixth digit
-_EXACT = 1e-29  # a cost that is only rounding, since the data have length 1
-_PATIENCE, _PROGRESS = 25, 1e-6  # a descent that gains less in so many steps is in a flat valley
-_WORST_START = 30  # times its row's best cost, or that of a model of zero, and a start is dropped
-_FIRST_DAMPING = 1e-3  # Marquardt's: the starts are already near a minimum
-_LEAST_DAMPING, _MOST_DAMPING = 1e-11, 1e12  # keeps the matrix regular; leaves no step to take
-_AFTER_GAIN, _AFTER_LOSS = (0.1, 2.0), 8.0  # factors on the damping; a loss must undo a gain
-_CONDITION = 1e-12  # of the largest curvature, which damps a parameter that has no effect
-_BOUND_PASSES = 3  # each holds more coordinates on their bounds; a next step holds any others
-_ROUNDING = 1e-16  # a coordinate this near a bound is on it
-_LONGEST_STEP = 1.0  # in atanh(g) this narrows a peak 7 times, and J holds no further
+_BLOCK_VALUES = 10_000  # values per array, so that a block's temporary arrays stay in the cache
+_TOLERANCE = 1e-11  # stop at this relative predicted gain, which moves no parameter's sixth digit
+_ROUNDING_COST = 1e-29  # a cost this small is only rounding error, since the data have a norm of 1
+#: Stop in a flat valley: when so many steps lower the cost by less than this fraction.
+_STALL_STEPS, _STALL_GAIN = 25, 1e-6
+#: Drop a start whose cost is over this many times both its row's best and that of a zero model.
+_MAX_START_RATIO = 30
+_FIRST_DAMPING = 1e-3  # Marquardt's value, which suits starts that are already near a minimum
+#: The lower limit keeps the matrix invertible. At the upper limit the step is negligible.
+_MIN_DAMPING, _MAX_DAMPING = 1e-11, 1e12
+#: Factors on the damping: their range after a successful step, and the one after a failed step,
+#: which must be large enough to undo a success.
+_AFTER_GAIN, _AFTER_LOSS = (0.1, 2.0), 8.0
+_CURVATURE_FLOOR = 1e-12  # times the largest curvature; damps a parameter that has no effect
+_BOUND_PASSES = 3  # times that a step is solved, each time with more coordinates fixed on bounds
+_BOUND_ROUNDING = 1e-16  # a coordinate within this distance of a bound is put on it
+_MAX_STEP = 1.0  # in atanh(g) this narrows a peak 7 times; the linear model is valid no further
 
 
 class Solution(NamedTuple):
+    """For each problem: the coordinates reached, the cost there, and whether it converged."""
+
     z: Array
     cost: Array
     converged: Array
@@ -50,10 +58,10 @@ class Penalty:
 
 
 def _normal_equations(space: Space, data: Data, rows: Array, z: Array, params: Array) -> Array:
-    """The Gram matrix of the Jacobian's columns and, last, the residual."""
+    """For each problem, the matrix [J r]'[J r], which holds J'J, J'r and the cost."""
     size = len(space)
     gram, scale = np.empty((len(z), size + 2, size + 2)), np.empty(len(z))
-    step = max(1, _BLOCK // data.theta.size)
+    step = max(1, _BLOCK_VALUES // data.theta.size)
     stack = np.empty((size + 2, min(step, len(z)), data.theta.size))
     for start in range(0, len(z), step):
         block = slice(start, start + step)
@@ -65,7 +73,7 @@ def _normal_equations(space: Space, data: Data, rows: Array, z: Array, params: A
             vector[:] = linear.weighted(slope)
         for i, vector in enumerate(vectors):
             gram[block, i, i:] = gram[block, i:, i] = np.vecdot(vectors[i:], vector).T
-    # What a free scale can absorb is no change in the fit.
+    # Remove the part of each derivative that a change of the free scale would cancel.
     absorbed = gram[:, 0, 1:] * np.isnan(data.scale[rows])[:, None]
     absorbed[:, -1] = 0
     gram = (
@@ -77,30 +85,30 @@ def _normal_equations(space: Space, data: Data, rows: Array, z: Array, params: A
 
 
 def _step(gram: Array, damping: Array, room_below: Array, room_above: Array) -> Array:
-    """A damped Gauss-Newton step. Coordinates that it takes to a bound are held there."""
+    """A damped Gauss-Newton step. Coordinates that it takes to a bound are fixed there."""
     hessian, gradient, cost = gram[:, :-1, :-1], gram[:, :-1, -1], gram[:, -1, -1]
     identity = np.eye(gradient.shape[1])
     diagonal = np.abs(np.einsum("ijj->ij", hessian))
-    floor = cost + _CONDITION * diagonal.max(axis=1) + TINY
+    floor = cost + _CURVATURE_FLOOR * diagonal.max(axis=1) + TINY
     matrix = hessian + (damping[:, None] * (diagonal + floor[:, None]))[:, None] * identity
-    held = ((room_below >= 0) & (gradient > 0)) | ((room_above <= 0) & (gradient < 0))
+    fixed = ((room_below >= 0) & (gradient > 0)) | ((room_above <= 0) & (gradient < 0))
     step, todo = np.zeros_like(gradient), np.arange(len(gram))
     for _ in range(_BOUND_PASSES):
-        system = np.where(held[todo, :, None], identity, matrix[todo])
+        system = np.where(fixed[todo, :, None], identity, matrix[todo])
         wanted = np.linalg.solve(
-            system, np.where(held[todo], step[todo], -gradient[todo])[..., None]
+            system, np.where(fixed[todo], step[todo], -gradient[todo])[..., None]
         )[..., 0]
         step[todo] = np.clip(wanted, room_below[todo], room_above[todo])
-        stopped = (step[todo] != wanted) & ~held[todo]
-        held[todo] |= stopped
+        stopped = (step[todo] != wanted) & ~fixed[todo]
+        fixed[todo] |= stopped
         if not (todo := todo[stopped.any(axis=1)]).size:
             break
-    return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1.0)
+    return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _MAX_STEP, 1.0)
 
 
 def _confined(z: Array, low: Array, high: Array) -> Array:
-    """Coordinates within the bounds, and exactly on one if only rounding is between."""
-    return np.where(z < low + _ROUNDING, low, np.where(z > high - _ROUNDING, high, z))
+    """Clip coordinates to the bounds. One that is within rounding of a bound is put on it."""
+    return np.where(z < low + _BOUND_ROUNDING, low, np.where(z > high - _BOUND_ROUNDING, high, z))
 
 
 def levenberg_marquardt(
@@ -111,10 +119,10 @@ def levenberg_marquardt(
     tolerance: float = _TOLERANCE,
     is_worthwhile: Callable[[Array], Array] = np.isfinite,
 ) -> Solution:
-    """Descend from each row of ``start``. The lower and upper ``bounds`` may differ between them.
+    """Minimise from each row of ``start``. The lower and upper ``bounds`` may differ between rows.
 
-    ``evaluate(index, z)`` gives, for those problems at these coordinates, the Gram matrix of the
-    Jacobian's columns and, last, the residual. ``is_worthwhile`` picks the starts by their costs.
+    ``evaluate(index, z)`` returns [J r]'[J r] for those problems at the coordinates ``z``.
+    ``is_worthwhile`` takes the starting costs, and returns which starts to minimise.
     """
 
     def checked(index: Array, z: Array) -> Array:
@@ -137,9 +145,9 @@ def levenberg_marquardt(
             step = _step(local, mu, low[active] - here, high[active] - here)
             descent = 2 * local[:, :-1, -1] + (local[:, :-1, :-1] @ step[..., None])[..., 0]
             predicted = -np.vecdot(step, descent)
-            # A step bent by the bounds may point uphill: that calls for more damping, not an end.
-            going = (np.abs(predicted) * (1 + mu) > tolerance * cost[active] + _EXACT) & (
-                mu < _MOST_DAMPING
+            # A step that the bounds deflect may point uphill. Then damp it more, and do not stop.
+            going = (np.abs(predicted) * (1 + mu) > tolerance * cost[active] + _ROUNDING_COST) & (
+                mu < _MAX_DAMPING
             )
             active, predicted = active[going], predicted[going]
             trial = _confined((here + step)[going], low[active], high[active])
@@ -149,10 +157,10 @@ def levenberg_marquardt(
             z[active[better]], gram[active[better]] = trial[better], new[better]
             change = np.clip(1 - (2 * gain / np.abs(predicted) - 1) ** 3, *_AFTER_GAIN)
             damping[active] = np.maximum(
-                damping[active] * np.where(better, change, _AFTER_LOSS), _LEAST_DAMPING
+                damping[active] * np.where(better, change, _AFTER_LOSS), _MIN_DAMPING
             )
-            if iteration % _PATIENCE == 0:
-                active = active[cost[active] < checkpoint[active] * (1 - _PROGRESS)]
+            if iteration % _STALL_STEPS == 0:
+                active = active[cost[active] < checkpoint[active] * (1 - _STALL_GAIN)]
                 checkpoint = cost.copy()
     started[active] = False
     return Solution(z, cost, converged=started)
@@ -167,7 +175,7 @@ def minimise(
     tolerance: float = _TOLERANCE,
     penalty: Penalty | None = None,
 ) -> Solution:
-    """Descend from each start on the data row that ``rows`` gives for it."""
+    """Minimise from each starting point, on the row of data that ``rows`` gives for it."""
 
     def evaluate(index: Array, z: Array) -> Array:
         params = space.params(z)
@@ -181,7 +189,7 @@ def minimise(
     def is_worthwhile(cost: Array) -> Array:
         lowest = np.full(len(data), np.inf)
         np.minimum.at(lowest, rows, cost)
-        return np.isfinite(cost) & (cost <= _WORST_START * np.maximum(lowest[rows], 1.0))
+        return np.isfinite(cost) & (cost <= _MAX_START_RATIO * np.maximum(lowest[rows], 1.0))
 
     bounds = space.low, space.high
     return levenberg_marquardt(evaluate, start, bounds, maxiter, tolerance, is_worthwhile)

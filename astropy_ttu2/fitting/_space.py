@@ -1,8 +1,10 @@
-"""A model's free parameters as the coordinates of a search.
+"""The coordinates in which a fit searches for a model's free parameters.
 
-Each g is searched as atanh(g), in which narrowing a peak by a given factor is always the same
-step. Radii and absorption indices, which span decades, are searched as their logarithms. All arrays
-have one row per trial.
+Each g is searched as atanh(g), in which narrowing a peak by a given factor is always the same step.
+Radii and the imaginary refractive index k span decades, so they are searched as logarithms.
+
+Throughout the fitting code, ``params`` holds all of a model's parameters, ``free`` the free ones,
+and ``z`` their coordinates. Each has one row for each trial.
 """
 
 from collections.abc import Callable, Collection
@@ -18,12 +20,22 @@ from ..kernels import G_LIMIT, ProductKernel, fractions_from, weights_from
 from ..models import Mixture, factors, mixture_weights
 from ._resolution import largest_g
 
-_STEP = 1e-6  # for differences: their error of this order is harmless in a derivative
-_ON_BOUND = 1e-9  # a solution this near a bound was stopped by it
+_DIFFERENCE_STEP = 1e-6  # in the coordinates; a derivative's error of this order is harmless
+_ON_BOUND = 1e-9  # a coordinate within this distance of a bound was stopped by that bound
 _ALL = slice(None)
+NO_FINITE_VALUE = (
+    "the model has no finite value within its bounds and ties; check that each tied parameter "
+    "gets a value that it is allowed to have"
+)
 
 
 class Space:
+    """A model's free parameters, their bounds, and their search coordinates.
+
+    ``ends`` is a row of `Data.ends`, which limits how narrow a mixture's lobes may be. ``hold``
+    names parameters to fix besides those that the model fixes. ``grains`` allows a GrainModel.
+    """
+
     def __init__(
         self,
         model: Model,
@@ -34,7 +46,8 @@ class Space:
         parts = factors(model)
         if any(part._shape not in ((), (1,)) for part in parts):
             raise ValueError(
-                "a fit needs a model with scalar parameters; fit_table fits many wavelengths"
+                "a fit needs a model with scalar parameters, but this one has arrays. To fit many "
+                "wavelengths, give fit_table a model with one value of each parameter"
             )
         if not grains and any(
             getattr(model, x)._validator.kind == "log" for x in model.param_names
@@ -59,18 +72,19 @@ class Space:
         self.bounds = np.c_[
             np.fmax(given[:, 0], self.domain[:, 0]), np.fmin(given[:, 1], self.domain[:, 1])
         ]
-        held = np.array([bool(p.fixed or p.tied) for p in parameters], dtype=bool)
+        is_fixed = np.array([bool(p.fixed or p.tied) for p in parameters], dtype=bool)
         for i in map(model.param_names.index, hold):
-            self.values[i], held[i] = np.clip(self.values[i], *self.bounds[i]), True
-        for i in np.flatnonzero(~held & (self.bounds[:, 0] >= self.bounds[:, 1])):
+            self.values[i], is_fixed[i] = np.clip(self.values[i], *self.bounds[i]), True
+        for i in np.flatnonzero(~is_fixed & (self.bounds[:, 0] >= self.bounds[:, 1])):
             if self.bounds[i, 0] > self.bounds[i, 1]:
                 raise ValueError(
-                    f"the bounds {parameters[i].bounds} of {parameters[i].name} admit no value"
+                    f"the bounds {parameters[i].bounds} of {parameters[i].name} admit no value; "
+                    "the lower bound must come first, and the range must include allowed values"
                 )
-            self.values[i], held[i] = self.bounds[i, 0], True
+            self.values[i], is_fixed[i] = self.bounds[i, 0], True
         if any(isinstance(part, Mixture) for part in parts) and ends is not None:
-            self._keep_resolved(np.where(held, self.values, self.bounds[:, 1]), ends)
-        self.free = np.flatnonzero(~held)
+            self._keep_resolved(np.where(is_fixed, self.values, self.bounds[:, 1]), ends)
+        self.free = np.flatnonzero(~is_fixed)
         self.names = [model.param_names[i] for i in self.free]
         self.is_g = self.kinds[self.free] == "g"
         self.low, self.high = self.coordinates(self.bounds[self.free].T)
@@ -80,7 +94,7 @@ class Space:
 
     @property
     def is_log(self) -> Array:
-        """Which free parameters are searched as logarithms, and have priors flat in those."""
+        """Which free parameters are searched as logarithms. Their priors are flat in those too."""
         return np.asarray(self.kinds[self.free] == "log")
 
     @property
@@ -101,7 +115,7 @@ class Space:
                 self.bounds[peak.position, 1] = forward
 
     def coordinates(self, free: Array, which: Array | slice = _ALL) -> Array:
-        """Of values of the free parameters, or of those that ``which`` lists."""
+        """Convert values of the free parameters (or of those in ``which``) to coordinates."""
         is_g, is_log, z = self.is_g[which], self.is_log[which], free.copy()
         z[..., is_g], z[..., is_log] = np.arctanh(free[..., is_g]), np.log(free[..., is_log])
         return z
@@ -113,7 +127,7 @@ class Space:
         return free
 
     def locate(self, params: Array) -> Array:
-        """The coordinates of rows of all the parameters, brought within the bounds."""
+        """Convert rows of all the parameters to coordinates, after clipping them to the bounds."""
         return self.coordinates(np.clip(params[:, self.free], *self.bounds[self.free].T))
 
     def inside(self, z: Array) -> Array:
@@ -125,14 +139,14 @@ class Space:
         return self.complete(self.free_values(z))
 
     def complete(self, free: Array) -> Array:
-        """`params`, from the values of the free ones."""
+        """All the parameters, from the values of the free ones; NaN where a tie is invalid."""
         params = np.tile(self.values, (len(free), 1))
         params[:, self.free] = np.clip(free, *self.bounds[self.free].T)
         if not self.tied:
             return params
-        model = self.model.copy()  # Ties read their values from it, and other threads use ours.
+        model = self.model.copy()  # The loop changes it, and other threads may use self.model.
         for row in params:
-            # A tie may read a later one, so each gets as many turns as there are ties.
+            # A tie may depend on a later tie, so apply them all as many times as there are ties.
             for i in self.tied * len(self.tied):
                 model.parameters = row
                 parameter = getattr(model, model.param_names[i])
@@ -150,7 +164,7 @@ class Space:
 
     def _neighbours(self, z: Array) -> tuple[Array, Array]:
         """The parameters one small step along each coordinate, inside the bounds, and the steps."""
-        step = np.where(z + _STEP <= self.high, _STEP, -_STEP)
+        step = np.where(z + _DIFFERENCE_STEP <= self.high, _DIFFERENCE_STEP, -_DIFFERENCE_STEP)
         moved = z[:, None] + step[:, None] * np.eye(len(self))
         return self.params(moved.reshape(-1, len(self))).reshape(*z.shape, self.values.size), step
 
@@ -181,7 +195,7 @@ class Space:
         return means[:, 0], (means[:, 1:] - means[:, :1]) / step
 
     def derived(self, params: Array) -> dict[str, Array]:
-        """What is quoted beside the parameters: a mixture's weights, and the mean cosine."""
+        """The quantities reported with the parameters: a mixture's weights, and the mean cosine."""
         return mixture_weights(self.model, list(params.T)) | {"mean_cos": self.mean_cos(params)}
 
     def gradient_of(
@@ -227,8 +241,11 @@ class Space:
 
 
 def held_for_scale(space: Space, free_scale: object) -> list[str]:
-    """A free scale does the work of these parameters, so they stay at their starting values."""
+    """The parameters (p_max) that have the same effect as a free scale, and so must be fixed."""
     names = space.factors if free_scale and not space.tied else []
     if any(getattr(space.model, name) == 0 for name in names):
-        raise ValueError(f"with a free scale {names[0]} stays at its start, which may not be 0")
+        raise ValueError(
+            f"{names[0]} has the same effect as the free scale, so it is kept at its starting "
+            f"value. That value is 0, which makes the model zero; give {names[0]} another value"
+        )
     return names

@@ -3,7 +3,7 @@
 import html
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +16,14 @@ from .._lib import Array, PathLike
 from ._outcome import FLAGS
 from ._rounding import MISSING, UNCONSTRAINED, interval, rounded, significant
 
+#: The names of model parameters, and of a mixture's weights or a grain's volume fractions.
 _PARAMETER = re.compile(r"(g|alpha|beta|gamma|fraction|p_max|a_min|a_max|slope|n|k|porosity)[\d_]*")
-_SHARE = re.compile(r"(weight|volume)_\d+")
+_WEIGHT = re.compile(r"(weight|volume)_\d+")
 #: The measures of a fit's quality, which come last, and their formats.
 _QUALITY = {"h_rel": "#.3g", "chi2": ".1f", "aic": ".1f", "bic": ".1f", "n_points": "g", "flag": ""}
-_HELD = ("fixed", "tied", "held")
-_ROUNDING = 1e-6  # of a value: samples that differ by less are all the same
-_WIDTH = 100  # characters
+_NOT_FITTED = ("fixed", "tied", "held")  # "held" is used where a table does not say which it was
+_MIN_SPREAD = 1e-6  # samples that differ by less than this fraction of the value count as constant
+_NOTE_WIDTH = 100  # characters in a line of the printed notes
 
 
 class _Row(NamedTuple):
@@ -38,7 +39,7 @@ class Summary(Table):
 
     def __str__(self) -> str:
         lines = self.pformat(max_lines=-1, max_width=-1, align="<")
-        notes = [textwrap.fill(note, _WIDTH) for note in self.meta.get("notes", [])]
+        notes = [textwrap.fill(note, _NOTE_WIDTH) for note in self.meta.get("notes", [])]
         return "\n".join([*(line.rstrip() for line in lines if line.strip()), *notes])
 
     def _repr_html_(self) -> str:
@@ -47,7 +48,7 @@ class Summary(Table):
         return "\n".join([*lines, *notes])
 
     def write(self, path: PathLike, *args: Any, **options: Any) -> None:
-        """As for any table, but a ``.tex`` file is typeset unless you name a format."""
+        """Write like any astropy table, but typeset a ``.tex`` file unless a format is named."""
         if not args and set(options) <= {"overwrite"} and is_latex(path):
             write_latex([self], path, options.get("overwrite", False))
         else:
@@ -55,7 +56,7 @@ class Summary(Table):
 
 
 def held_parameters(model: Model) -> dict[str, str]:
-    """The note for each parameter that a fit does not vary."""
+    """The note, "fixed" or "tied", for each parameter that a fit does not vary."""
     notes = {name: "fixed" for name, is_fixed in model.fixed.items() if is_fixed}
     fractions = [name for name in model.param_names if name.startswith("fraction")]
     if hasattr(model, "volume_fractions") and all(name in notes for name in fractions):
@@ -64,9 +65,9 @@ def held_parameters(model: Model) -> dict[str, str]:
 
 
 def _quantities(table: Table) -> list[str]:
-    """The columns to show. Weights and volumes stand in for the fractions that they come from."""
+    """The columns to show. Weights and volumes replace the fractions from which they follow."""
     hidden = r"wavelength|.*_err" + "|h_rel" * ("chi2" in table.colnames)
-    if any(map(_SHARE.fullmatch, table.colnames)):
+    if any(map(_WEIGHT.fullmatch, table.colnames)):
         hidden += r"|fraction_\d+" + r"_\d" * ("*" in table.meta["family"])
     limited = table.meta.get("limits", {})
     names = [x for x in table.colnames if x in limited or not re.fullmatch(hidden, x)]
@@ -74,15 +75,16 @@ def _quantities(table: Table) -> list[str]:
     return names + [x for x in _QUALITY if x in table.colnames and not re.fullmatch(hidden, x)]
 
 
-def _bare(values: Any, unit: u.UnitBase) -> Any:
-    """Numbers in this unit, which they are in already if they have none."""
+def _in_unit(values: Any, unit: u.UnitBase) -> Any:
+    """The values as plain numbers in this unit. Values without a unit are returned unchanged."""
     return np.asarray(u.Quantity(values, unit).value)[()]
 
 
 def _limit(sides: tuple[Any, Any], unit: u.UnitBase, samples: Array | None) -> _Row:
+    """The row for a parameter that has only 95% limits, which come from the samples if given."""
     has_low, has_high = (side is not None for side in sides)
     if samples is None:
-        low, high = (np.nan if side is None else _bare(side, unit) for side in sides)
+        low, high = (np.nan if side is None else _in_unit(side, unit) for side in sides)
     else:
         low, high = np.percentile(samples, [2.5, 97.5] if has_low and has_high else [5, 95])
     if has_low and has_high:
@@ -95,18 +97,18 @@ def _limit(sides: tuple[Any, Any], unit: u.UnitBase, samples: Array | None) -> _
 
 
 def _estimate(value: float, error: float, samples: Array | None, note: str) -> _Row:
-    if note in _HELD:
+    if note in _NOT_FITTED:
         return _Row(f"{value:g}" if note == "fixed" else significant(value), note, value)
-    is_loose = note == UNCONSTRAINED or np.isinf(error)
-    if samples is not None and np.ptp(samples) > _ROUNDING * abs(value):
+    is_unconstrained = note == UNCONSTRAINED or np.isinf(error)
+    if samples is not None and np.ptp(samples) > _MIN_SPREAD * abs(value):
         numbers = interval(samples)
-        return _Row(rounded(*numbers), "depends on the prior" if is_loose else "", *numbers)
-    error = np.inf if is_loose else error
-    return _Row(rounded(value, error), "" if is_loose else note, value, error, error)
+        return _Row(rounded(*numbers), "depends on the prior" if is_unconstrained else "", *numbers)
+    error = np.inf if is_unconstrained else error
+    return _Row(rounded(value, error), "" if is_unconstrained else note, value, error, error)
 
 
-def _row(table: Table, name: str, row: int, drawn: Any, note: str) -> _Row:
-    """One quantity at one wavelength. ``drawn`` holds its samples, if there are any."""
+def _row(table: Table, name: str, row: int, sampled: Any, note: str) -> _Row:
+    """One quantity at one wavelength. ``sampled`` holds its samples, if there are any."""
     value, unit = table[name][row], table[name].unit or u.one
     if name in _QUALITY or isinstance(value, str):
         number = np.nan if isinstance(value, str) else float(value)
@@ -114,8 +116,8 @@ def _row(table: Table, name: str, row: int, drawn: Any, note: str) -> _Row:
         return _Row(MISSING if text == "nan" else text, "", number)
     error = table[f"{name}_err"][row] if f"{name}_err" in table.colnames else np.nan
     if np.isinf(error) and "degenerate" in str(table["flag"][row]):
-        drawn = None  # The posterior holds p_max, so its intervals are too narrow.
-    samples = None if drawn is None else _bare(drawn, unit)
+        sampled = None  # The posterior fixes p_max, so its intervals are too narrow.
+    samples = None if sampled is None else _in_unit(sampled, unit)
     if name in table.meta.get("limits", {}):
         return _limit(table.meta["limits"][name], unit, samples)
     return _estimate(float(value), float(error), samples, note)
@@ -141,19 +143,19 @@ def summarise(
     index, as in ``scale[0]``. A note is "fixed", "tied", "unconstrained" or "on a bound".
     """
     table, notes, rows = Table(fits), notes or {}, []
-    drawn = {} if posterior is None else posterior.columns
+    sampled = {} if posterior is None else posterior.columns
     wavelength = u.Quantity(table["wavelength"], table["wavelength"].unit or u.um)
     microns = wavelength.to_value(u.um, u.spectral())
     for name in _quantities(table):
         note, is_parameter = notes.get(name, ""), bool(_PARAMETER.fullmatch(name))
         if is_parameter and "chi2" in table.colnames and f"{name}_err" not in table.colnames:
-            note = note if note in _HELD else "held"
-        of_grains = "grains" in table.meta and (is_parameter or _SHARE.fullmatch(name))
+            note = note if note in _NOT_FITTED else "held"
+        of_grains = "grains" in table.meta and (is_parameter or _WEIGHT.fullmatch(name))
         is_common = of_grains or note == "fixed" or name in table.meta.get("shared", [])
         # A row whose fit failed has no values, not even the common ones.
         for row in [int(np.argmin(np.isnan(table[name])))] if is_common else range(len(table)):
             label = name if is_common or len(table) == 1 else f"{name}[{row}]"
-            found = _row(table, name, row, drawn.get(label), notes.get(label, note))
+            found = _row(table, name, row, sampled.get(label), notes.get(label, note))
             where = microns[row]
             if is_common and len(table) > 1:
                 where, found = np.nan, found._replace(note=found.note or "shared")
@@ -177,13 +179,21 @@ def summarise(
     return summary
 
 
+def check_samples(free: Sequence[str], samples: Table) -> None:
+    """Raise an error unless the samples have a column for each of a fit's free parameters."""
+    if missing := [name for name in free if name not in samples.colnames]:
+        raise ValueError(
+            f"the samples are not this fit's posterior: the column {missing[0]} is missing. Use "
+            "the table that this result's posterior() returns"
+        )
+
+
 def of_result(result: Any, posterior: Table | None) -> Summary:
-    """`FitResult.summary`."""
+    """Build the table that `FitResult.summary` returns."""
     if posterior is not None:
         if not isinstance(posterior, Table):
             raise ValueError(f"expected the table from posterior(), got {type(posterior).__name__}")
-        if lacking := [name for name in result.free if name not in posterior.colnames]:
-            raise ValueError(f"the samples are not this fit's posterior: {lacking[0]} is missing")
+        check_samples(result.free, posterior)
     notes = held_parameters(result.model) | dict.fromkeys(result.at_bound, "on a bound")
     table = result._as_table()
     table.meta["limits"] = result.limits
@@ -207,7 +217,9 @@ def _other_minima(result: Any) -> Summary:
         own = {"chi2": f"{other.chi2:.1f}"}
         for row in of_result(other, None):
             name = row["parameter"]
-            if (_PARAMETER.fullmatch(name) or _SHARE.fullmatch(name)) and row["note"] not in _HELD:
+            if (_PARAMETER.fullmatch(name) or _WEIGHT.fullmatch(name)) and row[
+                "note"
+            ] not in _NOT_FITTED:
                 own[name + f" [{row['unit']}]" * bool(row["unit"])] = row["estimate"]
         rows.append(own)
     return Summary(rows=rows)
@@ -225,6 +237,7 @@ def _parts(result: Any, posterior: Table | None) -> dict[str, Summary]:
 
 
 def as_text(result: Any, posterior: Table | None = None) -> str:
+    """The text that ``print(result)`` shows."""
     return "\n\n".join(f"{title}\n{table}" for title, table in _parts(result, posterior).items())
 
 

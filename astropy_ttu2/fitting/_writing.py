@@ -1,4 +1,4 @@
-"""Tables of fits, written for a program or for a paper."""
+"""Write tables of fitted parameters, for another program or for a paper."""
 
 from astropy.table import Table
 
@@ -15,23 +15,28 @@ def write_parameters(
     comment: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a table from `fit_table` or `DustModel.parameters` so that `read_parameters` reads it.
+    """Write a table of fitted parameters to a file that `read_parameters` can read.
 
     Parameters
     ----------
     table : `~astropy.table.QTable`
-        With a ``wavelength`` column and ``meta["family"]``.
-    path : path
-        Where to write. The file appears whole or not at all.
+        A table from `fit_table` or `DustModel.parameters`. A table of your own needs a
+        ``wavelength`` column, and the name of the family in ``meta["family"]``.
+    path : str or path
+        The file to write. If writing fails, no partial file is left.
     format : str, optional
-        ``"plain"`` or one of astropy's; by default the ending decides. Plain (``.txt``, ``.dat``)
-        is comment lines and then numbers only: the wavelength in microns and the other columns,
-        with the quality flag as a comment at the end of its row. A ``.tex`` file is a table
-        for a paper, rounded as in `FitResult.summary`, with the exact numbers in its comments.
+        ``"plain"``, or the name of an astropy table format. By default the file extension decides:
+
+        - ``.ecsv``, ``.fits``, ``.csv`` and so on give astropy's formats.
+        - ``.txt`` and ``.dat`` give the plain format, which has comment lines and then only
+          numbers. The first column is the wavelength in µm. The quality flag is a comment at the
+          end of each row.
+        - ``.tex`` gives a LaTeX table for a paper, rounded as in `FitResult.summary`. The
+          unrounded numbers are kept in its comments.
     comment : str, optional
-        Text for the header.
-    overwrite : bool
-        Whether an existing file may be replaced.
+        Text to add to the header of the file, or to the notes below a LaTeX table.
+    overwrite : bool, optional
+        Whether to replace an existing file. The default is False.
     """
     table = stamped_parameters(table)
     if format is None and is_latex(path):

@@ -54,7 +54,7 @@ def values(result):
     return [*result.model.parameters, u.Quantity(result.scale).value]
 
 
-def test_a_table_stands_for_its_arrays():
+def test_a_table_fits_like_its_arrays():
     table = PhaseTable(THETA, noisy() * u.Jy, "H", [SIGMA, 2 * SIGMA])
     result, same = fit(TTU2, table), fit(TTU2, THETA, noisy() * u.Jy, [SIGMA, 2 * SIGMA])
     assert (result.chi2, result.scale) == (same.chi2, same.scale)
@@ -176,7 +176,7 @@ def test_derived_errors_in_simple_cases():
     assert mixture.mean_cos_stderr == pytest.approx(pair.mean_cos_stderr, rel=1e-4)
 
 
-def test_extrapolation_is_said():
+def test_extrapolation_warns():
     seen = (DEGREES >= 62) & (DEGREES <= 118)
     with pytest.warns(PhaseFunctionWarning, match="mean cosine rests on extrapolation"):
         result = fit(TTU2, X[seen], TRUE[seen], 0.01 * SIGMA[seen])
@@ -184,7 +184,7 @@ def test_extrapolation_is_said():
     assert result.unseen == pytest.approx(1 - np.ptp(TTU2(*TRUTH[:3]).cdf([62, 118] * u.deg)))
 
 
-def test_a_fitter_of_one_s_own():
+def test_a_custom_fitter():
     class Plain(Fitter):
         supported_constraints = ("bounds", "fixed", "tied")
         calls = 0

@@ -122,7 +122,7 @@ def test_keep_mean_cos_is_the_constrained_minimum():
         ((THETA, np.where(DEGREES == 7, 0, PHI)), {}, "phi is 0 at 7 degrees"),
         ((THETA, PHI, -1.0), {}, "positive"),
         ((THETA[:3], PHI[:3]), {}, "cannot determine 4"),
-        ((THETA[:90], PHI[:90]), {"keep_mean_cos": True}, "span the sphere"),
+        ((THETA[:90], PHI[:90]), {"keep_mean_cos": True}, "cover all scattering angles"),
         ((THETA, PHI), {"keep_mean_cos": True, "fitter": LevMarLSQFitter()}, "SLSQP"),
         ((THETA, PHI), {"fitter": LinearLSQFitter()}, "LinearLSQFitter"),
         ((THETA, PHI), {"weighting": "equal"}, "solid_angle"),

@@ -18,6 +18,7 @@ from astropy_ttu2 import (
     fit,
     fit_table,
 )
+from astropy_ttu2.cli import main
 
 THETA = np.arange(15, 166, 5) * u.deg
 RNG = np.random.default_rng(3)
@@ -100,6 +101,16 @@ def test_polarisation_that_cannot_be_used_is_named():
         fitted(0.0)
     with pytest.warns(PhaseFunctionWarning, match="not positive at 3 points"):
         fitted(0.03, np.where(some, np.nan, PHI[0]), polarisation_from="polarised intensity")
+
+
+def test_the_advice_for_a_polarisation_without_errors_works(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    columns = {"theta": THETA.value, "I": PHI[0], "I_err": SIGMA[0], "Qphi": Q[0]}
+    Table(columns).write("a.csv")
+    main(["fit", "a.csv", "--polarisation", "BetaPolarisation"])
+    assert "leave out --polarisation" in capsys.readouterr().err
+    assert not main(["fit", "a.csv"])
+    assert fit(TTU2, PhaseTable.read("a.csv"), polarisation=False).n_points == THETA.size
 
 
 def test_a_product_keeps_its_meaning_and_points_to_the_joint_fit():

@@ -109,7 +109,7 @@ def test_three_lobes_fit_the_milky_way_without_spikes(milky_way):
 
 
 @pytest.mark.filterwarnings("ignore::astropy_ttu2.PhaseFunctionWarning")
-def test_spare_lobes_hide_no_light():
+def test_spare_lobes_do_not_become_spikes():
     phi = ttu2.HenyeyGreenstein(0.5)(THETA).value * np.random.default_rng(2).normal(1, 0.02, 181)
     model = fit("3RM", THETA, phi, 0.02 * phi).model
     assert model.mean_cos == pytest.approx(0.5, abs=0.005)

@@ -66,7 +66,7 @@ def test_each_row_has_its_own_range():
     assert_allclose(rows["mean_cos_observed"], expected, atol=1e-4)
 
 
-def test_the_whole_sphere_needs_no_caveat():
+def test_data_at_all_angles_need_no_caveat():
     theta = np.radians(np.arange(0, 181, 5))
     table = PhaseTable(theta, MODEL(theta), error=0.03 * MODEL(theta))
     result, rows = fit(TTU2, table), fit_table(TTU2, table)

@@ -1,4 +1,4 @@
-"""Errors that allow for what a fit holds, the scale of given errors, and the degrees of freedom."""
+"""Errors of constrained fits, the scale of given errors, and the degrees of freedom."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def rows_of(phi, error=None):
     return PhaseTable(THETA, phi, np.arange(1, len(phi) + 1) * u.um, error)
 
 
-class TestWhatIsHeld:
+class TestNoiseOfFixedQuantities:
     def test_henyey_greenstein_against_the_scatter_of_refits(self):
         true = HenyeyGreenstein(0.6)(THETA).value
         phi = np.random.default_rng(0).normal(true, 0.03 * true, (600, true.size))
@@ -126,10 +126,12 @@ class TestScaleOfGivenErrors:
         assert fit(TTU2, table, error=sides, error_scale="original").chi2 == pytest.approx(expected)
         assert fit(TTU2, table, error=sides / u.deg**2).chi2 == pytest.approx(expected)
 
-    def test_what_cannot_be_told_is_said(self):
+    def test_an_uncertain_scale_warns(self):
         with pytest.warns(PhaseFunctionWarning, match="may be for either.*error_scale"):
             fit(TTU2, PhaseTable(THETA, 4 * np.pi * TRUE), error=SIGMA)
-        with pytest.warns(PhaseFunctionWarning, match="suit the original"):  # They would swamp it.
+        with pytest.warns(
+            PhaseFunctionWarning, match="suit the original"
+        ):  # Errors exceed table.phi.
             fit(TTU2, PhaseTable(THETA, 1e4 * TRUE), error=1e4 * SIGMA)
 
     def test_refusals(self):

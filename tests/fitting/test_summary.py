@@ -82,7 +82,7 @@ def test_values_errors_and_units(result):
         assert str(result.model.g1.value) not in text
 
 
-def test_held_parameters_and_no_errors():
+def test_fixed_and_tied_parameters_without_errors():
     model = TTU2(g2=-0.4, fixed={"g2": True}, tied={"gamma": lambda model: model.g1 + 0.1})
     found = rows(fit(model, THETA, TRUE).summary())
     assert [(found[x]["estimate"], found[x]["note"]) for x in TTU2.param_names] == [
