@@ -14,8 +14,11 @@ os.environ["MPLBACKEND"] = "Agg"
 _DATA = os.environ.get("TTU2_DATA", Path(__file__).resolve().parents[1] / "shared" / "data")
 os.environ["TTU2_MATERIALS"] = str(Path(_DATA, "materials").resolve())
 
+collect_ignore_glob = []
 if not find_spec("numba"):
-    collect_ignore = ["astropy_ttu2/fast.py", "astropy_ttu2/kernels/_compiled.py"]
+    collect_ignore_glob += ["astropy_ttu2/fast.py", "astropy_ttu2/kernels/_compiled.py"]
+if not all(map(find_spec, ["matplotlib", "emcee", "corner"])):
+    collect_ignore_glob += ["docs/example_*.rst"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

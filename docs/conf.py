@@ -1,5 +1,7 @@
 """Sphinx settings. The build needs no network."""
 
+import tempfile
+
 from sphinx_astropy.conf.v2 import *  # noqa: F403
 
 from astropy_ttu2 import __version__
@@ -16,3 +18,8 @@ automodapi_inheritance_diagram = False
 autodoc_typehints = "none"
 plot_formats = [("png", 130)]
 plot_html_show_formats = False
+plot_html_show_source_link = False
+
+# The worked examples write files. They run in an empty folder, which is removed after the build.
+_scratch = tempfile.TemporaryDirectory()
+plot_working_directory = _scratch.name
