@@ -160,7 +160,7 @@ def fit(
         chi-squared only where the model lies above it. The default is the limits that a table's
         file marks, if any.
     weighting : {"solid_angle", "uniform"}, optional
-        How `h_rel` weight_errors the angles: by their solid angle (the default), or all equally.
+        How `h_rel` weights the angles: by their solid angle (the default), or all equally.
         ``"uniform"`` reproduces Table 1 of Baes, Camps & Kapoor (2022).
     fitter : astropy fitter, optional
         The fitter that refines the lowest minimum of the search. The default is

@@ -12,10 +12,11 @@ from astropy_ttu2 import PhaseTable
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/*.rst"))]
+TEXTS = [re.sub(r"\\\n *", "", page.read_text("utf-8")) for page in PAGES]  # Join continued lines.
 LINES = [
     line
-    for page in PAGES
-    for line in re.findall(r"(?m)(?:\$ |\.venv/bin/)ttu2 (.*)$", page.read_text("utf-8"))
+    for text in TEXTS
+    for line in re.findall(r"(?m)(?:\$ |\.venv/bin/)ttu2 (.*)$", text)
     if not line.startswith("reproduce")  # slow, and run by test_commands
 ]
 LINES = list(dict.fromkeys(LINES))
