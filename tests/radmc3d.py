@@ -1,5 +1,8 @@
-"""Runs of the program that ``$RADMC3D`` names: a small, thin cloud, lit from below by a far
-star, or a thin disk around a star."""
+"""Helpers that run RADMC-3D, the program that ``$RADMC3D`` names.
+
+There are two optically thin models: a small cloud lit from below by a distant star, and a disk
+around a star.
+"""
 
 import os
 import subprocess
@@ -9,15 +12,18 @@ import numpy as np
 import pytest
 
 PARSEC, SIDE, DISTANCE, DENSITY = 3.08572e18, 1e13, 1e17, 1e-22  # cm; g/cm3
-AU = 1.49598e13
+AU = 1.49598e13  # cm
 INNER, OUTER, OPENING = 10 * AU, 20 * AU, 0.2  # The opening is the half-angle, in radians.
-GRID = np.geomspace(0.1, 1e4, 97)
+GRID = np.geomspace(0.1, 1e4, 97)  # the wavelengths of a run, in microns
 
 needed = pytest.mark.skipif(not os.environ.get("RADMC3D"), reason="$RADMC3D does not name RADMC-3D")
 
 
 def set_up(folder, species=1, mode=3, microns=GRID):
-    """Everything but the dust's own files. The star gives 1e-22 erg/s/cm2/Hz at 1 pc, to 10 um."""
+    """Write every input file of the cloud except those of the dust.
+
+    The star's flux at 1 pc is 1e-22 erg/s/cm2/Hz at wavelengths up to 10 um.
+    """
     flux = np.minimum(1, (10 / microns) ** 2)
     walls = [-SIDE / 2, SIDE / 2]
     files = {
@@ -47,9 +53,10 @@ def _write(folder, files):
 
 
 def set_up_disk(folder, mode=None, shares=(1,)):
-    """A wedge of constant density on a 2-D spherical grid, with a share of it for each species.
+    """Write the inputs of a wedge-shaped disk of constant density, on a 2-D spherical grid.
 
-    Without ``mode``, RADMC-3D chooses its scattering mode from the dust.
+    ``shares`` has each species' fraction of the density. Without ``mode``, RADMC-3D chooses its
+    scattering mode from the dust.
     """
     set_up(folder)
     radii, angles = np.linspace(INNER, OUTER, 5), np.pi / 2 + np.linspace(-OPENING, OPENING, 5)
@@ -67,7 +74,7 @@ def set_up_disk(folder, mode=None, shares=(1,)):
 
 
 def run(folder, line):
-    """It stops with status 0 on an error, so what counts is that it says that it is done."""
+    """Run RADMC-3D. It exits with status 0 even after an error, so look for "Done" instead."""
     done = subprocess.run(
         [os.environ["RADMC3D"], *line.split()],
         cwd=folder,
@@ -90,7 +97,10 @@ def _flux(folder, microns, degrees, size, stokes):
 
 
 def image(folder, microns, degrees, stokes=False):
-    """kappa_sca times the phase function, in cm2/g/sr, as the image shows it; or I, Q, U and V."""
+    """Return kappa_sca times the phase function, in cm2/g/sr, as measured in the cloud's image.
+
+    With ``stokes``, return the four Stokes parameters I, Q, U and V on that scale.
+    """
     flux = _flux(folder, microns, degrees, 2 * SIDE, stokes)
     return flux * DISTANCE**2 / (1e-22 * DENSITY * SIDE**3)
 

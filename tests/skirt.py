@@ -1,5 +1,7 @@
-"""Runs of the program that ``$SKIRT`` names. A copy of it runs in a scratch tree of the shape that
-it expects, so the installation is never touched."""
+"""Helpers that run SKIRT, the program that ``$SKIRT`` names.
+
+A copy of the program runs in a temporary tree of folders, so the installation is never changed.
+"""
 
 import os
 import shutil
@@ -59,7 +61,7 @@ _DIAGONAL = """<polarizationProfile type="PolarizationProfile"><SineSquarePolari
 
 
 def install(tree, folder):
-    """A copy of the program in ``tree``, with the tables of ``folder`` among its resources."""
+    """Copy the program into ``tree``, with the tables of ``folder`` among its resources."""
     resources, program = Path(tree, "git/SKIRT/resources"), Path(tree, "release/SKIRT/main/skirt")
     for path in (resources, program.parent):
         path.mkdir(parents=True, exist_ok=True)
@@ -71,13 +73,13 @@ def install(tree, folder):
 
 
 def material_mix(instructions, text=False):
-    """The lines that the instructions give for a ski file."""
+    """Extract the lines for a ski file from the instructions that `write_skirt` returns."""
     first, tables, last, plain = (x for x in instructions.splitlines() if x.strip().startswith("<"))
     return first + (plain if text else tables) + last
 
 
 def run(program, folder, **parts):
-    """A cube of dust of side `SIDE`, and a source of `POWER` on its z axis."""
+    """Run SKIRT on a cube of dust of side `SIDE`, with a source of `POWER` on its z axis."""
     Path(folder, "run.ski").write_text(_SKI.format(box=_BOX, **parts))
     done = subprocess.run(
         [program, "-t", "1", "run.ski"], cwd=folder, capture_output=True, text=True
@@ -86,8 +88,11 @@ def run(program, folder, **parts):
 
 
 def thin_cloud(program, folder, mix, wavelength, degrees, amount, polarised=False):
-    """Stokes I, Q, U and V of the light that the cube scatters out of a beam, as shares of the beam
-    per steradian. ``amount`` is the mass of the dust, or the number of H atoms."""
+    """Return Stokes I, Q, U and V of the light that the cube scatters out of a beam.
+
+    Each is a fraction of the beam per steradian. ``amount`` is the mass of the dust, or the number
+    of hydrogen atoms.
+    """
     if getattr(amount, "unit", None) is None:
         amount = f'<NumberMaterialNormalization number="{amount:.9g}"/>'
     else:

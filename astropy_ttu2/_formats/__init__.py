@@ -1,4 +1,8 @@
-"""A module for each outside format, between a file and a plain record."""
+"""Readers and writers of file formats, with one module for each format.
+
+A reader turns a file into plain arrays (see ``_contents.py``), and a writer does the reverse. The
+docstring of each module in ``READERS`` is shown to users by ``PhaseTable.read.help(format)``.
+"""
 
 from ._contents import Contents, Dust
 from ._detect import (

@@ -1,6 +1,8 @@
-"""ADDA's ``mueller`` and ``mueller_scatgrid``: theta, perhaps phi, and 16 elements, in degrees.
+"""The ``mueller`` and ``mueller_scatgrid`` files of ADDA, a discrete dipole program.
 
-The wavelength is not in the file. By its source, CalculateE.c, the signs are Bohren & Huffman's.
+Each row has the scattering angle theta, perhaps the azimuth phi, and the 16 elements of the
+scattering matrix. Both angles are in degrees. The file does not state its wavelength. The elements
+have the signs of Bohren & Huffman, according to ADDA's source file CalculateE.c.
 """
 
 import re
@@ -17,8 +19,11 @@ def identify(source: Source) -> bool:
     return bool(re.match(r"(?i)\s*theta\s+(phi\s+)?s11\s+s12\s+s13\s+s14\s", source.head))
 
 
-def in_planes(plan: Plan) -> Plan:
-    """In these programs theta is in degrees, and phi is the azimuth of the scattering plane."""
+def with_scattering_planes(plan: Plan) -> Plan:
+    """Mark the columns as ADDA and MSTM define them.
+
+    Theta is the scattering angle in degrees, and phi is the azimuth of the scattering plane.
+    """
     for entry in plan.undecided():
         if key(entry.name) == "phi":
             plan = plan.decide(entry, FORMAT, role="scattering plane", unit="deg")
@@ -30,4 +35,4 @@ def in_planes(plan: Plan) -> Plan:
 
 
 def read(account: Account, **options: Any) -> Contents:
-    return read_table(account, Options(**options), in_planes, "the scattering planes")
+    return read_table(account, Options(**options), with_scattering_planes, "the scattering planes")

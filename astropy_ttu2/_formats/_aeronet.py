@@ -1,7 +1,9 @@
-"""AERONET's ``.pfn`` files, with a retrieval in each row.
+"""The ``.pfn`` files of AERONET, which hold phase functions of atmospheric aerosols.
 
-There is a column such as ``178.29[440nm]`` for each angle and wavelength. A row or a heading may be
-for the total, the fine or the coarse mode.
+Each row is one retrieval (one phase function derived from the measurements). There is a column such
+as ``178.29[440nm]`` for each angle and wavelength. A row or a column may be for all particles
+(total), or only for the fine or the coarse ones. By default the first total retrieval is read. The
+option ``row`` chooses another row, counted from 1.
 """
 
 import re
@@ -16,7 +18,7 @@ from ._grid import on_grid
 
 OPTIONS = ("row",)
 _HEADING = re.compile(r"(?i)(\d+(?:\.\d+)?)\s*\[(\d+)\s*nm\](?:[-_ ]?(total|fine|coarse|[tfc]))?")
-_MISSING = -999.0
+_MISSING = -999.0  # AERONET's mark for a missing value
 
 
 def identify(source: Source) -> bool:
@@ -24,7 +26,7 @@ def identify(source: Source) -> bool:
 
 
 def _table(source: Source) -> tuple[list[str], dict[int, list[str]]]:
-    """The headings, and the cells of each later line by its number."""
+    """Return the headings, and the cells of each data line by its line number."""
     numbered = list(enumerate(source.lines, 1))
     start = next((n for n, text in numbered if len(_HEADING.findall(text)) > 1), None)
     if start is None:
@@ -36,7 +38,7 @@ def _table(source: Source) -> tuple[list[str], dict[int, list[str]]]:
 
 
 def _total_columns(headings: list[str]) -> dict[int, tuple[float, float]]:
-    """The angle and the nanometres of each column of the total phase function, by its index."""
+    """Map the index of each total phase function column to its angle (deg) and wavelength (nm)."""
     found = {}
     for index, heading in enumerate(headings):
         if (match := _HEADING.fullmatch(heading)) and (match[3] or "total")[0] in "tT":
@@ -44,16 +46,21 @@ def _total_columns(headings: list[str]) -> dict[int, tuple[float, float]]:
     return found
 
 
-def _chosen(account: Account, rows: list[list[str]], row: int | None) -> int:
-    """The index of the row that the user chose, or else of the first for the total mode."""
+def _chosen_row(account: Account, rows: list[list[str]], row: int | None) -> int:
+    """Return the index of the row that the user chose, or else of the first total retrieval."""
     if row is not None:
         if whole_number(row, "row", least=1) > len(rows):
-            raise account.source.error(f"there is no row {row}; the file has {len(rows)}")
+            raise account.source.error(
+                f"there is no row {row}; the file has {len(rows)} rows of data"
+            )
         return int(row) - 1
     is_total = [not {"fine", "coarse"} & set(map(str.lower, cells)) for cells in rows]
     index = int(np.argmax(is_total))
     if len(rows) > 1:
-        account.doubt(f"of {len(rows)} retrievals, row {index + 1} is read; row= (--row) chooses")
+        account.doubt(
+            f"the file holds {len(rows)} retrievals, and only the one in row {index + 1} is read. "
+            "Choose a retrieval with row= (--row), counted from 1"
+        )
     return index
 
 
@@ -65,7 +72,7 @@ def read(account: Account, row: int | None = None) -> Contents:
         raise source.error(
             "there is no retrieval of the total phase function; is the file truncated?"
         )
-    index = _chosen(account, list(rows.values()), row)
+    index = _chosen_row(account, list(rows.values()), row)
     line, cells = list(rows.items())[index]
     if len(cells) <= max(found):
         raise source.error(
@@ -79,6 +86,6 @@ def read(account: Account, row: int | None = None) -> Contents:
     account.use(f"{len(found)} columns of row {index + 1}", "phase function")
     account.set_aside(
         f"{len(headings) - len(found)} other columns",
-        "the retrieval's circumstances, and its modes",
+        "details of the retrieval, and the fine and coarse modes",
     )
     return on_grid(account, Points.of(degrees, phi, microns=nanometres / 1000, line=line))

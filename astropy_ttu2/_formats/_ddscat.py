@@ -1,9 +1,14 @@
-"""DDSCAT's ``.avg`` and ``.sca`` files, as its writesca.f90 writes them.
+"""The ``.avg`` and ``.sca`` files of DDSCAT, a discrete dipole program.
 
-Theta runs once for each azimuth phi, and the distinct planes are averaged. With two incident
-polarisations the table is the Mueller matrix, in Bohren & Huffman's signs. With one it is |f11|^2
-and |f21|^2, whose sum is for a polarised beam: it takes planes at right angles to average that out.
-WAVE is in the user's own unit of length, so it is used only with ``wavelength_unit``.
+The file lists the scattering angles theta once for each scattering plane (azimuth phi). The
+distinct planes are averaged. The layout is that of DDSCAT's source file writesca.f90.
+
+A run with two incident polarisations gives the scattering (Mueller) matrix, with the signs of
+Bohren & Huffman. A run with one gives ``|f11|^2`` and ``|f21|^2``. Their sum is the phase function
+for a polarised beam, so such a run needs planes at right angles, whose mean is unpolarised.
+
+The file does not state the unit of its wavelength, WAVE. The wavelength is therefore read only if
+``wavelength_unit`` is given.
 """
 
 import re
@@ -19,21 +24,25 @@ from ._contents import Contents, over_s11
 from ._grid import distinct_planes, on_grid
 
 OPTIONS = ("wavelength_unit",)
-_TITLES = re.compile(r"(?im)^\s*(?:ND\s+THETA\s+PHI\s+<\|f11|theta\s+phi\s+Pol\.\s+S_\d\d).*$")
-_TOUCHING = re.compile(r"^\s*\d+?\s*(\d{1,3}\.\d)\s*(\d{1,3}\.\d)(?=[ -]*\d\.\d{3}E)")
+_HEADING_LINE = re.compile(
+    r"(?im)^\s*(?:ND\s+THETA\s+PHI\s+<\|f11|theta\s+phi\s+Pol\.\s+S_\d\d).*$"
+)
+#: The row number, theta and phi, which have no space between them when they fill their fields.
+_JOINED_ANGLES = re.compile(r"^\s*\d+?\s*(\d{1,3}\.\d)\s*(\d{1,3}\.\d)(?=[ -]*\d\.\d{3}E)")
 
 
 def identify(source: Source) -> bool:
-    return bool(_TITLES.search(source.head))
+    return bool(_HEADING_LINE.search(source.head))
 
 
 def _one_polarisation(account: Account, lines: list[tuple[int, str]]) -> Points:
-    lines = [(n, _TOUCHING.sub(r"\1 \2 ", text)) for n, text in lines]
+    lines = [(n, _JOINED_ANGLES.sub(r"\1 \2 ", text)) for n, text in lines]
     theta, plane, parallel, across = block(account.source, lines, 6).T[:4]
     if abs(np.mean(np.exp(2j * np.radians(np.unique(plane % 360))))) > 1e-3:
         raise account.source.error(
-            "this run has one incident polarisation, and its planes do not average that out; run "
-            "DDSCAT with IORTH = 2, or with planes at right angles"
+            "this run has only one incident polarisation, and the mean over its scattering planes "
+            "is not the phase function for unpolarised light; run DDSCAT with IORTH = 2, or with "
+            "planes at right angles"
         )
     account.use("<|f11|^2> + <|f21|^2>", "phase function")
     account.set_aside("Re and Im <f11*f21>", "polarised incidence")
@@ -42,7 +51,10 @@ def _one_polarisation(account: Account, lines: list[tuple[int, str]]) -> Points:
 
 def _mueller(account: Account, lines: list[tuple[int, str]], names: list[str]) -> Points:
     if "S_11" not in names:
-        raise account.source.error("the Mueller matrix lacks S_11, which is the phase function")
+        raise account.source.error(
+            "the scattering (Mueller) matrix lacks S_11, which is the phase function; run DDSCAT "
+            "with 11 among the elements to print"
+        )
     columns = dict(zip(names, block(account.source, lines, len(names)).T, strict=True))
     theta, plane, s11 = columns.pop("THETA"), columns.pop("PHI"), columns.pop("S_11")
     account.use("S_11", "phase function")
@@ -67,7 +79,10 @@ def _wavelength(account: Account, head: str, unit: UnitLike | None) -> u.Quantit
 
 
 def _stated_mean_cos(head: str) -> Array | None:
-    """From the table of efficiencies, whose last line is the mean of both polarisations."""
+    """Return the mean cosine in the last line of the table of efficiencies, or None.
+
+    In a run with two incident polarisations, that line is the mean of both.
+    """
     table = re.search(r"(?is)g\(1\)=<cos>.*?\n((?:\s*(?:JO=\d|mean):[^\n]*\n)+)", head)
     fields = table[1].strip().splitlines()[-1].partition(":")[2].split() if table else []
     return np.array([number(fields[3])], dtype=float) if len(fields) > 3 else None
@@ -75,23 +90,27 @@ def _stated_mean_cos(head: str) -> Array | None:
 
 def read(account: Account, wavelength_unit: UnitLike | None = None) -> Contents:
     source = account.source
-    if (title := _TITLES.search(source.head)) is None:
-        raise source.error("the line that heads the scattering directions is missing")
+    if (title := _HEADING_LINE.search(source.head)) is None:
+        raise source.error(
+            "the line of column headings above DDSCAT's table of scattering directions is missing"
+        )
     head, names = source.head[: title.end()], title[0].upper().split()
     if re.search(r"(?i)directions\s+in\s+Target\s+Frame", head):
         raise source.error(
-            "the directions are in the target's frame, so theta is no scattering angle; run "
+            "the directions are in the target frame, so theta is not the scattering angle; run "
             "DDSCAT with LFRAME"
         )
     lines = data_lines(source, head.count("\n") + 1)
     account.use("theta", "scattering angle", "deg")
     account.use("phi", "azimuth of the scattering plane", "deg")
-    if names[0] == "ND":  # The planes of a polarised beam are meant to differ.
+    if names[0] == "ND":  # With a polarised beam the planes do differ, so do not warn of that.
         points, sides = _one_polarisation(account, lines), ""
     else:
         points, sides = _mueller(account, lines, names), "the scattering planes"
     theta = points.degrees
-    require_rows(source, lines, theta, (theta >= 0) & (theta <= 180), "theta must be from 0 to 180")
+    require_rows(
+        source, lines, theta, (theta >= 0) & (theta <= 180), "theta must be from 0 to 180 degrees"
+    )
     if len(set(np.unique(points.side, return_counts=True)[1])) > 1:
         raise source.error("the planes have different numbers of angles; is the file truncated?")
     contents = on_grid(account, points.where(distinct_planes(points.side)), True, sides)

@@ -1,4 +1,4 @@
-"""The choice of a format for a path."""
+"""Detect the format of a file, and call its reader."""
 
 import os
 from collections.abc import Collection, Sequence
@@ -40,7 +40,7 @@ Readable: TypeAlias = PathLike | Table | Sequence[PathLike | Table]
 _SUFFIXES = {".ecsv": "ecsv", ".inp": "radmc3d", ".leg": "legendre"}
 
 
-#: In the order in which they are asked. The last takes whatever the others disown.
+#: The readers, in the order in which they are tried. The last reads any file that is left.
 READERS: dict[str, Any] = {
     "ecsv": _ecsv,
     "sampler": _sampler,
@@ -60,7 +60,7 @@ READERS: dict[str, Any] = {
 }
 
 
-def _known(format: str, action: str, names: Collection[str]) -> str:
+def _canonical_name(format: str, action: str, names: Collection[str]) -> str:
     name = _ALIASES.get(format.lower(), format.lower())
     if name not in names:
         raise ValueError(
@@ -70,7 +70,7 @@ def _known(format: str, action: str, names: Collection[str]) -> str:
 
 
 def detect_format(source: Source) -> str:
-    if _skirt.identify(source):  # It is binary, but no container of columns.
+    if _skirt.identify(source):  # Test this first: the file is binary, but not an astropy table.
         return "skirt"
     if container(source):
         return "ecsv" if _ecsv.identify(source) else "table"
@@ -80,14 +80,14 @@ def detect_format(source: Source) -> str:
 
 
 def with_stem_resolved(path: PathLike | Table) -> PathLike | Table:
-    """The stem of a Hyperion set stands for one of its files."""
+    """If ``path`` is the common name of Hyperion's files, return that of the ``.f11`` file."""
     if isinstance(path, Table) or os.path.exists(stem := os.path.expanduser(path)):
         return path
     return f"{stem}.f11" if os.path.exists(f"{stem}.f11") else path
 
 
 def _sources(path: Readable, max_bytes: int) -> list[Source]:
-    """The files meant. A folder stands for the TRUST, Draine or SKIRT files in it."""
+    """List the files to read. A folder stands for the TRUST, Draine or SKIRT files in it."""
     paths = [path] if isinstance(path, str | os.PathLike | Table) else list(path)
     if not paths:
         raise ValueError("the list of files is empty")
@@ -105,34 +105,44 @@ def _in_folder(folder: Source) -> list[Source]:
     files = files or [*folder.path.glob("callscat*")] or [*folder.path.glob(_skirt.SKIRT_FILES[1])]
     if not files:
         raise folder.error(
-            "the folder has no TRUST (*_000deg.dat) or Draine (callscat*) files, and no tables for "
-            "SKIRT"
+            "the folder has no TRUST files (*_000deg.dat), Draine files (callscat*) or SKIRT "
+            "tables; to read other files, name the files themselves"
         )
     return [Source(file, folder.max_bytes) for file in sorted(files)]
 
 
-def _labelled(source: Source, contents: Contents, wavelength: WavelengthLike) -> None:
+def _set_wavelength(source: Source, contents: Contents, wavelength: WavelengthLike) -> None:
     wanted = as_wavelength(wavelength).ravel()
     if contents.wavelength is not None and not (
         wanted.shape == contents.wavelength.shape and u.allclose(wanted, contents.wavelength)
     ):
-        raise source.error("the file has other wavelengths of its own than the one given")
+        raise source.error(
+            "the file states other wavelengths of its own than the one given. The option "
+            "wavelength= (--measured-at) is only for a file that states none, so leave it out"
+        )
     if wanted.size != 1:
         raise source.error(
-            f"the file holds one phase function, but {wanted.size} wavelengths are given"
+            f"the file holds one phase function, but {wanted.size} wavelengths are given; give "
+            "only one"
         )
     contents.wavelength = wanted
 
 
-def _labels(wavelength: WavelengthLike | None, count: int) -> list[Any]:
-    """The wavelength that the user gave each file. One serves a file and its polarisation."""
+def _wavelength_per_file(wavelength: WavelengthLike | None, count: int) -> list[Any]:
+    """Return the wavelength that the user gave for each file.
+
+    One wavelength is enough for two files, which may be an intensity and its polarisation.
+    """
     if wavelength is None or count == 1:
         return [wavelength] * count
     labels = as_wavelength(wavelength).ravel()
     if (labels.size, count) == (1, 2):
         return [labels, labels]
     if labels.size != count:
-        raise ValueError(f"{count} files need as many wavelengths, got {labels.size}")
+        raise ValueError(
+            f"{count} files need as many wavelengths, one for each file, but {labels.size} are "
+            "given"
+        )
     return list(labels)
 
 
@@ -153,28 +163,28 @@ def read_contents(
     options: dict[str, Any],
     allow_polarisation_alone: bool = False,
 ) -> tuple[str, Contents, dict[str, Any]]:
-    """A name for messages, the contents, and the account of how they were read."""
+    """Read one or more files. Return their names, their contents, and how they were read."""
     sources = _sources(path, max_bytes)
     options = {name: value for name, value in options.items() if value is not None}
     if format is not None and format.lower() not in {*READERS, *_ALIASES} and is_container(format):
         options["container"], format = format, "table"
-    format = format and _known(format, "read", READERS)
-    labels = _labels(options.pop("wavelength", None), len(sources))
+    format = format and _canonical_name(format, "read", READERS)
+    labels = _wavelength_per_file(options.pop("wavelength", None), len(sources))
     parts, records = [], []
     for source, label in zip(sources, labels, strict=True):
         account = Account(source, name := _reader_name(source, format, options))
-        if name == "trust":  # Its files are the angles, not the wavelengths.
+        if name == "trust":  # Each file is one angle, so the files are read together.
             return str(source.path.parent), _trust.read(account, sources), account.record()
         own = {option: x for option, x in options.items() if option in READERS[name].OPTIONS}
         parts.append(READERS[name].read(account, **own))
         records.append(account.record())
         if label is not None:
-            _labelled(source, parts[-1], label)
+            _set_wavelength(source, parts[-1], label)
     names = ", ".join(str(source.path) for source in sources)
-    return names, join_files(sources, parts, allow_polarisation_alone), _joined(records)
+    return names, join_files(sources, parts, allow_polarisation_alone), _joined_accounts(records)
 
 
-def _joined(records: list[dict[str, Any]]) -> dict[str, Any]:
+def _joined_accounts(records: list[dict[str, Any]]) -> dict[str, Any]:
     lists = ("columns", "left_out", "notes")
     return records[0] | {name: [x for record in records for x in record[name]] for name in lists}
 
@@ -184,7 +194,8 @@ def writer_name(path: PathLike, format: str | None, names: Collection[str]) -> s
     format = format or plain or _SUFFIXES.get(Path(path).suffix.lower())
     if format is None:
         raise ValueError(
-            f"cannot tell the format of {path}: end it in {', '.join(_SUFFIXES)} or name the "
-            "format. For CSV or FITS, write the QTable from to_table()"
+            f"cannot tell the format of {path} from its name. End the name in one of "
+            f"{', '.join(_SUFFIXES)}, or give format= (--format). For CSV or FITS, write the "
+            "QTable from to_table()"
         )
-    return _known(format, "write", names)
+    return _canonical_name(format, "write", names)

@@ -1,6 +1,8 @@
-"""Draine's ``callscat`` files: differential cross sections, one column per wavelength.
+"""Draine's ``callscat`` files of the scattering by interstellar dust.
 
-A ``callscat_init_p`` file holds instead the degree of polarisation, -S12/S11 by its own heading.
+A ``callscat_init_i`` file holds differential scattering cross sections per hydrogen atom, with one
+column for each wavelength. A ``callscat_init_p`` file holds the degree of polarisation instead,
+which its header defines as -S12/S11. Read a pair of these files together, in a list.
 """
 
 import re
@@ -14,7 +16,7 @@ from .._sheets import Source, block, data_lines, numbers, require_rows
 from ._contents import Contents
 
 OPTIONS = ()
-_HEADER_LINES = 100
+_HEADER_LINES = 100  # the number of lines that are searched for the header's entries
 _WAVELENGTHS = r"wav\w*\s*\(um\)"
 
 
@@ -34,6 +36,7 @@ def identify(source: Source) -> bool:
 
 
 def _header_row(source: Source, label: str, count: int | None = None) -> Array | None:
+    """Return the numbers after ``label =`` in the header, or None if there is no such line."""
     found = _find(source, label + r"\s*=\s*([-+.\d].*)")
     if found is None:
         return None
@@ -45,7 +48,7 @@ def _header_row(source: Source, label: str, count: int | None = None) -> Array |
 
 
 def _rows(source: Source, title_line: int, wavelengths: int, polarised: bool) -> Array:
-    """The angle in degrees, and then a column for each wavelength."""
+    """Return the table, whose columns are the angle in degrees and then one for each wavelength."""
     lines = [(n, text) for n, text in data_lines(source, title_line) if text.strip("- ")]
     values = block(source, lines, wavelengths + 1)
     if not polarised:

@@ -12,9 +12,10 @@ from typing import NamedTuple
 from .._lib import PathLike
 from .._sheets import Source
 
-_KAPPA, _MATRIX, _OPTICAL_CONSTANTS = 1, 10, 100  # input styles
+#: RADMC-3D's input styles, which say what kind of file holds the opacities of a species.
+_KAPPA, _MATRIX, _OPTICAL_CONSTANTS = 1, 10, 100
 _MATRIX_STYLES = range(10, 30)  # Style 20 is for aligned grains.
-_COUNTS_CARBON = "2"  # This kind of quantum heating takes one more line.
+_PAH_HEATING = "2"  # This kind of quantum heating is followed by a number of carbon atoms.
 
 
 class Species(NamedTuple):
@@ -41,7 +42,7 @@ def _species_of(path: PathLike) -> Species:
 
 
 def read_species(path: PathLike) -> list[Species]:
-    """The species in their order. As for RADMC-3D, only the first word of a line counts."""
+    """Read the species in their order. As in RADMC-3D, only the first word of a line is used."""
     source = Source(path)
     lines = [line for line in source.lines if line.strip()]
     words = (re.split(r"[\s,]", line.strip())[0].strip("'\"") for line in lines)
@@ -51,28 +52,28 @@ def read_species(path: PathLike) -> list[Species]:
         for _number in range(count):
             style = int(next(words))
             heating = [next(words) if version >= 2 else "0"]
-            if heating[0] == _COUNTS_CARBON:
+            if heating[0] == _PAH_HEATING:
                 heating.append(next(words))
             species.append(Species(next(words), style, tuple(heating)))
             for _skipped in range(3 if style == _OPTICAL_CONSTANTS else 1):
                 next(words, None)  # any grain radius and method, and the separator
     except (StopIteration, ValueError):
-        raise source.error("this is not a whole list of species for RADMC-3D") from None
+        raise source.error("this is not a complete list of dust species for RADMC-3D") from None
     return species
 
 
 def arrange_species(
     files: Sequence[PathLike], before: Sequence[Species], order: Sequence[PathLike] | None = None
 ) -> list[Species]:
-    """The species of these opacity files, in ``order``, which holds their names or their files.
+    """Return the species of these opacity files in ``order``, a list of their names or files.
 
-    By default those that were listed ``before`` keep their order, and the others follow in the
-    order of ``files``. A species that was listed before also keeps its heating and alignment.
+    By default, the species that were listed ``before`` keep their order, and the others follow in
+    the order of ``files``. A species that was listed before also keeps its heating and alignment.
     """
     species: dict[str, Species] = {}
     for entry in map(_species_of, files):
         if entry.name in species:
-            raise ValueError(f"two species have the name {entry.name!r}")
+            raise ValueError(f"two species have the name {entry.name!r}; rename one of their files")
         species[entry.name] = entry
     kept = [old for old in before if old.name in species]
     for old in kept:

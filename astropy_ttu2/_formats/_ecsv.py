@@ -1,4 +1,8 @@
-"""The package's own ECSV: one row per wavelength, phi as a vector, the angles as metadata."""
+"""This package's own ECSV format, which keeps everything that a PhaseTable holds.
+
+There is one row for each wavelength. The column ``phi`` holds the phase function as a vector, and
+the scattering angles are in the metadata.
+"""
 
 import re
 from typing import Any
@@ -15,8 +19,9 @@ from ..kernels import ELEMENTS
 from ._contents import Contents
 
 _FORMAT = "astropy_ttu2.PhaseTable"
-_VERSION = 2  # Only a table with a matrix needs it; others are written as version 1.
-#: The top-level entry of the metadata. Free text that quotes it is indented further.
+_VERSION = 2  # A table without a scattering matrix is still written as version 1.
+#: The line of the metadata that names the format. A copy of it in a user's text is indented
+#: further, and does not match.
 _FORMAT_ENTRY = re.compile(rf"#\s?(- \{{?|  |meta: \{{)format: {_FORMAT}\b")
 OPTIONS = ()
 _COLUMNS = ("wavelength", "scattering_cross_section", "absorption_cross_section", "phi", "error")
@@ -35,7 +40,10 @@ def read(account: Account) -> Contents:
     if "phi" not in table.colnames or "theta_deg" not in meta:
         raise source.error("the column phi or the metadata theta_deg is missing")
     if len(table) != meta.get("rows"):
-        raise source.error(f"{len(table)} of {meta.get('rows')} rows are here; is it truncated?")
+        raise source.error(
+            f"the file holds {len(table)} rows, but its header states {meta.get('rows')}; is it "
+            "truncated?"
+        )
     try:
         return _contents(table)
     except (TypeError, ValueError, u.UnitsError) as error:

@@ -1,7 +1,8 @@
-"""Points in any order, gathered on a grid of wavelengths and angles.
+"""Arrange data points, given in any order, on a grid of wavelengths and angles.
 
-Each wavelength and angle is one cell of the grid. Points that share a cell are averaged, with
-weights of 1 / error^2 if they have errors. A cell that has no point is a gap in the table.
+Each pair of a wavelength and an angle is one cell of the grid. Points that share a cell are
+averaged, with weights of 1 / error^2 if they have errors. A cell without a point is a gap in the
+table. A point's "side" says which half of the circle, or which scattering plane, it is from.
 """
 
 from typing import NamedTuple
@@ -16,13 +17,13 @@ from ..kernels import ELEMENTS, TINY
 from ._contents import Contents
 from ._limits import LIMITS, limit_entry
 
-_MAX_CELLS = 20_000_000
+_MAX_CELLS = 20_000_000  # the largest grid that is allocated
 _ROUNDING = 0.01  # the relative difference between two sides that rounding may explain
-_SIGNIFICANT = 3  # standard deviations of chi-squared
+_SIGNIFICANT = 3  # Two sides differ if chi-squared is this many standard deviations too high.
 
 
 class _Grid(NamedTuple):
-    #: The axes, ascending. A wavelength of 0 stands for none.
+    #: The axes, in ascending order. A wavelength of 0 means that the file states none.
     microns: Array
     degrees: Array
     #: For each point, its index along each axis.
@@ -65,7 +66,7 @@ def distinct_planes(azimuth_degrees: Array) -> Array:
 
 
 def on_grid(account: Account, points: Points, average: bool = False, sides: str = "") -> Contents:
-    """A table of the points, with gaps where a wavelength lacks an angle.
+    """Return a table of the points, with gaps where a wavelength lacks an angle.
 
     Points on different sides are always averaged, and ``sides`` names them for the messages. An
     angle that is repeated on one side is an error, unless ``average`` is true.
@@ -74,7 +75,9 @@ def on_grid(account: Account, points: Points, average: bool = False, sides: str 
     degrees, column = np.unique(points.degrees, return_inverse=True)
     if microns.size * degrees.size > _MAX_CELLS:
         raise account.source.error(
-            f"{microns.size} wavelengths by {degrees.size} angles is too large a grid"
+            f"{microns.size} wavelengths by {degrees.size} angles is too large a grid (the limit "
+            f"is {_MAX_CELLS:,} values); check that the right columns are read as the wavelength "
+            "and angle"
         )
     grid = _Grid(microns, degrees, row, column)
     if not average:
@@ -100,9 +103,9 @@ def _refuse_repeats(account: Account, grid: _Grid, points: Points) -> None:
     if repeats.size:
         raise account.source.error(
             f"the scattering angle {points.degrees[repeats[0]]:g} degrees occurs twice at one "
-            "wavelength; for several wavelengths, give wavelength_column= (--wavelength-column), "
-            "and for repeated measurements or two sides of a disk, give repeats='average' "
-            "(--repeats)",
+            "wavelength. If the rows are for different wavelengths, give wavelength_column= "
+            "(--wavelength-column). If they are repeated measurements or the two sides of a "
+            "disk, give repeats='average' (--repeats average)",
             int(points.line[repeats[0]]) or None,
         )
 
@@ -118,8 +121,10 @@ def _compare_sides(account: Account, grid: _Grid, points: Points, sides: str) ->
 
 
 def _difference_of_sides(points: Points) -> float:
-    """The largest relative difference between the first side and any other, or 0 if their errors
-    explain it. The points are those of one wavelength, in order of angle."""
+    """Return the largest relative difference between the first side and any other.
+
+    It is 0 if the errors explain the difference. The points are of one wavelength, sorted by angle.
+    """
     is_first = points.side == points.side.astype(float).min(initial=np.inf)
     if is_first.all():
         return 0.0
@@ -144,8 +149,8 @@ def _weights_and_errors(grid: _Grid, points: Points) -> tuple[Array, Array | Non
         return np.where(np.isnan(points.phi), 0.0, 1.0), None
     sigma = (points.below + points.above) / 2
     known = ~np.isnan(points.phi + sigma)
-    # Weights are relative to the cell's least error. That keeps their squares in range, and
-    # leaves the value of a lone point exactly as it is.
+    # Weights are relative to the cell's smallest error. That keeps their squares in range, and
+    # leaves the value of a single point exactly as it is.
     least = np.full(grid.shape, np.inf)
     np.minimum.at(least, (grid.row[known], grid.column[known]), sigma[known])
     weight = np.where(known, grid.at_points(least) / sigma, 0.0) ** 2
@@ -169,7 +174,10 @@ def _report_gaps(account: Account, grid: _Grid, points: Points, gaps: Array) -> 
 
 
 def _add_ratios(contents: Contents, grid: _Grid, points: Points, weight: Array) -> None:
-    """A mean of ratios to S11 is weighted by each point's light, or evenly if there is none."""
+    """Add the mean ratios to S11 in each cell, and their errors, to ``contents``.
+
+    Each point is weighted by its intensity, or all equally if the cell has no intensity.
+    """
     light = np.where(points.phi > 0, weight * points.phi, 0.0)
     for name, (ratio, error) in zip(ELEMENTS, points.ratios.T, strict=False):
         given = ~np.isnan(ratio)
@@ -190,10 +198,10 @@ def _limits(account: Account, grid: _Grid, points: Points) -> list[dict[str, obj
     shares_cell = grid.at_points(grid.sum(known)) > known
     if (averaged := is_limit & known & shares_cell).any():
         account.doubt(
-            "upper limits that share their angle with another point are averaged with it as "
-            f"measurements ({averaged.sum()} in all, the first at "
-            f"{points.degrees[averaged].min():g} degrees); leave them out of the file, or see "
-            "fit's upper_limit"
+            "upper limits that share their angle with another point are averaged with it as if "
+            f"they were measurements ({averaged.sum()} in all, the first at "
+            f"{points.degrees[averaged].min():g} degrees). Remove them from the file, or give the "
+            "points to fit() as arrays and mark the limits with upper_limit="
         )
     marked = grid.sum(is_limit & ~shares_cell) > 0
     if not marked.any():

@@ -1,11 +1,13 @@
-"""The set of files that Hyperion's ``BHDust`` reads: one stem, and an ending for each quantity.
+"""The set of files that the radiative transfer code Hyperion reads with its class ``BHDust``.
 
-``.wav`` is microns, ``.mu`` the cosines, ``.alb`` the albedo, ``.chi`` the extinction in cm2/g and
-``.g`` the mean cosine. Each matrix element has a row for each wavelength, on any scale.
-By the source of its bhmie program, the elements are those of Bohren & Huffman, signs included.
+The files share one name, with a different ending for each quantity. ``.wav`` has the wavelengths in
+microns, ``.mu`` the cosines of the scattering angles, ``.alb`` the albedo, ``.chi`` the extinction
+opacity in cm2/g, and ``.g`` the mean cosine. ``.f11``, ``.f12``, ``.f33`` and ``.f34`` have the
+elements of the scattering matrix, with a row for each wavelength, on any common scale. They have
+the signs of Bohren & Huffman, according to the source of Hyperion's bhmie program.
 
-That program divides ``.chi`` by 1 + gas_to_dust, and the set does not record the ratio. The option
-``gas_to_dust`` gives it, so that the opacities are read per gram of dust.
+The bhmie program divides ``.chi`` by 1 + gas_to_dust, but the files do not state that mass ratio.
+Give it with the option ``gas_to_dust``, so that the opacities are read per gram of dust.
 """
 
 import os
@@ -31,7 +33,9 @@ BHDUST_ENDINGS = ("wav", "mu", "alb", "chi", "f11", *_POLARISED)
 def write_bhdust(dust: Dust, prefix: PathLike, comment: str | None, overwrite: bool) -> None:
     extinction = dust.kappa_abs + dust.kappa_sca
     if dust.microns.size < 2:
-        raise ValueError("Hyperion interpolates in wavelength, and needs at least two")
+        raise ValueError(
+            "Hyperion interpolates in wavelength, so it needs at least two wavelengths"
+        )
     dust.require_extinction()
     f11 = FOUR_PI * dust.normalised()[0]
     files = {
@@ -64,11 +68,17 @@ def identify(source: Source) -> bool:
 
 
 def _column(account: Account, source: Source, role: str, unit: str = "") -> Array:
-    """A file with one number on each line."""
+    """Read a file that has one number on each line."""
     lines = data_lines(source)
     values = block(source, lines, 1)[:, 0]
     if source.path.suffix in (".mu", ".alb"):
-        require_rows(source, lines, values, np.abs(values) <= 1, "a value must be at most 1")
+        require_rows(
+            source,
+            lines,
+            values,
+            np.abs(values) <= 1,
+            "a cosine or an albedo must be at most 1 in absolute value",
+        )
     account.use(source.path.name, role, unit)
     return values
 
@@ -89,7 +99,7 @@ def _files(named: Source) -> dict[str, Source]:
 
 
 def _mass_per_dust(account: Account, chi: Source, gas_to_dust: float | None) -> float:
-    """The factor that brings the extinction to one per gram of dust."""
+    """Return the factor that converts the file's extinction opacity to one per gram of dust."""
     is_ours = has_stamp(chi, _STAMP, _VERSION)
     if gas_to_dust is None:
         if not is_ours:
@@ -120,14 +130,15 @@ def read(account: Account, gas_to_dust: float | None = None) -> Contents:
     mu = _column(account, files["mu"], "cosine of the scattering angle")
 
     def load(ending: str, role: str, unit: str = "") -> Array:
-        """A file with a line for each wavelength."""
+        """Read the file with this ending, which has a line for each wavelength."""
         if ending.startswith("f"):
             values = _matrix(account, files[ending], role, mu.size)
         else:
             values = _column(account, files[ending], role, unit)
         if len(values) != microns.size:
             raise files[ending].error(
-                f"{len(values)} rows, but {microns.size} wavelengths; is it truncated?"
+                f"the file has {len(values)} rows, but there are {microns.size} wavelengths; is it "
+                "truncated?"
             )
         return values
 

@@ -1,14 +1,15 @@
-"""What each program's file of optical constants specifies about its columns.
+"""The layouts in which other programs store optical constants (the refractive index n + ik).
 
-All but DDSCAT's and ARIA's have the wavelength, n and k, in that order.
+Except in DDSCAT's and ARIA's files, the columns are the wavelength, n and k, in that order.
 
 ``.lnk`` (optool, RADMC-3D)
-    Microns, perhaps after a line with the number of rows and the density in g/cm3.
+    Wavelengths are in microns. A first line may give the number of rows and the density in g/cm3.
 MCFOST
-    Microns, after a line with the density in g/cm3 and the sublimation temperature in K.
+    Wavelengths are in microns. The first line gives the density in g/cm3 and the sublimation
+    temperature in K.
 POLARIS's ``.nk``, as its Dust.cpp reads it
-    Metres, after seven numbers, of which the first counts the rows and the fourth is the density
-    in kg/m3.
+    Wavelengths are in metres. Above them is a line of seven numbers, of which the first is the
+    number of rows and the fourth is the density in kg/m3.
 DDSCAT
     A line of five numbers says which columns hold the wavelength, n, k and the permittivity.
 ARIA's ``.ri``
@@ -29,16 +30,17 @@ _G_PER_CM3 = u.g / u.cm**3
 _DENSITY = re.compile(
     r"(?i)\b(?:density|rho)\b[^\d\n]{0,12}(\d+(?:\.\d*)?)\s*\[?((?:k?g|gr)\s*/?\s*(?:cc|c?m\^?-?[3³]))"
 )
-_DENSEST, _COLDEST = 25.0, 20.0  # g/cm3 of any solid, and K at which any sublimates
-_ARIA = {"WAVL": "um", "WAVN": "1/cm"}
+_MAX_DENSITY = 25.0  # g/cm3, more than that of any solid
+_MIN_SUBLIMATION = 20.0  # K, less than the sublimation temperature of any dust material
+_ARIA_UNITS = {"WAVL": "um", "WAVN": "1/cm"}
 
 
 class Layout(NamedTuple):
     name: str
-    #: Of the wavelengths. It is None for a table that has no fixed order.
+    #: The unit of the wavelengths, or None for a table that follows no program's layout.
     unit: str | None
     density: u.Quantity | None
-    #: The numbers in the line above the rows that this layout accounts for.
+    #: Numbers that this layout expects in the line above the rows, so that they need no warning.
     explained: Sequence[float]
 
 
@@ -50,7 +52,7 @@ def layout_of(sheet: Sheet) -> Layout:
     stated = _stated_density(sheet)
     if sheet.loose and len(numbers := sheet.loose[-1][1]) == 2:
         first, second = numbers
-        if first not in counts and 0 < first < _DENSEST and second > _COLDEST:
+        if first not in counts and 0 < first < _MAX_DENSITY and second > _MIN_SUBLIMATION:
             return Layout("MCFOST", "um", first * _G_PER_CM3, numbers)
         is_density = first in counts and second > 0
         return Layout("lnk", "um", second * _G_PER_CM3 if is_density else stated, counts)
@@ -66,18 +68,19 @@ def _stated_density(sheet: Sheet) -> u.Quantity | None:
     return None
 
 
-def specified(plan: Plan, layout: Layout) -> Plan:
+def apply_layout(plan: Plan, layout: Layout) -> Plan:
+    """Give the columns the roles and units that the layout defines."""
     plan = _ddscat(plan)
     is_untitled = not any(entry.role or entry.unit for entry in plan)
     if layout.unit and is_untitled and len(plan.by_position) == 3:
         if plan.has_headings:
             title = " ".join(entry.heading for entry in plan)
             plan = plan.announce(
-                f"{title!r} names no known column, and is taken for a title", "headings"
+                f"the line {title!r} names no known column, so it is read as a title", "headings"
             )
         plan = plan.in_order(["wavelength", "n", "k"], FORMAT)
     for entry in plan.undecided("wavelength"):
-        unit = _ARIA.get(entry.heading.upper()) or (
+        unit = _ARIA_UNITS.get(entry.heading.upper()) or (
             layout.unit if is_named_as_length(entry) else None
         )
         if unit and not entry.unit:

@@ -1,4 +1,4 @@
-"""Several files as one table: more wavelengths, or the polarisation that goes with them."""
+"""Join several files into one table. They hold more wavelengths, or the polarisation."""
 
 from dataclasses import replace
 from typing import Any
@@ -24,7 +24,7 @@ _BY_WAVELENGTH = (
 
 
 def _limits(part: Contents) -> list[dict[str, Any]]:
-    """An entry for each of its wavelengths."""
+    """Return the upper limits of one file, with an entry for each of its wavelengths."""
     microns = u.Quantity(part.wavelength).to_value(u.um)
     degrees = part.theta.to_value(u.deg)
     mask = limit_mask(part.meta.get(LIMITS, []), microns, degrees)
@@ -37,38 +37,51 @@ def _require_same_grid(sources: list[Source], parts: list[Contents]) -> None:
     for source, part in zip(sources, parts, strict=True):
         if part.wavelength is None:
             raise source.error(
-                "a file without wavelengths cannot be joined to others; if it states one without "
-                "a unit, give wavelength_unit= (--wavelength-unit)"
+                "a file without wavelengths cannot be joined to others. Give one wavelength for "
+                "each file with wavelength=. Or, if the file states one without a unit, give "
+                "wavelength_unit= (--wavelength-unit)"
             )
         if part.theta.shape != first.theta.shape or not np.allclose(part.theta, first.theta):
-            raise source.error(f"its angles differ from those of {sources[0].path}")
+            raise source.error(
+                f"its angles differ from those of {sources[0].path}, so the files cannot be "
+                "joined; read them separately"
+            )
         if part.meta.get("dust_model") != first.meta.get("dust_model"):
             raise source.error(
-                f"it is for another dust model than {sources[0].path}; name one model's files"
+                f"it is for another dust model than {sources[0].path}; give only the files of one "
+                "dust model"
             )
 
 
 def _require_same_quantities(source: Source, parts: list[Contents]) -> None:
     if len({str(part.dust_mass) for part in parts}) > 1:
-        raise source.error("the other files are for another mass of dust")
+        raise source.error(
+            "the other files are for another mass of dust, so they cannot be joined; read them "
+            "separately"
+        )
     if len({part.cross_sections_per for part in parts} - {None}) > 1:
-        raise source.error("its cross sections are not per the same thing as the other files'")
+        raise source.error(
+            "its cross sections are not per the same thing (hydrogen atom, grain or gram) as "
+            "those of the other files; read the files separately"
+        )
     if len({part.meta.get("values") for part in parts}) > 1:
         raise source.error("only some of the files hold total intensity; read them separately")
 
 
 def _stacked(source: Source, parts: list[Contents], name: str) -> Any:
-    """One field of every part, joined along its axis of wavelengths."""
+    """Concatenate the field ``name`` of every file along its axis of wavelengths."""
     values = [getattr(part, name) for part in parts]
     if len({(x is None, getattr(x, "unit", None), np.ndim(x)) for x in values}) > 1:
-        raise source.error(f"{name} is missing or in another unit in the other files")
+        raise source.error(
+            f"{name} is missing or in another unit in the other files; read the files separately"
+        )
     if values[0] is None:
         return None
     return np.concatenate(values, axis=1 if values[0].ndim == 3 else 0)  # 3 for two-sided errors
 
 
 def _stacked_matrix(parts: list[Contents], matrices: list[dict[str, Array]]) -> dict[str, Array]:
-    """An element that only some of the parts have is NaN in the rows of the others."""
+    """Concatenate the scattering matrices. An element is NaN where a file lacks it."""
     blanks = [np.full(part.phi.shape, np.nan) for part in parts]
     return {
         name: np.concatenate([x.get(name, gap) for x, gap in zip(matrices, blanks, strict=True)])
@@ -120,18 +133,20 @@ def _microns(part: Contents) -> Array:
     return np.asarray(part.wavelength.to_value(u.um))
 
 
-def _partner_rows(source: Source, total: Contents, polarised: Contents) -> Array:
-    """For each row of polarisation, the row of intensities that it belongs to."""
+def _matching_rows(source: Source, total: Contents, polarised: Contents) -> Array:
+    """For each wavelength of the polarisation, return its index among those of the intensity."""
     if polarised.wavelength is None and len(total.phi) == 1:
         return np.zeros(1, int)
     same = np.isclose(_microns(polarised)[:, None], _microns(total), rtol=1e-6, atol=0)
     if not same.any(axis=1).all():
-        raise source.error("its wavelengths are not among those of the intensities")
+        raise source.error(
+            "this file of polarisation has wavelengths that are not among those of the intensities"
+        )
     return same.argmax(axis=1)
 
 
 def _spread(part: Contents, rows: Array, row_count: int, degrees: Array) -> Contents:
-    """The part's values, placed in these rows of a larger grid that is NaN elsewhere."""
+    """Place a file's values in these rows of a larger grid, which is NaN elsewhere."""
     columns = np.searchsorted(degrees, _degrees(part))
 
     def spread(values: Any) -> Any:
@@ -156,23 +171,32 @@ def _degrees(part: Contents) -> Array:
 
 
 def _paired(source: Source, total: Contents, polarised: Contents) -> Contents:
-    """Intensities and their polarisation, on all the angles of both, with gaps."""
+    """Combine intensities with their polarisation, on all the angles of both, with gaps."""
     if total.meta.get("dust_model") != polarised.meta.get("dust_model"):
         raise source.error("it is for another dust model than the file of intensities")
     if both := total.matrix.keys() & polarised.matrix.keys():
-        raise source.error(f"the file of intensities has its own {', '.join(sorted(both))}")
+        raise source.error(
+            f"the file of intensities has its own {', '.join(sorted(both))}, which this file would "
+            "replace; read the file of intensities alone"
+        )
     if total.wavelength is None and len(polarised.phi) == 1:
         total.wavelength = polarised.wavelength
     count, degrees = len(total.phi), np.union1d(_degrees(total), _degrees(polarised))
-    polarised = _spread(polarised, _partner_rows(source, total, polarised), count, degrees)
+    polarised = _spread(polarised, _matching_rows(source, total, polarised), count, degrees)
     total = _spread(total, np.arange(count), count, degrees)
     total.matrix |= polarised.matrix
     total.matrix_error |= polarised.matrix_error
     return total
 
 
-def join_files(sources: list[Source], parts: list[Contents], lone: bool) -> Contents:
-    """With ``lone``, polarisation without a partner is given a flat phase function."""
+def join_files(
+    sources: list[Source], parts: list[Contents], allow_polarisation_alone: bool
+) -> Contents:
+    """Join the contents of several files into one table.
+
+    Polarisation without intensities is an error, unless ``allow_polarisation_alone`` is true. It
+    then gets an isotropic phase function.
+    """
     total: list[tuple[Source, Contents]] = []
     polarised: list[tuple[Source, Contents]] = []
     for source, part in zip(sources, parts, strict=True):
@@ -181,11 +205,12 @@ def join_files(sources: list[Source], parts: list[Contents], lone: bool) -> Cont
         return _merged(total)
     if total:
         return _paired(polarised[0][0], _merged(total), _merged(polarised))
-    if not lone:
+    if not allow_polarisation_alone:
         raise sources[0].error(
             "this file holds the degree of polarisation (polarization), and no phase function. "
-            "Pair it with its file of intensities, as callscat_init_p with callscat_init_i: "
-            "PhaseTable.read([intensity_file, polarisation_file]), or name both in the command"
+            "Pair it with its file of intensities (for Draine's callscat_init_p, that is "
+            "callscat_init_i): use PhaseTable.read([intensity_file, polarisation_file]), or name "
+            "both files in the command"
         )
     merged = _merged(polarised)
     return replace(merged, phi=np.ones(merged.phi.shape))

@@ -1,4 +1,4 @@
-"""Which kind of thing a file holds, so that no reader asks a file for what it cannot have."""
+"""Recognise the kind of data in a file, so that an error can name the right reader."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -28,7 +28,7 @@ from ._refractiveindex import identify as is_refractiveindex
 from ._sizes import is_optool_sizes
 
 PHASE_FUNCTION = "phase function"
-#: Each kind, and what reads it.
+#: Each kind of data, and the functions or commands that read it.
 KINDS = {
     PHASE_FUNCTION: "PhaseTable.read or 'ttu2 fit'",
     "opacities": "read_opacities, 'ttu2 export' or --opacities",
@@ -37,8 +37,9 @@ KINDS = {
     "parameters": "read_parameters or 'ttu2 lookup'",
 }
 _LIKE_OPACITIES = (*OPACITY_ROLES, "absorption cross section", "efficiency")
-#: A kind's words, and the roles of which it has one of each: an axis, and a quantity.
-_SIGNS = {
+#: For each kind: its vocabulary of headings, the roles that its axis may have, and the roles that
+#: its values may have (None for any). A table needs a column of each to be of that kind.
+_SIGNATURES = {
     PHASE_FUNCTION: (vocabulary(), ANGLE_ROLES, None),
     "opacities": (OPACITY_WORDS, ["wavelength"], _LIKE_OPACITIES),
     "optical constants": (CONSTANTS_WORDS, ["wavelength"], ["k", "Im eps"]),
@@ -47,7 +48,7 @@ _SIGNS = {
 
 
 def kind_of(source: Source, **given: Any) -> str | None:
-    """The kind that a file's format or its headings say, or None if they do not say."""
+    """Return the kind of data that a file's format or headings show, or None if they do not."""
     if source.table is None and source.path.is_dir():
         return PHASE_FUNCTION
     if _skirt.identify(source):
@@ -71,8 +72,8 @@ def _shared_options(given: dict[str, Any]) -> Options:
 
 
 def _by_headings(source: Source, options: Options, first: str = PHASE_FUNCTION) -> str | None:
-    for kind in dict.fromkeys([first, *_SIGNS]):
-        words, axes, quantities = _SIGNS[kind]
+    for kind in dict.fromkeys([first, *_SIGNATURES]):
+        words, axes, quantities = _SIGNATURES[kind]
         with suppress(*BAD_INPUT):  # The headings given may be those of another kind.
             sheet, _ = Account(source, "").one_block(words, list(axes), options)
             plan = Plan.from_headings(sheet, words, options)
@@ -99,7 +100,7 @@ def _wrong_kind(source: Source, found: str, wanted: str) -> ValueError:
 
 
 def require_kind(kind: str, source: Source, **given: Any) -> None:
-    """Refuse a table whose headings or layout say that it holds another kind of thing."""
+    """Raise an error if the file's headings or layout show another kind of data."""
     found, options = None, _shared_options(given)
     with suppress(*BAD_INPUT):  # The reader itself says what is wrong with a damaged file.
         found = _by_headings(source, options, first=kind) or _by_layout(source, options)
@@ -109,15 +110,15 @@ def require_kind(kind: str, source: Source, **given: Any) -> None:
 
 @contextmanager
 def expecting_phase_function(path: Any, **given: Any) -> Iterator[None]:
-    """If reading fails because the file holds another kind of thing, say that instead.
+    """If reading fails because the file holds another kind of data, say so in the error.
 
-    A phase function's file may be large, so it is not examined beforehand.
+    A file of phase functions may be large, so its kind is examined only after a failure.
     """
     try:
         yield
     except BAD_INPUT:
         found = None
-        with suppress(*BAD_INPUT, TypeError):  # A list of files has no one kind.
+        with suppress(*BAD_INPUT, TypeError):  # A list of files raises TypeError.
             found = kind_of(source := Source(with_stem_resolved(path)), **given)
         if found in (None, PHASE_FUNCTION):
             raise

@@ -1,8 +1,8 @@
-r"""Summaries of fits as a LaTeX table.
+r"""Write summaries of fits as a LaTeX table.
 
-The file compiles by itself, and a paper can also ``\input`` it. A few wavelengths stand side by
-side, with a row for each quantity; more get a row each. A fit of one family also carries its exact
-numbers, as ECSV in comments, and those are what is read back.
+The file compiles by itself, and a paper can also ``\input`` it. Up to four wavelengths get a column
+each, with a row for each quantity. With more wavelengths, each gets a row. The file for one family
+also holds the unrounded numbers, as ECSV in comments, so that it can be read back.
 """
 
 import io
@@ -30,9 +30,9 @@ _OPENING = r"""% Compile this file with pdflatex, or \input it in a paper that l
 \fi"""
 #: Shrinks a table only if it is wider than the page or the column.
 _SHRINK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-_SIDE_BY_SIDE = 4  # wavelengths
-_PAGE = 30  # rows, which leave room for the caption and the notes
-#: A note on one value, as the letter that marks it and the words below the table.
+_MAX_SIDE_BY_SIDE = 4  # the most wavelengths that get a column each
+_ROWS_PER_PAGE = 30  # This leaves room for the caption and the notes.
+#: For each note that a value may have: its footnote letter, and the text below the table.
 _MARKS = {
     "fixed": ("f", "Fixed."),
     "tied": ("t", "Tied to other parameters."),
@@ -48,7 +48,7 @@ def is_latex(path: object) -> bool:
     return isinstance(path, str | os.PathLike) and os.fspath(path).lower().endswith(".tex")
 
 
-def _band(microns: float) -> str:
+def _wavelength_heading(microns: float) -> str:
     if np.isnan(microns):
         return "value"
     names = [name for name, x in ALL_BANDS.items() if np.isclose(x.value, microns, 1e-9, 0)]
@@ -57,12 +57,15 @@ def _band(microns: float) -> str:
 
 
 def _mark(note: str) -> str:
-    """In brackets, so that it is not taken for an exponent."""
+    """Return a footnote mark. It is in brackets, so that it is not mistaken for an exponent."""
     return rf"$^\mathrm{{({_MARKS[note][0]})}}$"
 
 
 def _cells(summary: Table) -> dict[str, dict[float | None, str]]:
-    """By the heading of each quantity, its text at each wavelength, or at None for all of them."""
+    """Return the text of each cell, by the quantity's heading and then by the wavelength.
+
+    The wavelength is None for a value that is shared by all wavelengths.
+    """
     cells: dict[str, dict[float | None, str]] = {}
     for row in summary:
         name = row["parameter"].partition("[")[0]
@@ -86,28 +89,31 @@ def _line(*cells: str) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _common(count: int, text: str) -> str:
-    """A value that holds at all wavelengths, with dots across their columns."""
+def _across_columns(count: int, text: str) -> str:
+    """Return a cell that spans ``count`` columns, for a value shared by all wavelengths."""
     return rf"\multicolumn{{{count}}}{{c}}{{\dotfill\ {text}\ \dotfill}}" if count > 1 else text
 
 
-def _family(summary: Table, columns: int) -> str:
+def _family_line(summary: Table, columns: int) -> str:
     name = escaped(summary.meta["family"].replace("*", " with "))
     return _line(rf"\multicolumn{{{columns}}}{{l}}{{\textit{{{name}}}}}")
 
 
 def _side_by_side(summaries: Sequence[Table], microns: list[float]) -> Iterator[tuple[int, _Lines]]:
-    """The number of columns and the lines of each table. A family is never split."""
-    head, count = [_line("", *map(_band, microns))], len(microns)
+    """Yield the number of columns and the lines of each table, with a column per wavelength.
+
+    The rows of one family always stay on one page.
+    """
+    head, count = [_line("", *map(_wavelength_heading, microns))], len(microns)
     lines = head
     for summary in summaries:
-        block = [r"\hline", *[_family(summary, count + 1)] * (len(summaries) > 1)]
+        block = [r"\hline", *[_family_line(summary, count + 1)] * (len(summaries) > 1)]
         for heading, texts in _cells(summary).items():
             each = [texts.get(x, "") for x in microns]
             block.append(
-                _line(heading, *([_common(count, texts[None])] if None in texts else each))
+                _line(heading, *([_across_columns(count, texts[None])] if None in texts else each))
             )
-        if lines is not head and len(lines) + len(block) > _PAGE:
+        if lines is not head and len(lines) + len(block) > _ROWS_PER_PAGE:
             yield count + 1, lines
             lines = head
         lines = lines + block
@@ -115,21 +121,24 @@ def _side_by_side(summaries: Sequence[Table], microns: list[float]) -> Iterator[
 
 
 def _row_by_row(summaries: Sequence[Table], microns: list[float]) -> Iterator[tuple[int, _Lines]]:
-    """As `_side_by_side`, with a table for each family and page."""
+    """Like `_side_by_side`, but with a row per wavelength and a table per family."""
     for summary in summaries:
         cells = _cells(summary)
-        head = [_family(summary, len(cells) + 1)] * (len(summaries) > 1)
+        head = [_family_line(summary, len(cells) + 1)] * (len(summaries) > 1)
         head += [_line("wavelength", *cells), r"\hline"]
         rows = [
-            _line(_band(x), *(texts.get(x, texts.get(None, "")) for texts in cells.values()))
+            _line(
+                _wavelength_heading(x),
+                *(texts.get(x, texts.get(None, "")) for texts in cells.values()),
+            )
             for x in microns
         ]
-        for first in range(0, len(rows), _PAGE):
-            yield len(cells) + 1, head + rows[first : first + _PAGE]
+        for first in range(0, len(rows), _ROWS_PER_PAGE):
+            yield len(cells) + 1, head + rows[first : first + _ROWS_PER_PAGE]
 
 
 def _prose(text: str) -> str:
-    """Free text, with symbols for the columns that it names."""
+    """Escape text for LaTeX, and replace the names of columns in it by their symbols."""
     parts = re.split(r"\b(mean_cos_observed|mean_cos|chi2|h_rel|p_max)\b", text)
     return "".join(symbol(x) if i % 2 else escaped(x) for i, x in enumerate(parts))
 
@@ -156,10 +165,10 @@ def _caption(summaries: Sequence[Table]) -> str:
 def write_latex(
     summaries: Sequence[Table], path: PathLike, overwrite: bool, exact: Table | None = None
 ) -> None:
-    """Write results of ``summarise``, one for each family, and perhaps the table behind them."""
+    """Write results of ``summarise``, one for each family. ``exact`` has the unrounded numbers."""
     known = [float(x) for each in summaries for x in np.ma.compressed(each["wavelength"])]
     microns = list(dict.fromkeys(known)) or [np.nan]
-    layout = _side_by_side if len(microns) <= _SIDE_BY_SIDE else _row_by_row
+    layout = _side_by_side if len(microns) <= _MAX_SIDE_BY_SIDE else _row_by_row
     tables = list(layout(summaries, microns))
     lines = [f"{_STAMP} {_VERSION}", _OPENING]
     for index, (columns, rows) in enumerate(tables):
@@ -180,15 +189,16 @@ def write_latex(
 
 
 def exact_table(source: Source) -> Table | None:
-    """The table in the comments of a file from `write_latex`. For any other file it is None."""
+    """Read the unrounded numbers of a file from `write_latex`. Return None for any other file."""
     lines = source.lines
     if not lines[0].startswith(_STAMP):
         return None
     check_version(lines[0].removeprefix(_STAMP).strip(), _VERSION, str(source.path))
     if _FIRST not in lines or _LAST not in lines:
         raise source.error(
-            "this table for a paper holds only rounded numbers, or is truncated; to read fits "
-            "back, write one family at a time with write_parameters or 'ttu2 fit -o'"
+            "this LaTeX table holds only rounded numbers, or is truncated, so it cannot be read. "
+            "To get a file that can be read back, write one family at a time with "
+            "write_parameters or 'ttu2 fit -o'"
         )
     text = [line[2:] for line in lines[lines.index(_FIRST) + 1 : lines.index(_LAST)]]
     with source.blamed():

@@ -1,4 +1,4 @@
-"""Legendre coefficients as plain text, in DISORT's convention."""
+"""This package's ``.leg`` files: Legendre coefficients without the factor 2l + 1, as in DISORT."""
 
 import math
 import re
@@ -18,7 +18,8 @@ from ._record import has_stamp, header_lines, read_record
 _STAMP = "astropy_ttu2 Legendre coefficients, format version"
 _VERSION = 1
 _COLUMNS = re.compile(r"(?m)^# columns: (wavelength_um )?sigma_0 \.\.\. sigma_(\d+)")
-_TRUNCATED = 0.01  # of the function's least value, which its last terms may still change
+#: A series has converged if its last terms are below this fraction of the function's minimum.
+_CONVERGED = 0.01
 
 
 def write_coefficients(
@@ -44,7 +45,11 @@ def write_coefficients(
 def from_coefficients(
     sigma: Array, theta: AngleLike | None, doubt: Callable[[str], None]
 ) -> tuple[u.Quantity, Array]:
-    """Angles, and a row of values for each row of coefficients without the factor 2l + 1."""
+    """Sum Legendre series, and return the angles and one phase function per row of ``sigma``.
+
+    The coefficients are without the factor 2l + 1. ``doubt`` is called with the text of any
+    warning.
+    """
     require_all(sigma[:, 0], np.abs(sigma[:, 0] - 1) < 1e-6, "sigma_0 must be 1")
     require_all(
         sigma,
@@ -56,32 +61,37 @@ def from_coefficients(
     least = legendre_sum(check, sigma).min(axis=1)
     rows = [continued(row) if low < 0 else row for row, low in zip(sigma, least, strict=True)]
     if theta is None:
-        matter = max(np.flatnonzero(np.abs(row) > 1e-3)[-1] for row in rows)
-        theta = np.linspace(0, 180, 180 * math.ceil(max(matter, 1) / 45) + 1) * u.deg
+        significant_order = max(np.flatnonzero(np.abs(row) > 1e-3)[-1] for row in rows)
+        theta = np.linspace(0, 180, 180 * math.ceil(max(significant_order, 1) / 45) + 1) * u.deg
     phi = np.array([legendre_sum(as_scattering_angle(theta), row) for row in rows])
     if np.any(phi < -1e-9 * phi.max(axis=-1, keepdims=True)):
         raise ValueError(
-            f"the series of order {order} is negative at some angles; it needs more coefficients"
+            f"the Legendre series of order {order} is negative at some angles; it needs more "
+            "coefficients"
         )
     if np.any(least < 0):
         doubt(
-            f"the series of order {order} stops so early that it is negative, and is continued "
-            "as its last terms fall"
+            f"the Legendre series stops at order {order}, so early that its sum is negative at "
+            "some angles. It is continued with terms that decrease at the same rate as its last "
+            "ones. Give more coefficients if you have them"
         )
     elif order > 2 and np.any(
-        np.abs(sigma[:, -2:]).max(axis=1) * (2 * order + 1) > _TRUNCATED * FOUR_PI * least
+        np.abs(sigma[:, -2:]).max(axis=1) * (2 * order + 1) > _CONVERGED * FOUR_PI * least
     ):
-        doubt(f"the series has not converged at order {order}, so its values ring")
-    return theta, np.maximum(phi, 0)  # by rounding
+        doubt(
+            f"the Legendre series has not converged at order {order}, so the phase function has "
+            "false oscillations. Give more coefficients if you have them"
+        )
+    return theta, np.maximum(phi, 0)  # Rounding can leave tiny negative values.
 
 
-def is_ours(source: Source) -> bool:
+def has_our_stamp(source: Source) -> bool:
     return has_stamp(source, _STAMP, _VERSION)
 
 
-def read_ours(account: Account) -> Contents:
+def read_our_file(account: Account) -> Contents:
     source = account.source
-    # Our line comes after the user's comment, which may hold one like it.
+    # Take the last match, because a user's comment above it may hold a similar line.
     if not (found := _COLUMNS.findall("\n".join(source.lines))):
         raise source.error("the line that names the columns is missing; is the file truncated?")
     labelled, order = bool(found[-1][0]), int(found[-1][1])

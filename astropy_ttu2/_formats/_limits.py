@@ -1,4 +1,4 @@
-"""Upper limits. A table keeps them in its metadata, by their angles."""
+"""Upper limits. A table's metadata list the angles at which its values are only upper limits."""
 
 from collections.abc import Sequence
 
@@ -10,12 +10,15 @@ LIMITS = "upper_limits"
 
 
 def limit_entry(microns: float, degrees: Array) -> dict[str, object]:
-    """One wavelength's part of ``meta[LIMITS]``; 0 stands for no wavelength."""
+    """Return the entry of ``meta[LIMITS]`` for one wavelength, which is 0 if it is not known."""
     return {"wavelength_um": microns or None, "theta_deg": degrees.tolist()}
 
 
 def limit_mask(listed: Sequence[dict[str, object]], microns: Array, degrees: Array) -> Array:
-    """From a table's ``meta[LIMITS]``. A row between two of the file's has the limits of both."""
+    """Convert ``meta[LIMITS]`` to a mask, with a row per wavelength and a column per angle.
+
+    A wavelength between two listed wavelengths gets the upper limits of both.
+    """
     own = np.array([x["wavelength_um"] or np.nan for x in listed], dtype=float)
     marked = np.array(
         [np.isclose(degrees[:, None], np.array(x["theta_deg"], float)).any(axis=1) for x in listed]

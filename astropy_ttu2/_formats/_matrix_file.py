@@ -1,4 +1,4 @@
-"""A square matrix of bare numbers: text, numpy's ``.npy``, or a FITS image."""
+"""Read a square matrix, such as a covariance, from text, a ``.npy`` file or a FITS image."""
 
 import io
 import re
@@ -18,6 +18,6 @@ def read_matrix(path: PathLike) -> Array:
         try:
             return np.asarray(load(io.BytesIO(source.data)), dtype=float)
         except (ValueError, TypeError, LookupError, OSError, EOFError) as error:
-            raise source.error(f"it holds no matrix of numbers ({error})") from None
+            raise source.error(f"the file holds no matrix of numbers ({error})") from None
     lines = [(n, re.sub(r"[,;]", " ", text)) for n, text in data_lines(source)]
     return block(source, lines, len(lines))

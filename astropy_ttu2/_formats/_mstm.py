@@ -1,14 +1,17 @@
-"""The output of MSTM 3 and 4: a report, with a table of elements headed 11, 12 and so on.
+"""The output of MSTM 3 and 4, a program for the scattering by clusters of spheres.
 
-Lengths are size parameters, so there is no wavelength. Version 3 states the mean cosine last under
-the line that ends in "asym. parm". A file may hold several runs, which ``block`` chooses from.
-The signs are Bohren & Huffman's. Version 4 divides every element but 11 by 11; version 3 does so
-only where the table's title says "normalized w/ S11".
+The file is a report with a table of the scattering matrix, whose columns are headed 11, 12 and so
+on. It may hold several runs; choose one with ``block``. Lengths are given as size parameters, so
+there is no wavelength. Version 3 states the mean cosine, as the last number under the line that
+ends in "asym. parm".
 
-For a fixed orientation, theta is measured from the z axis unless the run asks for the incident
-frame. It is then the scattering angle only if the beam runs along that axis. Version 4 turns to
-the incident frame only with one origin for all spheres, when it reports a "t matrix order",
-although it titles the table "0 deg = incident direction" in either case.
+The elements have the signs of Bohren & Huffman. Version 4 divides the other elements by S11.
+Version 3 does so only where the table's title says "normalized w/ S11".
+
+For a fixed orientation, theta is measured from the z axis, unless the run asks for the incident
+frame. Theta is then the scattering angle only if the beam is along the z axis, so a tilted beam is
+an error. Version 4 uses the incident frame only with a single origin for all spheres, in which case
+it reports a "t matrix order". Its table is titled "0 deg = incident direction" in either case.
 """
 
 import re
@@ -18,16 +21,17 @@ import numpy as np
 
 from .._columns import FORMAT, Account, Options, Plan, name_numbered_elements
 from .._sheets import Source, number
-from ._adda import in_planes
+from ._adda import with_scattering_planes
 from ._contents import Contents
 from ._ordinary import OPTIONS as OPTIONS
 from ._ordinary import read_table
 
-_SIGNS = re.compile(
+_SIGNATURE = re.compile(
     r"(?im)number directions, number SM elements|"
     r"^ *scattering matrix elements.*\n *theta +(phi +)?11 "
 )
 _RUN = re.compile(r"(?i)input variables for run|input parameters for run")
+#: Phrases in a report which show that theta is measured from the incident beam.
 _FROM_THE_BEAM = re.compile(
     r"(?is)t matrix order:.*0 deg *= *incident direction|directions based on incident frame|"
     r"random orientation|average over incident directions"
@@ -35,11 +39,11 @@ _FROM_THE_BEAM = re.compile(
 
 
 def identify(source: Source) -> bool:
-    return bool(_SIGNS.search("\n".join(source.lines)))
+    return bool(_SIGNATURE.search("\n".join(source.lines)))
 
 
 def _text_above(plan: Plan) -> str:
-    """The report of the run, up to this table."""
+    """Return the report of one run, from its start to the first row of its table."""
     return _RUN.split("\n".join(plan.sheet.source.lines[: (plan.sheet.lines or [0])[0]]))[-1]
 
 
@@ -55,16 +59,16 @@ def _tilt(report: str) -> float:
     return 0.0
 
 
-def _specified(plan: Plan) -> Plan:
+def _apply_format(plan: Plan) -> Plan:
     report = _text_above(plan)
     if (tilt := _tilt(report)) % 360 and not _FROM_THE_BEAM.search(report):
         raise plan.error(
-            f"the beam is tilted by {tilt:g} degrees from the z axis, from which theta is "
-            "measured, so theta is not the scattering angle; run MSTM in the incident frame "
-            "(version 3: incident_or_target_frame 0; version 4: incident_frame and "
-            "single_origin_expansion, without azimuthal_average), or with no tilt"
+            f"the beam is tilted by {tilt:g} degrees from the z axis, and theta is measured from "
+            "that axis, so theta is not the scattering angle. Run MSTM with no tilt, or in the "
+            "incident frame (version 3: incident_or_target_frame 0; version 4: incident_frame and "
+            "single_origin_expansion, without azimuthal_average)"
         )
-    plan = in_planes(name_numbered_elements(plan))
+    plan = with_scattering_planes(name_numbered_elements(plan))
     title = re.findall(r"(?i)scattering matrix elements.*|number SM elements", report)[-1:]
     if re.search(r"(?i)normalized w/ S11|number SM elements", "".join(title)):
         for entry in plan.undecided("matrix element"):
@@ -75,12 +79,12 @@ def _specified(plan: Plan) -> Plan:
 def read(account: Account, **options: Any) -> Contents:
     stated: list[str] = []
 
-    def specified(plan: Plan) -> Plan:
+    def apply_format(plan: Plan) -> Plan:
         stated.extend(re.findall(r"asym\. parm *\n.* (\S+) *\n", _text_above(plan))[-1:])
-        return _specified(plan)
+        return _apply_format(plan)
 
     sides = "the scattering planes or halves"
-    contents = read_table(account, Options(**options), specified, sides, is_report=True)
+    contents = read_table(account, Options(**options), apply_format, sides, is_report=True)
     if len(stated) == 1 and len(contents.phi) == 1:
         contents.stated_mean_cos = np.array([number(stated[0])], dtype=float)
     return contents

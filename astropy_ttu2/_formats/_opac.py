@@ -1,7 +1,8 @@
-"""OPAC's aerosol and cloud files (Hess, Koepke & Schult 1998).
+"""OPAC's files for atmospheric aerosols and clouds (Hess, Koepke & Schult 1998).
 
-A table in comments gives each wavelength, in microns, its mean cosine. The only rows outside
-comments are the angle in degrees and a column for each wavelength, listed after a "|".
+The data rows hold the scattering angle in degrees, and then the phase function at each wavelength.
+The wavelengths, in microns, are listed after a "|" above the rows. A table in the comments states
+the mean cosine at each wavelength, which is used to check the phase function.
 """
 
 import re

@@ -1,8 +1,8 @@
-"""Opacities against wavelength: RADMC-3D's ``dustkappa``, Draine's ``kext_albedo``, or any table.
+"""Read opacities from RADMC-3D's ``dustkappa``, Draine's ``kext_albedo``, or any table.
 
-A ``dustkappa`` file begins with its format number and its number of rows. Format 1 has microns and
-kappa_abs in cm2/g, format 2 adds kappa_sca, and format 3 the mean cosine. RADMC-3D ignores any
-further column.
+A ``dustkappa`` file begins with its format number and its number of rows. Format 1 has the
+wavelength in microns and kappa_abs in cm2/g. Format 2 adds kappa_sca, and format 3 adds the mean
+cosine. RADMC-3D ignores any further column.
 """
 
 from dataclasses import replace
@@ -29,7 +29,7 @@ from ._record import has_stamp, read_record
 from ._repeats import once_each
 
 _UNITS = {"wavelength": "um", "absorption opacity": "cm2/g", "scattering opacity": "cm2/g"}
-_DRAINE = {"lambda", "albedo", "C_ext/H", "K_abs"}
+_DRAINE_HEADINGS = {"lambda", "albedo", "C_ext/H", "K_abs"}
 
 
 def dustkappa_format(sheet: Sheet) -> int | None:
@@ -40,11 +40,11 @@ def dustkappa_format(sheet: Sheet) -> int | None:
 
 
 def _dustkappa(plan: Plan, format: int) -> Plan:
-    """Headings in a comment still count where they name a quantity or a unit."""
+    """Assign the columns in RADMC-3D's order, except where a heading names a quantity or unit."""
     entries = list(plan)
     if len(entries) <= format:
         raise plan.error(
-            f"format {format} needs {format + 1} columns, but there are {len(entries)}"
+            f"dustkappa format {format} needs {format + 1} columns, but there are {len(entries)}"
         )
     if unknown := [str(x) for x in entries[: format + 1] if x.heading and x.role is None]:
         guess = f"{', '.join(unknown)} names no known column, and RADMC-3D's order is used"
@@ -66,7 +66,7 @@ def is_our_dustkappa(source: Source) -> bool:
 
 
 def _without_comments(source: Source) -> Sheet:
-    """Our own file has a fixed layout, whatever the user's comment in it says."""
+    """Read the table of a ``dustkappa`` file from this package, ignoring all comments."""
     lines = ["" if line.startswith("#") else line for line in source.lines]
     sheet = text_blocks(source, lines, OPACITY_WORDS)[-1]
     if dustkappa_format(sheet) != 3:
@@ -87,7 +87,7 @@ def read_opacities(account: Account, **given: Any) -> Opacities:
     plan = account.start(sheet, OPACITY_WORDS, options)
     if format := dustkappa_format(sheet):
         account.format, plan = "dustkappa", _dustkappa(plan, format)
-    elif {entry.heading for entry in plan} >= _DRAINE:
+    elif {entry.heading for entry in plan} >= _DRAINE_HEADINGS:
         account.format = "Draine's kext_albedo"
         for entry in plan:
             plan = plan.decide(entry, FORMAT, role=entry.role)

@@ -1,4 +1,4 @@
-"""Optical constants: a table of n and k or of the permittivity, or one of refractiveindex.info."""
+"""Read optical constants: n and k, the permittivity, or a file from refractiveindex.info."""
 
 import re
 from typing import Any, NamedTuple
@@ -17,10 +17,13 @@ from .._columns import (
 from .._lib import Array, interpolate
 from .._sheets import Sheet
 from . import _refractiveindex
-from ._index_layouts import layout_of, specified
+from ._index_layouts import apply_layout, layout_of
 from ._repeats import once_each
 
-_X_RAYS, _VACUUM = 0.002, 0.1  # microns, below which the index of any solid is this near to 1
+#: In X-rays the refractive index m of any solid is near 1. A file that disagrees has been read
+#: with the wrong unit of wavelength.
+_X_RAY_MICRONS = 0.002  # the longest wavelength that is checked
+_MAX_X_RAY_CONTRAST = 0.1  # the largest |m - 1| that is accepted there
 
 
 class Constants(NamedTuple):
@@ -44,12 +47,12 @@ def read_optical_constants(account: Account, **given: Any) -> Constants:
     if not (microns := microns[(microns >= first) & (microns <= last)]).size:
         raise account.source.error("n and k have no wavelength in common")
     n, k = (interpolate(grid, values, microns, "the file") for grid, values in curves)
-    is_impossible = (microns < _X_RAYS) & (np.hypot(n - 1, k) > _VACUUM)
+    is_impossible = (microns < _X_RAY_MICRONS) & (np.hypot(n - 1, k) > _MAX_X_RAY_CONTRAST)
     if is_impossible.any() and options.wavelength_unit is None:
         raise account.source.error(
-            f"the index is {n[0]:.3g} + {k[0]:.3g}i at {microns[0]:g} um, where any solid's is "
-            "near 1, so the wavelengths are not in the unit assumed; give wavelength_unit= "
-            "(--wavelength-unit)"
+            f"the refractive index is {n[0]:.3g} + {k[0]:.3g}i at {microns[0]:g} um, but in X-rays "
+            "that of any solid is near 1. So the wavelengths are probably not in the unit "
+            "assumed; give wavelength_unit= (--wavelength-unit)"
         )
     return Constants(microns, n + 1j * k, density, bad_rows)
 
@@ -57,7 +60,10 @@ def read_optical_constants(account: Account, **given: Any) -> Constants:
 def _read_table(
     account: Account, options: Options
 ) -> tuple[list[Array], u.Quantity | None, dict[float, str]]:
-    """The curves of n and k, each as microns and values, from one block or from one for each."""
+    """Return the curves of n and k, the density in the header, and the rows that are left out.
+
+    Each curve is an array of wavelengths in microns and values. n and k may be in separate blocks.
+    """
     main, sheets = account.one_block(CONSTANTS_WORDS, ["wavelength"], options)
     halves = [x for x in sheets if x.with_role("wavelength") and len(x.columns) == 2]
     curves: dict[str, Array] = {}
@@ -69,7 +75,7 @@ def _read_table(
         account.format = account.format if layout.unit is None else layout.name
         density = layout.density if density is None else density
         plan = account.start(sheet, CONSTANTS_WORDS, options, layout.explained)
-        microns, columns = constants_in(account.follow(plan_constants(specified(plan, layout))))
+        microns, columns = constants_in(account.follow(plan_constants(apply_layout(plan, layout))))
         bad_rows |= _bad_rows(account, sheet, microns, columns)
         grid, *values = once_each(account, sheet, microns, *columns.values())
         is_good = ~np.isin(grid, list(bad_rows))
@@ -84,7 +90,7 @@ def _read_table(
 
 
 def _check_count(sheet: Sheet) -> None:
-    """Draine's files state their number of rows in words."""
+    """Check the number of rows against a "number of wavelengths" line, as in Draine's files."""
     text = " ".join(line.text for line in sheet.above)
     claimed = re.search(r"(?i)(\d+)\s*=\s*number of wavelengths", text)
     if claimed and int(claimed[1]) != len(sheet):
@@ -97,7 +103,10 @@ def _check_count(sheet: Sheet) -> None:
 def _bad_rows(
     account: Account, sheet: Sheet, microns: Array, columns: dict[str, Array]
 ) -> dict[float, str]:
-    """Noise can push a measured n or k below zero, or one may be missing. Most must be good."""
+    """Find the rows whose n or k is missing or impossible, as noise in a measurement can cause.
+
+    Return a message for each of their wavelengths. If half of the rows are bad, raise an error.
+    """
     bad_rows = {}
     for name, values in columns.items():
         rule = "n must be positive" if name == "n" else "k may not be negative"
@@ -112,7 +121,8 @@ def _bad_rows(
     if bad_rows:
         first = bad_rows[min(bad_rows)].removeprefix(str(account.source.path)).strip(",: ")
         account.doubt(
-            f"rows with an impossible index are left out ({len(bad_rows)}, from {min(bad_rows):g} "
-            f"um on), and wavelengths that need them will be refused: {first}"
+            f"rows with an impossible refractive index are left out ({len(bad_rows)} in all, from "
+            f"{min(bad_rows):g} um on). A calculation at a wavelength that needs them will be an "
+            f"error. The first is this: {first}"
         )
     return bad_rows

@@ -1,4 +1,8 @@
-"""Ordinary tables of a phase function, long or wide, in one block or several."""
+"""An ordinary table of a phase function, as text or in any format that astropy reads.
+
+The columns are recognised by their headings. Several wavelengths may be given in a column of
+wavelengths, as one column of values for each, or as one block of rows for each.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -39,13 +43,15 @@ def read(account: Account, **options: Any) -> Contents:
 def read_table(
     account: Account,
     options: Options,
-    specified: Callable[[Plan], Plan] = lambda plan: plan,
+    apply_format: Callable[[Plan], Plan] = lambda plan: plan,
     sides: str = "the two halves of the circle",
     is_report: bool = False,
 ) -> Contents:
-    """A program's module adds to each block's plan what its format has ``specified``.
+    """Read the phase functions in every suitable block of a file.
 
-    If the file ``is_report``, its other tables are the program's business, and need no warning.
+    ``apply_format`` adds what a program's format says about the columns. ``sides`` names what is
+    averaged, for messages. If the file ``is_report``, its other tables are left out with no
+    warning.
     """
     words = vocabulary(options.angle_column, options.column)
 
@@ -56,12 +62,12 @@ def read_table(
         )
 
     sheets = [transposed(sheet, words) for sheet in account.blocks(words, suits, options)]
-    chosen = [sheet for sheet in sheets if suits(sheet)] or _largest_and_its_like(sheets)
+    chosen = [sheet for sheet in sheets if suits(sheet)] or _largest_with_continuations(sheets)
     chosen = chosen if options.block is None else [account.choose(chosen, options.block)]
     before = dict(zip(sheets[1:], sheets, strict=False))
     plans, mean_cos = [], []
     for sheet in chosen:
-        plan = specified(account.start(sheet, words, options))
+        plan = apply_format(account.start(sheet, words, options))
         if len(sheet.columns) < 2:
             raise plan.error("no table with two or more columns of numbers was found")
         stated = stated_above(sheet, before.get(sheet), words)
@@ -72,7 +78,7 @@ def read_table(
     return contents
 
 
-def _largest_and_its_like(sheets: Sequence[Sheet]) -> list[Sheet]:
+def _largest_with_continuations(sheets: Sequence[Sheet]) -> list[Sheet]:
     """Without headings to go by, the data are the largest block and those that continue it."""
     main = largest(sheets)
     alike = [sheet for sheet in sheets if len(sheet.columns) == len(main.columns)]
@@ -113,12 +119,16 @@ def _check_blocks(plans: list[Plan], blocks: list[list[Curve]]) -> None:
     if len(blocks) > 1 and unlabelled and not are_repeats:
         starts = ", ".join(str(plan.sheet.lines[0]) for plan in plans[:20] if plan.sheet.lines)
         raise plans[0].error(
-            f"there are {len(blocks)} blocks (at lines {starts}), and not each has a wavelength; "
-            "give block= (--block), from 1, or repeats='average'"
+            f"there are {len(blocks)} blocks of rows (at lines {starts}), and not all of them "
+            "state a wavelength. To read one of them, give block= (--block), counted from 1. To "
+            "average blocks that have no wavelength, give repeats='average' (--repeats average)"
         )
     if len({np.isnan(curve.points.above).all() for block in blocks for curve in block}) > 1:
         parts = "blocks" if len(blocks) > 1 else "wavelengths"
-        raise plans[0].error(f"only some {parts} have errors; give error_column='none'")
+        raise plans[0].error(
+            f"only some {parts} have errors; to read the values without any errors, give "
+            "error_column='none' (--error-column none)"
+        )
 
 
 def _in_unit(account: Account, curve: Curve, first: Curve) -> Points:
@@ -139,7 +149,10 @@ def _in_unit(account: Account, curve: Curve, first: Curve) -> Points:
 def _stated_by_wavelength(
     contents: Contents, blocks: list[list[Curve]], stated: list[float]
 ) -> Any:
-    """A mean cosine that is stated above a block counts if the block has one wavelength."""
+    """Return the mean cosine that the file states for each wavelength, or NaN.
+
+    A value above a block is used only if that block has a single wavelength.
+    """
     found = {}
     for block, value in zip(blocks, stated, strict=True):
         microns = np.nan_to_num(block[0].points.microns)

@@ -1,4 +1,4 @@
-"""Tables of parameters against wavelength, in files."""
+"""Read and write tables of fitted parameters against wavelength."""
 
 import copy
 import os
@@ -50,10 +50,10 @@ _HEADER_KEYS = (
     "rows",
     "cross_sections_per",
 )
-_SCALE_UNIT = "scale_unit"  # the entry of our plain header for the unit of scale and scale_err
-#: In our plain text, this opens each line of free text, which is never interpreted.
+_SCALE_UNIT = "scale_unit"  # the header entry that holds the unit of scale and scale_err
+#: In this package's plain text files, this starts each comment line that the reader must ignore.
 _FREE_TEXT = "|"
-_TEXT_COLUMN = "meta_"  # opens the name of a CSV column that holds an entry of the metadata
+_TEXT_COLUMN = "meta_"  # starts the name of a CSV column that holds an entry of the metadata
 _UNQUOTED = str.maketrans({",": ";", '"': "'", "#": " "})
 _WORDS = Vocabulary(
     {
@@ -65,7 +65,7 @@ _WORDS = Vocabulary(
 
 
 def stamped_parameters(table: Table) -> Table:
-    """A copy of a table of parameters, with what a reader checks in its metadata."""
+    """Copy a table of parameters, and add the format, version and row count to its metadata."""
     if not isinstance(table, Table):
         raise ValueError(f"expected a table, as from fit_table; got {type(table).__name__}")
     if "family" not in table.meta or "wavelength" not in table.colnames:
@@ -91,9 +91,9 @@ def write_stamped(
 
 
 def _add_text_columns(table: Table) -> None:
-    """CSV has no header, so the record and the note go in the first row of columns of their own.
+    """Store the provenance and the note in the first row of extra columns, as CSV has no header.
 
-    Simple readers know no quoting, so the text holds no comma, quotation mark or comment sign.
+    Simple readers do not understand quoting, so commas, quotation marks and # are replaced.
     """
     texts = record_of(table.meta) | {
         x: table.meta[x] for x in ("grains", "note") if x in table.meta
@@ -110,7 +110,7 @@ def _take_text_columns(table: Table) -> None:
 
 
 def _plain_header(table: Table, comment: str | None) -> list[str]:
-    """The entries that a reader uses, and then the free text."""
+    """Return the header of a plain text file: the entries that are read back, then the comments."""
     meta = table.meta
     entries = [f"{name}: {meta[name]}" for name in _HEADER_KEYS if name in meta]
     if "scale" in table.colnames and table["scale"].unit not in (None, u.one):
@@ -135,7 +135,7 @@ def _plain_text(table: Table, comment: str | None) -> str:
 
 
 def _without_free_text(source: Source) -> Source:
-    """One of our plain files with its free text blanked, or any other file as it is."""
+    """Blank the comments in a plain text file of this package. Return any other file unchanged."""
     if not source.data.startswith(f"# format: {PARAMETER_FORMAT}".encode()):
         return source
     blanked = copy.copy(source)
@@ -154,7 +154,7 @@ def _unit(account: Account, sheet: Sheet, column: Column) -> u.UnitBase | None:
         return unit
     fits = is_spectral if column.role == "wavelength" else like(u.one)
     if (unit := parse_unit(column.unit, fits)) is None:
-        raise account.source.error(f"the unit {column.unit!r} does not fit the column {column}")
+        raise account.source.error(f"the column {column} cannot have the unit {column.unit!r}")
     return unit
 
 
@@ -177,7 +177,10 @@ def _from_sheet(account: Account, sheet: Sheet) -> Table:
 
 
 def _apply_header(table: Table, source: Source, row_lines: Sequence[int]) -> None:
-    """Take the entries of a text file's header and, if it is ours, the flag after each row."""
+    """Copy a text file's header entries into ``table``.
+
+    If this package wrote the file, also copy the flag in the comment after each row.
+    """
     for line in source.lines:
         if (match := re.fullmatch(r"#\s*(\w+):\s*(\S+)\s*", line)) and match[1] in _HEADER_KEYS:
             table.meta.setdefault(match[1], match[2])
@@ -193,7 +196,7 @@ def _apply_header(table: Table, source: Source, row_lines: Sequence[int]) -> Non
 
 
 def _from_text(account: Account) -> Table:
-    """From plain text, or from a container that holds text, such as a worksheet."""
+    """Read the parameters from plain text, or from a worksheet or another table of text cells."""
     source = _without_free_text(account.source)
     sheet, sheets = Account(source, "").one_block(_WORDS, ["wavelength"], Options())
     table = _from_sheet(account, sheet)
@@ -204,7 +207,7 @@ def _from_text(account: Account) -> Table:
 
 
 def _from_container(account: Account) -> Table | None:
-    """The first table of a file whose columns have types of their own, or None."""
+    """Read the first table of a format with typed columns, such as FITS, or else return None."""
     if (format := container(account.source)) is None:
         return None
     if format != "ascii.latex" or (table := exact_table(account.source)) is None:
@@ -223,7 +226,9 @@ def _from_container(account: Account) -> Table | None:
 def _pop_constant(source: Source, table: Table, name: str) -> Any:
     """Remove a column that repeats one value in every row, and return that value."""
     if len(set(table[name])) != 1:
-        raise source.error(f"a parameter table has one {name}, but this has several")
+        raise source.error(
+            f"the column {name} must have the same value in every row, but it has several"
+        )
     return np.asarray(table.columns.pop(name)).tolist()[0]
 
 
@@ -235,18 +240,46 @@ def _settle_wavelength_unit(source: Source, table: Table) -> None:
     if table["wavelength"].unit is not None:
         return
     if stated is None:
-        raise source.error("the wavelengths have no unit; head the column wavelength_um")
+        raise source.error(
+            "the wavelengths have no unit; put it in the column's heading, as in wavelength_um"
+        )
     if (unit := spectral_unit(stated)) is None:
-        raise source.error(f"{stated!r} is no unit of wavelength; is the file truncated?")
+        raise source.error(f"{stated!r} is not a unit of wavelength; is the file truncated?")
     table["wavelength"].unit = unit
 
 
 def read_parameters(path: PathLike) -> QTable:
-    """Read a table of parameters against wavelength: text, or any format that astropy reads."""
+    """Read a table of a family's parameters against wavelength.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file from `~astropy_ttu2.write_parameters` or ``ttu2 fit -o``, or a table of your own.
+        It may be plain text or any format that astropy reads. It needs a column of wavelengths
+        with a unit, such as ``wavelength_um``, and a column for each parameter, such as ``g``.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        The columns of the file. ``wavelength`` has the unit that the file states, and
+        ``meta["family"]`` names the family (the formula that was fitted) if the file does.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, has no wavelengths with a unit, or has a newer format version
+        than this release can read.
+
+    See Also
+    --------
+    astropy_ttu2.write_parameters : Write such a file.
+    astropy_ttu2.fit_table : Make such a table, by fitting each wavelength.
+    """
     return parameters_in(Account(Source(path), "parameters"))
 
 
 def parameters_in(account: Account) -> QTable:
+    """Read parameters as `read_parameters` does, and note in ``account`` how they were read."""
     source = account.source
     if (table := _from_container(account)) is None:
         table = _from_text(account)
@@ -277,7 +310,7 @@ def holds_parameters(path: object) -> bool:
     if stamped_format(source) or _ecsv.identify(source):
         return False
     try:
-        with muted():  # The warnings are for the reading proper.
+        with muted():  # Any warning is given later, when the file is read for use.
             table = read_parameters(path)
     except ValueError:
         return bool(

@@ -1,11 +1,13 @@
-"""RADMC-3D's ``dustkapscatmat`` files (format 1), and optool's own variant of them (format 0).
+"""RADMC-3D's ``dustkapscatmat`` files (format 1), and optool's variant of them (format 0).
 
-Each angle has Z11, Z12, Z22, Z33, Z34 and Z44. RADMC-3D's manual and its makedustopac.py use the
-signs of Bohren & Huffman. optool's DHS routine, which also does its spheres, gives Z34 the opposite
-sign; its MMF routine does not.
+The file holds the opacities, and the elements Z11, Z12, Z22, Z33, Z34 and Z44 of the scattering
+matrix at each wavelength and angle. RADMC-3D's manual and its makedustopac.py use the signs of
+Bohren & Huffman. optool defines Z34 with the opposite sign for spheres and hollow spheres (its DHS
+method), so the sign is reversed on reading. optool's aggregates (MMF) need no such change.
 
-optool writes Z33, Z34 and Z44 of hollow spheres at half their true value, but not those of grains
-for which it falls back to Mie theory. One file may mix both kinds, so we warn and do not correct.
+optool writes Z33, Z34 and Z44 of hollow spheres at half their true value. It writes the true values
+for grains for which it falls back to Mie theory. One file may mix both kinds of grain, so the
+reader gives a warning and does not correct the values.
 """
 
 import re
@@ -25,22 +27,22 @@ RADMC3D_STAMP = "astropy_ttu2 dustkapscatmat, format version"
 KAPPA_STAMP = "astropy_ttu2 dustkappa, format version"
 RADMC3D_VERSION = 1
 #: The Z22 / Z11 that we write for dust without polarisation. If only Z11 differs from zero,
-#: RADMC-3D never takes its scattering mode 5, which images on a 2-D spherical grid need.
+#: RADMC-3D never uses its scattering mode 5, which images on a 2-D spherical grid need.
 TOKEN_Z22 = 1e-30
 OPTIONS = ()
 _OPTOOL_SPHERES = re.compile(r"(?is)optool.*#\s*Method:\s*(?:DHS|Mie)(?: +fmax= *(\d*\.\d+))?")
-_NEAR = 0.02  # how near Z33 / Z22 at the first or last angle is to its value at the pole
+_RATIO_TOLERANCE = 0.02  # the error allowed in Z33 / Z22 at the first and last angles
 
 
 def identify(source: Source) -> bool:
     head = [text for _, text in data_lines(source, stop=400)[:3]]
     counts = len(head) == 3 and all(re.fullmatch(r"\d+", text) for text in head)
-    # A single column of whole numbers would begin so too, but not with one of these formats.
+    # Any column of whole numbers also begins with three integers, so check the format number too.
     return (counts and int(head[0]) < 4) or source.path.name.startswith("dustkapscatmat")
 
 
 def _arrays(source: Source) -> tuple[int, Array, Array, Array]:
-    """The format number, the four columns by wavelength, the angles, and the six elements."""
+    """Return the format number, the table of opacities, the angles, and the six elements."""
     lines = data_lines(source)
     rows = [numbers(source, line, text) for line, text in lines]
     values = np.fromiter(chain.from_iterable(rows), float)
@@ -71,14 +73,16 @@ def _arrays(source: Source) -> tuple[int, Array, Array, Array]:
 def _halved(degrees: Array, matrix: dict[str, Array], is_hollow: bool) -> Array:
     """A mask of the wavelengths at which optool has halved the Z33 of some or all grains.
 
-    Z33 / Z22 must be 1 forward and -1 backward. optool adjusts Z11, and sometimes Z22, at the first
-    angle, so where its header names hollow spheres the last angle decides. Without that header,
-    only a ratio of one half forward, which no other angle exceeds, is taken as proof.
+    Z33 / Z22 must be 1 at 0 degrees and -1 at 180 degrees. If the header names hollow spheres, we
+    test the last angle, because optool adjusts Z11, and sometimes Z22, at the first. Otherwise we
+    require a ratio of 1/2 at the first angle, and no larger ratio at any other.
     """
     ratio = matrix["S33"] / np.where(matrix["S22"] > 0, matrix["S22"], np.nan)
     if is_hollow:
-        return ratio[:, degrees.argmax()] > _NEAR - 1
-    return (ratio[:, degrees.argmin()] > 0.5 - _NEAR) & (np.abs(ratio).max(axis=1) < 0.5 + _NEAR)
+        return ratio[:, degrees.argmax()] > _RATIO_TOLERANCE - 1
+    return (ratio[:, degrees.argmin()] > 0.5 - _RATIO_TOLERANCE) & (
+        np.abs(ratio).max(axis=1) < 0.5 + _RATIO_TOLERANCE
+    )
 
 
 def read(account: Account) -> Contents:
@@ -95,15 +99,15 @@ def read(account: Account) -> Contents:
         spheres = None if is_ours else _OPTOOL_SPHERES.search(source.head)
         if spheres:
             matrix["S34"] = 0.0 - matrix["S34"]
-            account.notes.append("optool's Z34 is turned to the sign of Bohren & Huffman")
+            account.notes.append("the sign of optool's Z34 is reversed, to match Bohren & Huffman")
         is_hollow = spheres is not None and float(spheres[1] or 0) > 0
         if (halved := microns[_halved(degrees, matrix, is_hollow)]).size:
             span = " to ".join(f"{x:g}" for x in np.unique([halved.min(), halved.max()]))
             account.doubt(
                 f"S33, S34 and S44 are too small at {span} um: optool writes F33, F34 and F44 of "
-                "hollow spheres (DHS) at half their true value. They are kept as they are. The "
-                "phase function, the degree of polarisation and the opacities are not affected, "
-                "but the polarisation of light that scatters more than once is"
+                "hollow spheres (DHS) at half their true value. The values are not corrected. "
+                "This affects the polarisation of light that scatters more than once. It does not "
+                "affect the phase function, the degree of polarisation or the opacities"
             )
     meta = {"source": "RADMC-3D dustkapscatmat" if format else "optool"}
     return Contents(

@@ -1,13 +1,15 @@
-"""The files that give a run of RADMC-3D 2.0 its dust, and what it will object to in them.
+"""Write the dust files for a run of RADMC-3D 2.0, and warn of what would make the run fail.
 
-It interpolates the matrix, the opacities and g linearly in frequency, and the matrix linearly in
-cos(theta) onto one grid for all species. It then integrates the matrix again, and stops if
-kappa_sca is off by 10% or g by 0.1. Beyond the rows it extrapolates each in another way, and
-stops too.
+RADMC-3D interpolates the scattering matrix, the opacities and the mean cosine g linearly in
+frequency. It interpolates the matrix linearly in cos(theta), onto one grid of angles for all
+species. It then integrates the matrix, and stops if the result differs from kappa_sca by 10% or
+from g by 0.1. Outside the file's wavelengths it extrapolates these quantities in different ways, so
+it stops there too.
 
-Its scattering mode is the highest that any species allows, up to the user's scattering_mode_max:
-2 for a dustkappa file, and 5 for a dustkapscatmat file with more than Z11. From mode 3 on, every
-species needs a matrix. On a 2-D spherical grid, images and spectra need mode 5, or at most 1.
+RADMC-3D uses the highest scattering mode that any species allows, up to the user's
+scattering_mode_max. A dustkappa file allows mode 2, and a dustkapscatmat file with more than Z11
+allows mode 5. In modes 3 and higher, every species needs a matrix. On a 2-D spherical grid, images
+and spectra need mode 5, or a mode of at most 1.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,10 +28,16 @@ from ._dustopac import Species, arrange_species, dustopac_text, read_species
 from ._radmc3d import KAPPA_STAMP, RADMC3D_STAMP, RADMC3D_VERSION, TOKEN_Z22
 from ._record import header_lines
 
-_MAX_COMMENTS = 299  # It stops at the 300th.
-_USUAL = (0.1, 1e4)  # microns that a thermal run covers
-_STOPS, _MATTERS = 0.1, 0.01
+_MAX_COMMENTS = 299  # RADMC-3D stops at the 300th comment line.
+_THERMAL_MICRONS = (0.1, 1e4)  # the range of wavelengths that a thermal run needs
+#: Errors of kappa_sca (relative) or of g (absolute): RADMC-3D stops at the first, and we warn at
+#: the second.
+_FATAL_ERROR, _WARNING_ERROR = 0.1, 0.01
 _GRID_FILE = "scattering_angular_grid.inp"
+_GRID_ADVICE = (
+    f"Write a suitable {_GRID_FILE} by giving angular_grid= (--angular-grid) when you write a "
+    "dustkapscatmat file."
+)
 _MATRIX_ADVICE = """\
 Opacities are in cm2 per gram of dust, and the matrix is in cm2/g/sr.
 Use scattering_mode_max = 5. Images on a 2-D spherical grid stop in modes 2 to 4."""
@@ -47,9 +55,12 @@ Scattering = tuple[Array, Array]
 
 
 def write_opacity_file(dust: Dust, path: Path, matrix: bool, comment: str | None) -> None:
-    """One species' ``dustkapscatmat`` or ``dustkappa`` file. The caller makes the write atomic."""
+    """Write one species' ``dustkapscatmat`` or ``dustkappa`` file. The caller makes it atomic."""
     if matrix and not dust.kappa_sca.all():
-        raise ValueError("kappa_sca must be positive: Z11 is proportional to it")
+        raise ValueError(
+            "kappa_sca must be positive at every wavelength of a dustkapscatmat file, because the "
+            "scattering matrix is proportional to it"
+        )
     if matrix:
         stamp, counts = RADMC3D_STAMP, [1, dust.microns.size, dust.degrees.size]
         notes = _MATRIX_ADVICE, dust.matrix_note() if dust.matrix else _UNPOLARISED
@@ -58,7 +69,10 @@ def write_opacity_file(dust: Dust, path: Path, matrix: bool, comment: str | None
         notes = _KAPPA_ADVICE, _KAPPA_COLUMNS
     header = header_lines(f"{stamp} {RADMC3D_VERSION}", dust.record, *notes, comment)
     if len(header) > _MAX_COMMENTS:
-        raise ValueError(f"RADMC-3D allows {_MAX_COMMENTS} comment lines, not {len(header)}")
+        raise ValueError(
+            f"RADMC-3D allows {_MAX_COMMENTS} comment lines, but the header has {len(header)}; "
+            "shorten the comment"
+        )
     # Beside a matrix, g must be what RADMC-3D's own integral of that matrix gives.
     phi, g = dust.normalised() if matrix else (dust.phi, dust.mean_cos)
     with path.open("w", encoding="utf-8") as stream:
@@ -73,38 +87,43 @@ def write_opacity_file(dust: Dust, path: Path, matrix: bool, comment: str | None
 
 
 def angular_grid_text(grids: Sequence[Array]) -> str:
-    """A ``scattering_angular_grid.inp`` with the angles, in degrees, of every species."""
+    """Return the text of a ``scattering_angular_grid.inp`` that has all these angles (degrees)."""
     degrees = np.unique(np.concatenate(grids))
     distinct = degrees[np.diff(np.cos(np.radians(degrees)), prepend=2) < 0].tolist()
     return "".join(f"{x!r}\n" for x in [1, len(distinct), *distinct])
 
 
-def _row_doubts(dust: Dust, matrix: bool) -> Iterator[str]:
+def _wavelength_problems(dust: Dust, matrix: bool) -> Iterator[str]:
     first, last = dust.microns[[0, -1]]
     if dust.microns.size == 1:
-        yield "RADMC-3D interpolates in wavelength, and needs at least two; this file has one"
-        return
-    if first > _USUAL[0] * 1.001 or last < _USUAL[1] * 0.999:
         yield (
-            f"RADMC-3D {'stops' if matrix else 'extrapolates'} beyond this file's rows, "
-            f"{first:g} to {last:g} um: keep the "
-            f"run's wavelengths within them. A thermal run needs about {_USUAL[0]:g} to "
-            f"{_USUAL[1]:g} um"
+            "RADMC-3D interpolates in wavelength, so it needs at least two wavelengths, but this "
+            "file has only one."
         )
-    # The most by which g, weighted by kappa_sca as the matrix is, leaves the straight line.
+        return
+    if first > _THERMAL_MICRONS[0] * 1.001 or last < _THERMAL_MICRONS[1] * 0.999:
+        yield (
+            f"RADMC-3D {'stops' if matrix else 'extrapolates'} outside this file's wavelengths, "
+            f"{first:g} to {last:g} um. Keep the wavelengths of your run within that range, or "
+            f"export a wider range. A thermal run (mctherm) needs about {_THERMAL_MICRONS[0]:g} to "
+            f"{_THERMAL_MICRONS[1]:g} um."
+        )
+    # Between two wavelengths, the g of the interpolated matrix is weighted by kappa_sca. This is
+    # its largest difference from the g that is interpolated linearly.
     root = np.sqrt(dust.kappa_sca)
     gap = np.abs(np.diff(dust.normalised()[1]) * np.diff(root)) / (root[1:] + root[:-1])
-    if matrix and gap.max() > _STOPS:
+    if matrix and gap.max() > _FATAL_ERROR:
         first, last = dust.microns[np.argmax(gap) :][:2]
         yield (
-            f"the rows at {first:g} and {last:g} um are too far apart for RADMC-3D: between them "
-            f"its two values of g differ by {gap.max():.2f}, and it stops at {_STOPS}. Add "
-            "wavelengths"
+            f"The wavelengths {first:g} and {last:g} um are too far apart for RADMC-3D. Between "
+            "them, the mean cosine that it interpolates and the one that it computes from the "
+            f"scattering matrix differ by up to {gap.max():.2f}, and it stops at a difference of "
+            f"{_FATAL_ERROR}. Export more wavelengths between them."
         )
 
 
 def _grid_error(degrees: Array, phi: Array, grid: Array) -> float:
-    """What a species loses, of kappa_sca or of g, when RADMC-3D maps it onto a grid in degrees."""
+    """Return the largest error of kappa_sca (relative) or of g on RADMC-3D's ``grid`` (degrees)."""
     own, theta, phi = np.radians(degrees), np.radians(grid), phi[phi.any(axis=1)]
     mapped = np.array([np.interp(-np.cos(theta), -np.cos(own), row) for row in phi])
     true_total, true_g = trapezoid_integrals(own, phi)
@@ -112,50 +131,53 @@ def _grid_error(degrees: Array, phi: Array, grid: Array) -> float:
     return float(np.max(np.abs([total / true_total - 1, g - true_g]), initial=0))
 
 
-def _grid_doubts(species: Mapping[str, Scattering], folder: Path) -> Iterator[str]:
-    """Narrow peaks in a run for which we write no grid.
+def _grid_problems(species: Mapping[str, Scattering], folder: Path) -> Iterator[str]:
+    """Yield a warning if RADMC-3D's angles would miss a narrow peak, when we write no grid.
 
-    RADMC-3D takes the grid file in its folder. Without one it makes an even grid, with as many
-    angles as the species that has the most.
+    RADMC-3D uses the grid file in its folder. Without one it makes an evenly spaced grid, with as
+    many angles as the species that has the most.
     """
-    where, advice = "a grid of its own", "give it the file of"
+    where = "an evenly spaced grid of its own"
     grid = np.linspace(0, 180, max(degrees.size for degrees, _ in species.values()))
     if (file := folder / _GRID_FILE).is_file():
-        where, advice = f"the existing {file}", "write that file again with"
+        where = f"the angles of the existing {file}"
         try:
             grid = np.array([text.split()[0] for _, text in data_lines(Source(file))[2:]], float)
         except ValueError:
             grid = np.empty(0)
         if grid.size < 2:
-            yield f"{file} is not a list of angles: {advice} angular_grid= (--angular-grid)"
+            yield f"The file {file} is not a list of angles. {_GRID_ADVICE}"
             return
     errors = {name: _grid_error(*scattering, grid) for name, scattering in species.items()}
-    if narrow := [name for name, error in errors.items() if error > _MATTERS]:
+    if narrow := [name for name, error in errors.items() if error > _WARNING_ERROR]:
         worst = max(errors.values())
+        outcome = "stops" if worst > _FATAL_ERROR else f"is wrong by {worst:.0%}"
         yield (
-            f"on {where} RADMC-3D {'stops' if worst > _STOPS else f'is off by {worst:.0%}'}, "
-            f"because the peak is narrow in {', '.join(narrow)}: {advice} angular_grid= "
-            "(--angular-grid)"
+            f"On {where}, RADMC-3D {outcome}, because the peak of the phase function is too narrow "
+            f"in {', '.join(narrow)}. {_GRID_ADVICE}"
         )
 
 
-def _list_doubts(species: Sequence[Species], before: Sequence[Species]) -> Iterator[str]:
+def _dropped_species_problems(
+    species: Sequence[Species], before: Sequence[Species]
+) -> Iterator[str]:
     names = [entry.name for entry in species]
     dropped = [old.name for old in before if old.name not in names]
     if 0 < len(dropped) < len(before):  # With no species in common, this is a new run.
         yield (
-            f"dustopac.inp no longer lists {', '.join(dropped)}, so check the order of "
-            "dust_density.inp; to keep a species, name its file in other_species= (--other-species)"
+            f"The new dustopac.inp no longer lists {', '.join(dropped)}, so check that "
+            "dust_density.inp has the same species in the same order. To keep a species, name its "
+            "file in other_species= (--other-species)."
         )
 
 
-def _mixing_doubts(with_matrix: Sequence[str], without: Sequence[str]) -> Iterator[str]:
+def _mixed_file_problems(with_matrix: Sequence[str], without: Sequence[str]) -> Iterator[str]:
     if with_matrix and without:
         yield (
-            f"RADMC-3D stops (STOP 8800) on a run that mixes dustkappa files "
+            "RADMC-3D stops (STOP 8800) on a run that mixes dustkappa files "
             f"({', '.join(without)}) with dustkapscatmat files ({', '.join(with_matrix)}). Write "
-            "every species as dustkapscatmat, or set scattering_mode_max = 2, which ignores the "
-            "matrices (1 on a 2-D spherical grid)"
+            "every species as a dustkapscatmat file. Or set scattering_mode_max = 2 (1 on a 2-D "
+            "spherical grid), so that RADMC-3D ignores the scattering matrices."
         )
 
 
@@ -164,33 +186,39 @@ def _scattering_in(path: Path) -> Scattering:
     return contents.theta.value, contents.phi
 
 
-def _peaks(
-    own: Mapping[Path, Dust], others: Sequence[Path], are_needed: bool
+def _phase_functions(
+    own: Mapping[Path, Dust], others: Sequence[Path], must_be_readable: bool
 ) -> tuple[dict[str, Scattering], list[str]]:
-    """Each species' phase function, and doubts about the files that could not be read."""
-    scattering, doubts = {}, []
+    """Return each species' phase function, and warnings for the files that could not be read."""
+    scattering, problems = {}, []
     for other in others:
         try:
             scattering[other.name] = _scattering_in(other)
         except ValueError as error:
-            if are_needed:
+            if must_be_readable:
                 raise
-            doubts.append(f"the peak of another species could not be checked ({error})")
-    return scattering | {path.name: (x.degrees, x.phi) for path, x in own.items()}, doubts
+            problems.append(
+                "The file of another species could not be read, so the angular grid was not "
+                f"checked for that species ({error})."
+            )
+    return scattering | {path.name: (x.degrees, x.phi) for path, x in own.items()}, problems
 
 
 def _species_list(
     dustopac: PathLike, files: Sequence[Path], order: Sequence[PathLike] | None
 ) -> tuple[str, list[str]]:
-    """The text of ``dustopac.inp``, and doubts about it."""
-    before, doubts = [], []
+    """Return the text of ``dustopac.inp``, and any warnings about it."""
+    before, problems = [], []
     if Path(dustopac).expanduser().is_file():
         try:
             before = read_species(dustopac)
         except ValueError as error:
-            doubts.append(f"the earlier order of the species could not be kept ({error})")
+            problems.append(
+                "The existing dustopac.inp could not be read, so its order of the species was not "
+                f"kept ({error}). Check the new order against dust_density.inp."
+            )
     species = arrange_species(files, before, order)
-    return dustopac_text(species), [*doubts, *_list_doubts(species, before)]
+    return dustopac_text(species), [*problems, *_dropped_species_problems(species, before)]
 
 
 class Companions(NamedTuple):
@@ -204,13 +232,20 @@ class Companions(NamedTuple):
     def check(self, paths: Sequence[Path], matrix: bool) -> None:
         for path in paths if self.dustopac else ():
             if path.name.startswith("dustkappa_" if matrix else "dustkapscatmat_"):
-                raise ValueError(f"RADMC-3D would take {path} for its other kind of opacity file")
+                raise ValueError(
+                    f"the name {path} is that of RADMC-3D's other kind of opacity file; start the "
+                    f"name with {'dustkapscatmat_' if matrix else 'dustkappa_'}"
+                )
         if self.other_species and self.dustopac is None and self.angular_grid is None:
             raise ValueError(
-                "other species matter only to dustopac.inp and the angular grid; ask for one"
+                "other_species= (--other-species) is used only for dustopac.inp and the angular "
+                "grid; also give dustopac= (--dustopac) or angular_grid= (--angular-grid)"
             )
         if self.species_order is not None and self.dustopac is None:
-            raise ValueError("the order of the species matters only to dustopac.inp; ask for it")
+            raise ValueError(
+                "species_order= (--species-order) applies only to dustopac.inp; also give "
+                "dustopac= (--dustopac)"
+            )
         others = [existing(other) for other in self.other_species]
         if self.dustopac is not None:
             arrange_species([*others, *paths], [], self.species_order)
@@ -219,25 +254,29 @@ class Companions(NamedTuple):
 def _companion_texts(
     own: Mapping[Path, Dust], matrix: bool, companions: Companions
 ) -> tuple[list[tuple[PathLike, str]], list[str]]:
-    """Each companion file with its text, and doubts about the run as a whole."""
+    """Return the path and text of each companion file, and warnings about the whole run."""
     others = [existing(other) for other in companions.other_species]
     plain = [other for other in others if other.name.startswith("dustkappa_")]
     with_matrix = [other for other in others if other not in plain]
-    scattering, doubts = _peaks(own if matrix else {}, with_matrix, bool(companions.angular_grid))
+    scattering, problems = _phase_functions(
+        own if matrix else {}, with_matrix, bool(companions.angular_grid)
+    )
     (with_matrix if matrix else plain).extend(own)
-    doubts += _mixing_doubts([file.name for file in with_matrix], [file.name for file in plain])
+    problems += _mixed_file_problems(
+        [file.name for file in with_matrix], [file.name for file in plain]
+    )
     texts = []
     if companions.angular_grid is not None:
         grids = [degrees for degrees, _ in scattering.values()]
         texts.append((companions.angular_grid, angular_grid_text(grids)))
     elif scattering:
         folder = Path(companions.dustopac or next(iter(own))).expanduser().parent
-        doubts += _grid_doubts(scattering, folder)
+        problems += _grid_problems(scattering, folder)
     if companions.dustopac is not None:
         text, more = _species_list(companions.dustopac, [*others, *own], companions.species_order)
         texts.append((companions.dustopac, text))
-        doubts += more
-    return texts, doubts
+        problems += more
+    return texts, problems
 
 
 def write_run_files(
@@ -249,18 +288,22 @@ def write_run_files(
     overwrite: bool,
     more_texts: Sequence[tuple[PathLike, str]] = (),
 ) -> None:
-    """For each species a ``dustkapscatmat`` file or, without ``matrix``, a ``dustkappa`` file; the
-    companions; and any further files. They appear all or not at all."""
+    """Write each species' opacity file, the companion files, and ``more_texts``: all or none.
+
+    The opacity files are ``dustkapscatmat`` files if ``matrix`` is true, and else ``dustkappa``.
+    """
     own = {Path(path).expanduser(): dust for path, dust in species.items()}
     companions.check(list(own), matrix)
-    texts, doubts = _companion_texts(own, matrix, companions)
+    texts, problems = _companion_texts(own, matrix, companions)
     texts += more_texts
     with all_or_none([*own, *(path for path, _ in texts)], overwrite) as scratches:
         for scratch, dust in zip(scratches, own.values(), strict=False):
             write_opacity_file(dust, scratch, matrix, comment)
         for scratch, (_, text) in zip(scratches[len(own) :], texts, strict=True):
             scratch.write_text(text, encoding="utf-8")
-    row_doubts = [doubt for dust in own.values() for doubt in _row_doubts(dust, matrix)]
-    if doubts := list(dict.fromkeys(row_doubts + doubts)):
+    wavelength_problems = [
+        problem for dust in own.values() for problem in _wavelength_problems(dust, matrix)
+    ]
+    if problems := list(dict.fromkeys(wavelength_problems + problems)):
         first, *rest = species
-        warn(f"{first}{' and the others' * bool(rest)}: {'; '.join(doubts)}")
+        warn(f"{first}{' and the other species' * bool(rest)}: {' '.join(problems)}")

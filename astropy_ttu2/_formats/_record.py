@@ -1,8 +1,9 @@
-"""The record of what dust a file holds, as comment lines.
+"""Write and read the provenance record: comment lines that say what dust a file describes.
 
-In our text files the record follows the first line, which names the format. Each entry is
-``# key: text``, and continues on indented lines. A line of our own always comes next, so that a
-user's comment is never taken for a part of the record.
+The first line of each text file from this package is a "stamp", which names the format and its
+version. The provenance follows it. Each entry is ``# key: text``, and may continue on indented
+lines. The next line is always one that this package writes, so that a user's comment is never read
+as provenance.
 """
 
 import re
@@ -13,22 +14,23 @@ from typing import Any
 from .._lib import check_version, comment_lines
 from .._sheets import Source
 
-#: ``phase_function`` names the family if the values come from a formula, as those of a fit do.
+#: The entries of the provenance. ``phase_function`` names the family, if the values come from one.
 _KEYS = ("name", "description", "materials", "sizes", "phase_function", "source", "credit")
 _INDENT = "    "
+#: The reader for each format that a stamp can name.
 _STAMPS = {"dustkapscatmat": "radmc3d", "Legendre": "legendre", "sampler": "sampler"}
 _STAMPS |= {"BHDust": "hyperion", "dustkappa": "table", "MeanFileDustMix": "table"}
 
 
 def stamped_format(source: Source) -> str | None:
-    """The format that the first line names in a text file of ours. No comment can change it."""
+    """Return the reader that the file's stamp calls for, or None if the file has no stamp."""
     if not source.data.startswith(b"# astropy_ttu2 "):
         return None
     return _STAMPS.get(source.lines[0].split(" ")[2].rstrip(","))
 
 
 def has_stamp(source: Source, stamp: str, newest: int) -> bool:
-    """Whether the first line is this stamp of ours. A version later than ``newest`` is an error."""
+    """Whether the file starts with this stamp. A version later than ``newest`` is an error."""
     first = next(line for line in source.lines if line.strip())
     if found := re.match(rf"\s*# {stamp} (\S+)", first):
         check_version(found[1], newest, str(source.path))
@@ -36,14 +38,14 @@ def has_stamp(source: Source, stamp: str, newest: int) -> bool:
 
 
 def record_of(meta: Mapping[str, Any]) -> dict[str, str]:
-    """Those entries of a table's or a model's metadata that say what dust it describes."""
+    """Return the provenance: those entries of ``meta`` that say what dust it describes."""
     return {key: meta[key] for key in _KEYS if isinstance(meta.get(key), str) and meta[key].strip()}
 
 
 def header_lines(
     stamp: str, record: Mapping[str, str], layout: str, *more: str | None
 ) -> list[str]:
-    """A file's comments: its format and version, the record, its layout, and any more text."""
+    """Return a file's comment lines: the stamp, the provenance, the layout, and any more text."""
     entries = [
         line
         for key, text in record.items()
@@ -59,7 +61,7 @@ def header_lines(
 
 
 def read_record(source: Source, *more_keys: str) -> dict[str, str]:
-    """The record of one of our own files. It is empty if the file has none."""
+    """Read the provenance from a file that this package wrote. It is empty if there is none."""
     record, key = {}, None
     for line in source.lines[1:]:
         if entry := re.fullmatch(rf"# ({'|'.join(_KEYS + more_keys)}):(.*)", line):

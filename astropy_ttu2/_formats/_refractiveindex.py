@@ -1,4 +1,4 @@
-"""The YAML files of refractiveindex.info: tables, or one of its nine formulas, in microns."""
+"""The YAML files of refractiveindex.info, which hold tables or one of nine dispersion formulas."""
 
 import re
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from .._lib import Array
 from .._sheets import Sheet, Source, block, container, numbers
 from ._repeats import once_each
 
-_SAMPLES = 400  # wavelengths at which a formula is evaluated
+_SAMPLES = 400  # the number of wavelengths at which a formula is evaluated
 
 
 def identify(source: Source) -> bool:
@@ -20,7 +20,10 @@ def identify(source: Source) -> bool:
 
 
 def _formula(kind: int, given: Array, w: Array) -> Array:
-    """n, from the coefficients C1, C2, ... in the database's own numbering."""
+    """Return n at the wavelengths ``w``, in microns, by formula number ``kind`` of the database.
+
+    ``given`` holds the coefficients that the database calls C1, C2, and so on.
+    """
     c = np.r_[np.nan, given, np.zeros(18)]
 
     def series(term: Callable[[float, float], Array], first: int = 2) -> Array:
@@ -81,7 +84,7 @@ def _curves(account: Account, entry: dict[str, Any]) -> dict[str, Array]:
 
 
 def read(account: Account) -> list[Array]:
-    """The curves of n and k, each as microns and values."""
+    """Return the curves of n and k, each as an array of wavelengths in microns and values."""
     curves: dict[str, Array] = {}
     try:
         for entry in yaml.safe_load("\n".join(account.source.lines))["DATA"]:
@@ -90,10 +93,13 @@ def read(account: Account) -> list[Array]:
     except (yaml.YAMLError, KeyError, TypeError, AttributeError, RecursionError) as error:
         reason = f"{type(error).__name__}: {error}".partition("\n")[0]
         raise account.source.error(
-            f"this is no refractive index from refractiveindex.info ({reason})"
+            f"the file cannot be read as a refractive index from refractiveindex.info ({reason})"
         ) from None
     if not np.all(n > 0):
         raise account.source.error("the wavelength and n must be positive")
     if "k" not in curves:
-        account.doubt("the file gives no k, so the material is taken not to absorb")
+        account.doubt(
+            "the file gives no k (the imaginary part of the refractive index), so k = 0 is "
+            "assumed, and the material does not absorb"
+        )
     return [n, curves.get("k", n * [[1], [0]])]

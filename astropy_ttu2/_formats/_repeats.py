@@ -1,4 +1,4 @@
-"""Rows that a table against wavelength or size has more than once."""
+"""Merge repeated rows in a table against wavelength or grain size."""
 
 import numpy as np
 
@@ -8,8 +8,10 @@ from .._sheets import Sheet
 
 
 def once_each(account: Account, sheet: Sheet, axis: Array, *columns: Array) -> Array:
-    """Rows sorted by the first column, in which a value that repeats is kept once, with a
-    warning."""
+    """Return the axis and the columns, sorted by the axis.
+
+    Rows with the same value on the axis are averaged into one, with a warning.
+    """
     grid, first, index, count = np.unique(
         axis, return_index=True, return_inverse=True, return_counts=True
     )
@@ -22,7 +24,7 @@ def once_each(account: Account, sheet: Sheet, axis: Array, *columns: Array) -> A
             else f", the first at line {sheet.lines[first[count > 1].min()]}"
         )
         account.doubt(
-            f"rows are repeated ({np.sum(count > 1)}{line}); "
-            f"{'each is taken once' if same else 'their differing values are averaged'}"
+            f"rows are repeated ({np.sum(count > 1)} in all{line}); "
+            f"{'each is used once' if same else 'their differing values are averaged'}"
         )
     return rows

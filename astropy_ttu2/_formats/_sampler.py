@@ -1,12 +1,14 @@
-"""The table of a Monte Carlo sampler, as text that C and Fortran read in a few lines.
+"""This package's table for sampling random scattering angles, as text for C and Fortran codes.
 
-After the comments: the version, the rows and the nodes; the cosines; and for each row its five
-numbers, then the cumulative probability and the density at each node.
+After the comments, one line gives the version, the number of wavelengths (rows) and the number of
+angles (nodes). The cosines of the angles follow. Each wavelength then has a line of five numbers:
+the wavelength, the albedo, the extinction per gram of dust, the extinction cross section, and the
+mean cosine. Below that line are the cumulative probability and the phase function at each angle.
 
-Both versions have that layout. In version 1 the fourth of the five numbers is the extinction per
-H. A file with any other cross section there is version 2, so that a program that expects one per H
-refuses it. The entry ``cross_sections_per`` of the header says which it is. A file without that
-entry may hold cross sections per grain, although its header calls them cm2/H.
+Versions 1 and 2 have the same layout. In version 1, the cross section is per hydrogen atom. A file
+with any other cross section is version 2, so that a program that expects one per hydrogen atom
+refuses it. The header entry ``cross_sections_per`` says what the cross section is for. A file
+without that entry may hold cross sections per grain, although its header calls them cm2/H.
 """
 
 import textwrap
@@ -23,8 +25,8 @@ from ._record import has_stamp, header_lines, read_record
 OPTIONS = ()
 _STAMP = "astropy_ttu2 sampler, format version"
 _VERSION = 2
-_UNKNOWN = -1.0
-_PER = "cross_sections_per"
+_UNKNOWN = -1.0  # written in place of a value that is not known
+_PER_KEY = "cross_sections_per"
 _UNITS = {"H": "cm2/H", "grain": "cm2/grain"}
 _LAYOUT = """\
 version, rows, nodes
@@ -35,7 +37,7 @@ for each row: wavelength [um], albedo, extinction [cm2/g of dust], extinction [{
 
 
 def _short_lines(comment: str) -> list[str]:
-    """A reader may skip comments through a buffer of 256 bytes."""
+    """Wrap a long comment, because a C or Fortran reader may have a buffer of only 256 bytes."""
     if len(comment.encode()) <= 200:
         return [comment]
     width = 200 if comment.isascii() else 60
@@ -51,12 +53,12 @@ def write_piecewise(
     comment: str | None,
     overwrite: bool,
 ) -> None:
-    """``heads`` has each row's five numbers, with NaN for those not known."""
+    """Write a sampler file. ``heads`` has the five numbers of each wavelength, NaN if unknown."""
     version, unit = 1, "not given"
     if not np.isnan(heads[:, 3]).all():
         version = 1 if cross_sections_per == "H" else 2
         unit = _UNITS.get(cross_sections_per or "", "cm2, for an unstated amount of dust")
-        record = record | {_PER: cross_sections_per or "unknown"}
+        record = record | {_PER_KEY: cross_sections_per or "unknown"}
     lines = header_lines(f"{_STAMP} {version}", record, _LAYOUT.format(unit=unit), comment)
     lines = [part for line in lines for part in _short_lines(line)]
     with atomic(path, overwrite) as scratch, scratch.open("w", encoding="utf-8") as stream:
@@ -80,11 +82,17 @@ def _add_cross_sections(
     area: Array,
     per: str | None,
 ) -> None:
-    """``per_mass`` and ``area`` are the two extinctions, of which either may be unknown."""
+    """Set the cross sections from the extinction in cm2 (``area``) or in cm2/g (``per_mass``).
+
+    Either may be unknown, and is then negative.
+    """
     if area[0] >= 0 and per != "gram":
         extinction = area * u.cm**2
         if per is None:
-            account.notes.append("the file does not settle whether its cm2 are per H or per grain")
+            account.notes.append(
+                "the file does not settle whether its cross sections are per hydrogen atom or per "
+                "grain"
+            )
     else:
         extinction = per_mass * OPACITY
     contents.cross_sections_per = None if per == "unknown" else per
@@ -97,20 +105,23 @@ def _add_cross_sections(
 def read(account: Account) -> Contents:
     source = account.source
     if not has_stamp(source, _STAMP, _VERSION):
-        raise source.error("the first line does not name our sampler format and its version")
+        raise source.error(
+            "the first line does not name this package's sampler format and its version"
+        )
     lines = data_lines(source)
     _, rows, nodes = map(int, block(source, lines[:1], 3)[0])
     if min(rows, nodes) < 1 or len(lines) != 1 + nodes + rows * (1 + nodes):
         raise source.error(
-            f"the header claims {rows} rows of {nodes} nodes; is the file truncated?"
+            f"the header claims {rows} wavelengths and {nodes} angles, which does not match the "
+            "number of lines; is the file truncated?"
         )
     mu, rest = block(source, lines[1 : 1 + nodes], 1)[:, 0], lines[1 + nodes :]
     microns, albedo, per_mass, area, stated = block(source, rest[:: 1 + nodes], 5).T
     del rest[:: 1 + nodes]
     account.use("density", "phase function", "1/sr")
     phi = block(source, rest, 2)[:, 1].reshape(rows, nodes) * PER_SR
-    record = read_record(source, _PER)
-    per = record.pop(_PER, None)
+    record = read_record(source, _PER_KEY)
+    per = record.pop(_PER_KEY, None)
     contents = Contents(
         np.arccos(mu.clip(-1, 1)) * u.rad,
         phi,

@@ -1,6 +1,6 @@
-"""Size distributions: a table, or the parameters of Weingartner & Draine (2001).
+"""Read grain size distributions: a table, or the parameters of Weingartner & Draine (2001).
 
-optool's own files hold the radius in microns and the number of grains in each bin.
+A table from optool holds the radius in microns and the number of grains in each bin.
 """
 
 from typing import Any
@@ -37,7 +37,7 @@ def _optool(plan: Plan) -> Plan:
 
 
 def read_sizes(account: Account, **given: Any) -> tuple[u.Quantity, u.Quantity, str]:
-    """Ascending radii, dn/da, and the heading and unit of the column that dn/da came from."""
+    """Return the radii in ascending order, dn/da, and the heading and unit of its column."""
     options = Options.for_kind("sizes", SIZE_OPTIONS, given)
     sheet, sheets = account.one_block(SIZE_WORDS, SIZE_ROLES, options)
     plan = account.start(sheet, SIZE_WORDS, options)
@@ -52,7 +52,7 @@ def read_sizes(account: Account, **given: Any) -> tuple[u.Quantity, u.Quantity, 
 
 
 def read_weingartner_draine(source: Source) -> Array:
-    """Rows of their Table 1 or 3. The latter's R_V is a dash, and here NaN."""
+    """Read Table 1 or 3 of Weingartner & Draine (2001). Table 3 has no R_V, so that is NaN."""
     sheet = Account(source, "table").open(
         largest(text_blocks(source, source.lines, Vocabulary({})))
     )

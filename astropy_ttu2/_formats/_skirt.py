@@ -1,11 +1,12 @@
-"""Dust for SKIRT 9: the two stored tables of a single-grain dust mix, and a text file.
+"""Dust for the radiative transfer code SKIRT 9: two binary stored tables, and a text file.
 
-``*OpticalProps.stab`` holds the cross sections per H, the mean cosine and the dust mass per H.
-``*MuellerMatrix.stab`` holds S11, S12, S33 and S34 on any common scale, in the signs of Bohren &
-Huffman. Reading either table, or their folder, reads both.
+``*OpticalProps.stab`` holds the mean cosine, and the cross sections and dust mass per hydrogen
+atom. ``*MuellerMatrix.stab`` holds S11, S12, S33 and S34 on any common scale, with the signs of
+Bohren & Huffman. Reading either table, or their folder, reads both.
 
-Stored tables have no room for comments. So ours give their format version as one more quantity,
-which SKIRT ignores, and the record of the dust is in the text file for ``MeanFileDustMix``.
+A stored table cannot hold comments. This package therefore writes its format version as one more
+quantity, which SKIRT ignores. The provenance (what dust this is) is in the text file, which SKIRT
+reads as a ``MeanFileDustMix``.
 """
 
 from contextlib import ExitStack
@@ -32,12 +33,13 @@ SKIRT_FILES = (
 SKIRT_DEGREES = np.arange(361) / 2
 _STAMP, _VERSION, _VERSION_NAME = "astropy_ttu2 MeanFileDustMix, format version", 1, "ttu2_ver"
 _ELEMENTS = ("S12", "S33", "S34")
-#: In kg: the dust mass per H that SKIRT itself takes where it has none. It cancels per gram.
-#: Its last digits mark it as a stand-in, so that a mass that a user states is never taken for it.
+#: The dust mass per H, in kg, that is written if the true one is unknown. SKIRT itself assumes
+#: 1.5e-29, and the value cancels in opacities per gram. The last digit marks it as a placeholder,
+#: so that the reader can tell it from a mass that a user gave.
 _NOMINAL_MASS = 1.500000000001e-29
 _SI_OPACITY = OPACITY.to(u.m**2 / u.kg)
-_MISSED = 0.01  # the error of SKIRT's scattered light that is accepted without a warning
-_WIDEST_STEP = 1.4  # a ratio of neighbouring wavelengths that is accepted without a warning
+_MAX_PEAK_ERROR = 0.01  # the relative error of SKIRT's scattered light above which we warn
+_MAX_WAVELENGTH_RATIO = 1.4  # the ratio of neighbouring wavelengths above which we warn
 _COLUMNS = (
     "wavelength (micron)",
     "extinction mass coefficient (m2/kg)",
@@ -47,35 +49,38 @@ _COLUMNS = (
 
 
 def _check_peak(dust: Dust) -> None:
-    """SKIRT normalises by a sum over its own angles, so a peak between them changes all others."""
+    """Warn if SKIRT's angles miss a narrow peak.
+
+    SKIRT normalises by a sum over its own angles, so that changes the values at all other angles.
+    """
     theta = np.radians(SKIRT_DEGREES)
     phi = np.array([np.interp(SKIRT_DEGREES, dust.degrees, row) for row in dust.phi])
     error = 1 / (2 * np.pi * theta[1] * phi @ np.sin(theta)) - 1
-    if (missed := np.abs(error) > _MISSED).any():
+    if (missed := np.abs(error) > _MAX_PEAK_ERROR).any():
         first, last = dust.microns[missed][[0, -1]]
         where = f"at {first:.4g}" if first == last else f"from {first:.4g} to {last:.4g}"
         warn(
-            f"SKIRT takes the phase function at every half degree only, which misses a narrow "
-            f"peak {where} um. Its scattered light at the other angles is then off by up to "
-            f"{np.abs(error).max():.1%}. For large grains, count the forward peak as not "
-            "scattered: give --chop to 'ttu2 grains', or chop=2 * u.deg to phase_table"
+            "SKIRT evaluates the phase function only at every half degree, which misses a narrow "
+            f"peak {where} um. Its scattered light at the other angles is then wrong by up to "
+            f"{np.abs(error).max():.1%}. For large grains, count the forward peak as unscattered "
+            "light: give --chop to 'ttu2 grains', or chop=2 * u.deg to grains.phase_table"
         )
 
 
-def _check_rows(dust: Dust) -> None:
+def _check_wavelength_steps(dust: Dust) -> None:
     steps = dust.microns[1:] / dust.microns[:-1]
-    if steps.max() > _WIDEST_STEP:
+    if steps.max() > _MAX_WAVELENGTH_RATIO:
         first, last = dust.microns[np.argmax(steps) :][:2]
         warn(
-            f"there is no row between {first:.4g} and {last:.4g} um. SKIRT interpolates there "
-            "without a warning, and can be wrong by tens of percent; run it only at the "
-            "wavelengths that you exported, or export more of them"
+            f"there is no wavelength between {first:.4g} and {last:.4g} um. SKIRT interpolates "
+            "across that gap without a warning, and can be wrong there by tens of percent. Run "
+            "SKIRT only at the wavelengths that you exported, or export more wavelengths"
         )
 
 
 def _tables(dust: Dust, mass: float) -> list[StoredTable]:
     def cross_section(kappa: Array) -> Variable:
-        scale = "log" if kappa.all() else "lin"  # In the logarithm, SKIRT gives 0 beside a zero.
+        scale = "log" if kappa.all() else "lin"  # On a log scale, SKIRT gives 0 next to a zero.
         return Variable("m2/H", scale, kappa * _SI_OPACITY * mass)
 
     axes = {"lambda": Variable("m", "log", dust.microns * 1e-6)}
@@ -86,7 +91,7 @@ def _tables(dust: Dust, mass: float) -> list[StoredTable]:
         "g": Variable("1", "lin", dust.mean_cos),
         "mu": Variable("kg/H", "lin", np.array(mass)),
     }
-    # With every element linear, a matrix between two rows is still physically realisable.
+    # Linear interpolation of every element keeps the scattering matrix physically realisable.
     ratios = {"S11": 1.0} | {name: dust.ratios()[name] for name in _ELEMENTS}
     matrix = {name: Variable("1", "lin", dust.phi * x + 0.0) for name, x in ratios.items()}
     angles = {"theta": Variable("rad", "lin", np.radians(dust.degrees))}
@@ -95,7 +100,7 @@ def _tables(dust: Dust, mass: float) -> list[StoredTable]:
 
 def _text(dust: Dust, comment: str | None) -> str:
     layout = "Per kg of dust. With this file, SKIRT scatters as Henyey-Greenstein."
-    # SKIRT would take a user's line such as "column 1: ..." for a heading.
+    # Without the prefix, SKIRT would read a user's line such as "column 1: ..." as a heading.
     notes = [f"comment: {line}" for line in (comment or "").splitlines()]
     notes += [f"column {number}: {name}" for number, name in enumerate(_COLUMNS, 1)]
     lines = header_lines(f"{_STAMP} {_VERSION}", dust.record, layout, *notes)
@@ -108,16 +113,16 @@ def _text(dust: Dust, comment: str | None) -> str:
 def write_skirt_files(
     dust: Dust, folder: PathLike, mass_per_h: float | None, comment: str | None, overwrite: bool
 ) -> None:
-    """``mass_per_h`` is in kg, and ``dust`` has all of `SKIRT_DEGREES` among its angles."""
+    """Write the three files. ``mass_per_h`` is in kg; ``dust`` must include `SKIRT_DEGREES`."""
     if dust.microns.size < 2:
-        raise ValueError("SKIRT interpolates in wavelength, and needs at least two")
+        raise ValueError("SKIRT interpolates in wavelength, so it needs at least two wavelengths")
     dust.require_extinction()
     if (folder := Path(folder).expanduser()).is_file():
         raise ValueError(f"{folder} is a file; name a folder for SKIRT's three files")
     if not folder.parent.is_dir():
         raise ValueError(f"cannot create {folder}: there is no folder {folder.parent}")
     _check_peak(dust)
-    _check_rows(dust)
+    _check_wavelength_steps(dust)
     dust.warn_unless_spherical("SKIRT")
     contents = [*map(as_bytes, _tables(dust, mass_per_h or _NOMINAL_MASS))]
     contents.append(_text(dust, comment).encode())
@@ -141,7 +146,7 @@ def is_our_text(source: Source) -> bool:
 
 
 def _sibling(source: Source, ending: str) -> Source | None:
-    """The table of the same dust mix that has this ending, if there is one."""
+    """Return the stored table of the same dust whose name has this ending, or None."""
     for own in (_PROPERTIES, _MATRIX):
         path = source.path.with_name(source.path.name.removesuffix(own) + ending)
         if source.path.name.endswith(own) and path.is_file():
@@ -155,7 +160,7 @@ def has_matrix(source: Source) -> bool:
 
 
 def _values(account: Account, source: Source, wanted: dict[str, tuple[str, str]]) -> list[Array]:
-    """The variables with these names, each of which has a unit and a role."""
+    """Read the variables that ``wanted`` names. It maps each name to its unit and its role."""
     table = read_stored_table(source)
     found = table.axes | table.quantities
     if _VERSION_NAME in found:
@@ -174,13 +179,13 @@ def _values(account: Account, source: Source, wanted: dict[str, tuple[str, str]]
 
 
 def _properties(account: Account, source: Source) -> tuple[Opacities, float]:
-    """Those of a table of optical properties, and the dust mass per H in kg."""
+    """Read a table of optical properties. Return its opacities and the dust mass per H in kg."""
     wanted = {"lambda": ("m", "wavelength")}
     wanted |= {"sigmaabs": ("m2/H", "absorption cross section")}
     wanted |= {"sigmasca": ("m2/H", "scattering cross section")}
     wanted |= {"g": ("1", "mean cosine"), "mu": ("kg/H", "dust mass")}
     metres, absorption, scattering, mean_cos, masses = _values(account, source, wanted)
-    if not (masses.size and (mass := float(masses[-1])) > 0):  # SKIRT takes the last one too.
+    if not (masses.size and (mass := float(masses[-1])) > 0):  # SKIRT also uses the last.
         raise source.error("the dust mass per H must be positive")
     kappas = np.array([absorption, scattering]) / (mass * _SI_OPACITY)
     if not (np.all(np.isfinite(kappas) & (kappas >= 0)) and np.all(np.diff(metres, prepend=0) > 0)):
@@ -200,15 +205,21 @@ def _from_text(account: Account) -> Opacities:
     lines = data_lines(source)
     microns, extinction, albedo, mean_cos = block(source, lines, len(_COLUMNS)).T
     if f"# rows: {microns.size}" not in map(str.strip, source.lines):
-        raise source.error("the rows are not those that the header counts; is the file truncated?")
+        raise source.error(
+            "the number of rows differs from that in the header; is the file truncated?"
+        )
     if source.lines[-1].strip():
         raise source.error("the last row does not end in a line break; is the file truncated?")
     require_rows(
         source, lines, microns, np.diff(microns, prepend=0) > 0, "the wavelengths must ascend"
     )
     require_rows(source, lines, extinction, extinction >= 0, "the extinction may not be negative")
-    require_rows(source, lines, albedo, (albedo >= 0) & (albedo <= 1), "an albedo is from 0 to 1")
-    require_rows(source, lines, mean_cos, np.abs(mean_cos) < 1, "a mean cosine is within 1 of 0")
+    require_rows(
+        source, lines, albedo, (albedo >= 0) & (albedo <= 1), "an albedo must be from 0 to 1"
+    )
+    require_rows(
+        source, lines, mean_cos, np.abs(mean_cos) < 1, "a mean cosine must be between -1 and 1"
+    )
     roles = ("wavelength", "extinction opacity", "albedo", "mean cosine")
     for name, role, unit in zip(_COLUMNS, roles, ("um", "m2/kg", "", ""), strict=True):
         account.use(name, role, unit)
@@ -217,7 +228,7 @@ def _from_text(account: Account) -> Opacities:
 
 
 def opacities(account: Account) -> Opacities:
-    """From our text file, or from a stored table of optical properties."""
+    """Read opacities from this package's text file, or from a table of optical properties."""
     account.format, source = "skirt", account.source
     return _from_text(account) if is_our_text(source) else _properties(account, source)[0]
 
@@ -225,7 +236,10 @@ def opacities(account: Account) -> Opacities:
 def read(account: Account) -> Contents:
     source = account.source
     if not has_matrix(source):
-        raise source.error("this stored table has no scattering matrix, nor has it one beside it")
+        raise source.error(
+            f"this stored table has no scattering matrix, and there is no matching *{_MATRIX} file "
+            "in its folder"
+        )
     wanted = {"lambda": ("m", "wavelength"), "theta": ("rad", "scattering angle")}
     wanted |= {"S11": ("1", "phase function")} | dict.fromkeys(_ELEMENTS, ("1", "matrix element"))
     metres, theta, phi, *elements = _values(account, _sibling(source, _MATRIX) or source, wanted)

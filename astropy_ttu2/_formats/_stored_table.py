@@ -1,9 +1,10 @@
 """SKIRT's binary stored tables (``.stab``), as its ``StoredTable.hpp`` specifies them.
 
-Every item takes 8 bytes: a text padded with spaces, a little-endian integer, or a double. After two
-tags come the axes (their number, names, units, scales and points), the quantities (their number,
-names, units and scales), the values, and an end tag. The quantities of one point lie together, and
-the first axis varies fastest. A scale, "lin" or "log", says how SKIRT interpolates.
+Every item takes 8 bytes, and is a text padded with spaces, a little-endian integer, or a double.
+The file starts with two tags. Next come the axes (their number, names, units, scales and points),
+the quantities (their number, names, units and scales), the values, and an end tag. All quantities
+of one grid point are stored together, and the first axis varies fastest. A scale is "lin" or "log",
+and says how SKIRT interpolates.
 """
 
 import math
@@ -52,7 +53,7 @@ def as_bytes(table: StoredTable) -> bytes:
 
 
 class _Items:
-    """The items of a file, one after another."""
+    """A reader that takes the 8-byte items of a file one after another."""
 
     def __init__(self, source: Source) -> None:
         self.source, self.place = source, 0
@@ -86,6 +87,6 @@ def read_stored_table(source: Source) -> StoredTable:
     labels = items.labels()
     shape = len(labels), *(axis.values.size for axis in axes.values())
     values = items.numbers(math.prod(shape)).reshape(shape, order="F")
-    items.take()  # the end tag, which SKIRT does not compare either
+    items.take()  # Skip the end tag. SKIRT does not check its value either.
     pairs = zip(labels, values, strict=True)
     return StoredTable(axes, {name: Variable(unit, scale, x) for (name, unit, scale), x in pairs})

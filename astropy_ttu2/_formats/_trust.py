@@ -1,6 +1,8 @@
-"""The TRUST scattering matrix: one file per degree, each with every wavelength.
+"""The scattering matrix of the TRUST radiative transfer benchmark.
 
-The columns are the wavelength, S11, S12, S33 and S34 of spheres, as Bohren & Huffman define them.
+It is a folder with one file for each whole degree of scattering angle, from ``*_000deg.dat`` to
+``*_180deg.dat``. The columns of each file are the wavelength in microns, and S11, S12, S33 and S34
+of spheres, as Bohren & Huffman define them.
 """
 
 import re
@@ -27,7 +29,9 @@ def _by_angle(sources: list[Source]) -> list[Source]:
     for source in sources:
         match = _NAME.fullmatch(source.path.name)
         if match is None or int(match[2]) > 180:
-            raise source.error("a TRUST file's name ends in its angle, _000deg.dat to _180deg.dat")
+            raise source.error(
+                "the name of a TRUST file must end in its angle, from _000deg.dat to _180deg.dat"
+            )
         if files.setdefault(int(match[2]), source) is not source:
             raise source.error(f"{files[int(match[2])].path.name} is for the same angle")
         prefix = source.path.with_name(match[1])
@@ -59,7 +63,8 @@ def read(account: Account, sources: list[Source]) -> Contents:
     for source, column in zip(files, columns, strict=True):
         if len(column) != usual.size:
             raise source.error(
-                f"{len(column)} wavelengths, but {usual.size} in the other files; is it truncated?"
+                f"this file has {len(column)} wavelengths, but the others have {usual.size}; is it "
+                "truncated?"
             )
         if not np.array_equal(column[:, 0], usual):
             same, lines = column[:, 0] == usual, data_lines(source)

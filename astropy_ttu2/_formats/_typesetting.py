@@ -1,4 +1,4 @@
-"""Names, numbers and free text in LaTeX's notation. Matplotlib understands the first two too."""
+"""Write names, numbers and text in LaTeX notation. Matplotlib can show the names and numbers."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ _SYMBOLS = {
     "aic": "AIC",
     "bic": "BIC",
 }
-#: The letter and the subscript of a name that may end in indices.
+#: The letter and the subscript for each name. Any indices after the name join the subscript.
 _LETTERS = {name: (name, "") for name in ("g", "n", "k")}
 _LETTERS |= {name: (f"\\{name}", "") for name in ("alpha", "beta", "gamma")}
 _LETTERS |= {"weight": ("w", ""), "fraction": ("f", ""), "volume": ("v", "")}
@@ -32,7 +32,7 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"r
 
 
 def escaped(text: str) -> str:
-    """Free text that pdflatex can set with no package. A letter that it lacks becomes '?'."""
+    """Escape text so that pdflatex can set it with no package. An unknown letter becomes '?'."""
     parts: list[str] = []
     for letter in unicodedata.normalize("NFKD", re.sub(r"\s+", " ", text)):
         if letter in _ACCENTS and parts and parts[-1].isalpha():
@@ -43,10 +43,11 @@ def escaped(text: str) -> str:
 
 
 def symbol(name: str, family: str = "") -> str:
-    """The symbol of a parameter or a column, or else its name in words.
+    """Return the symbol of a parameter or a column, or else its name in words.
 
     In a product of a phase function and a polarisation, a parameter's name ends in the index of
-    its factor. Given the ``family``, that index is dropped, and P marks the polarisation's.
+    its factor. Given the ``family``, that index is dropped, and the parameters of the
+    polarisation get the subscript P.
     """
     match = re.fullmatch(r"([a-z_]+?)((?:_?\d+)*)", name)
     if name in _SYMBOLS or match is None or match[1] not in _LETTERS:
@@ -60,7 +61,7 @@ def symbol(name: str, family: str = "") -> str:
 
 
 def as_math(estimate: str) -> str:
-    """Rounded numbers, such as ``(1.20 +0.31 -0.12)e-9``, as a formula. Words stay words."""
+    """Typeset rounded numbers, such as ``(1.20 +0.31 -0.12)e-9``. Words are only escaped."""
     if not re.search(r"\d", estimate) or re.search(r"[^-+/<>().\de ]", estimate.replace("to", "")):
         return escaped(estimate)
     text = re.sub(r" (\+[\d.]\S*) (-[^\s)]+)", r"^{\1}_{\2}", estimate).replace("+/-", r"\pm")

@@ -1,4 +1,4 @@
-"""What other programs get wrong or leave unsaid is never passed on in silence."""
+"""A file that another program wrote wrongly or ambiguously gives a warning or an error."""
 
 import re
 
@@ -54,7 +54,7 @@ def test_halved_elements_are_named_by_wavelength(tmp_path, format):
         assert not any("half" in note for note in table.meta["reading"]["notes"])
 
 
-def test_optool_s_own_files(data):
+def test_real_optool_files(data):
     with pytest.warns(PhaseFunctionWarning, match="too small at 0.8 um"):
         PhaseTable.read(data / "programs/optool_dhs.dat")
     with pytest.warns(PhaseFunctionWarning, match="no scattered light at 0.55 um"):
@@ -63,7 +63,7 @@ def test_optool_s_own_files(data):
 
 
 def dust(second=1.0):
-    """At 1, 2, 3 and 4 um, with the second row multiplied by a factor."""
+    """A table at 1, 2, 3 and 4 um, with the phase function at 2 um multiplied by ``second``."""
     phi = HenyeyGreenstein([0.1, 0.2, 0.3, 0.4])(THETA[:, None]).T.value
     phi[1] *= second
     return PhaseTable(
@@ -89,7 +89,7 @@ def test_a_file_with_no_light_at_all(tmp_path):
 
 
 @pytest.mark.parametrize("second", [0, np.nan])
-def test_nothing_is_taken_from_a_row_without_light(second, tmp_path):
+def test_a_wavelength_without_scattered_light_is_never_used(second, tmp_path):
     table = dust(second)
     for call in [
         lambda: table.mean_cos,
@@ -116,8 +116,8 @@ def test_a_fit_of_many_wavelengths_goes_on_past_those_without_light(tmp_path, ca
     phi = (microns > 1)[:, None] * HenyeyGreenstein(0.3)(THETA).value
     PhaseTable(THETA, phi, microns * u.um).write(tmp_path / "a.ecsv")
     assert not main(["fit", str(tmp_path / "a.ecsv"), "-m", "HG"])
-    said = capsys.readouterr()
-    assert "failed" in said.out and "0.3000" in said.out and "no scattered light" in said.err
+    output = capsys.readouterr()
+    assert "failed" in output.out and "0.3000" in output.out and "no scattered light" in output.err
 
 
 @pytest.fixture
@@ -128,7 +128,7 @@ def foreign_set(tmp_path):
     return tmp_path / "a"
 
 
-def test_hyperion_s_opacity_may_include_gas(foreign_set):
+def test_a_hyperion_opacity_may_include_gas(foreign_set):
     with pytest.warns(PhaseFunctionWarning, match=r"a\.chi .*gas_to_dust= \(--gas-to-dust\)"):
         assert_allclose(PhaseTable.read(foreign_set).scattering_cross_section, 3 * OPACITY)
     for ratio, kappa_sca, kappa_abs in [(0, 3, 1), (99, 300, 100)]:

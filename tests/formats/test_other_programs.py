@@ -9,13 +9,13 @@ from astropy_ttu2 import PhaseFunctionWarning, PhaseTable, grains
 
 
 @pytest.mark.parametrize("name", ["random", "tilted_incident_frame"])
-def test_mstm_from_the_beam(data, name):
+def test_mstm_angles_measured_from_the_beam(data, name):
     table = PhaseTable.read(data / f"programs/mstm4_{name}.dat")
     assert table.mean_cos == pytest.approx(0.6444, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["tilted", "tilted_averaged"])
-def test_mstm_from_the_z_axis_is_refused(data, name):
+def test_mstm_angles_measured_from_the_z_axis_are_refused(data, name):
     with pytest.raises(ValueError, match="tilted by 40 degrees"):
         PhaseTable.read(data / f"programs/mstm4_{name}.dat")
 

@@ -98,7 +98,7 @@ def test_mstm_with_two_runs(read):
     assert_allclose(read(run(0.2)).polarisation, 0.1)
 
 
-def test_hyperion_comes_back(tmp_path):
+def test_hyperion_files_read_back(tmp_path):
     dust = dust_model("MRN-Mie")
     write_hyperion(dust, tmp_path / "a", ["u", "J"])
     back, ours = PhaseTable.read(tmp_path / "a").opacities(), dust.opacities(["u", "J"])
@@ -191,7 +191,7 @@ def test_our_legendre_files(tmp_path):
     )
 
 
-def test_the_factor_is_never_guessed(read):
+def test_the_factor_2l_plus_1_is_never_guessed(read):
     content = "# Legendre coefficients\n" + "".join(
         f"{n} {(2 * n + 1) * 0.2**n}\n" for n in range(12)
     )

@@ -42,7 +42,10 @@ def test_own_trust_folder(folder):
         (lambda text: "", "X_042deg.dat: the file is empty"),
         (lambda text: text[:-20], "X_042deg.dat, line 4: .*truncated"),
         (lambda text: text[:-2], "X_042deg.dat, line 4: .*truncated"),
-        (lambda text: text[: text.rindex("1.00000E+01")], "X_042deg.dat: 2 wavelengths, but 3"),
+        (
+            lambda text: text[: text.rindex("1.00000E+01")],
+            "X_042deg.dat: this file has 2 wavelengths, but the others have 3",
+        ),
         (lambda text: text.replace(" 9.", " -9.", 1), "X_042deg.dat, line 2: .*got -9.6"),
         (lambda text: re.sub(r" 9\.\S+", " NaN", text), "X_042deg.dat, line 2: 'NaN'"),
         (lambda text: text.replace("1.00000E+01", "2.0E+01"), "line 4: .*another wavelength"),

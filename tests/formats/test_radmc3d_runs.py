@@ -1,4 +1,4 @@
-"""Our files in RADMC-3D itself."""
+"""Run RADMC-3D itself on the files that this package writes."""
 
 import re
 from pathlib import Path
@@ -64,12 +64,12 @@ def test_two_species_share_a_grid_that_the_large_grains_need():
     large = grains.phase_table(
         grains.Population(material, sizes), np.geomspace(0.1, 1e4, 80) * u.um, rtol=0.01
     )
-    with pytest.warns(PhaseFunctionWarning, match="grid of its own RADMC-3D stops"):
+    with pytest.warns(PhaseFunctionWarning, match="grid of its own, RADMC-3D stops"):
         write_radmc3d(large, "dustkapscatmat_large.inp", dustopac="dustopac.inp")
     radmc3d.set_up(".")
     with pytest.raises(AssertionError, match="much different"):
         radmc3d.run(".", "mctherm")
-    with pytest.warns(PhaseFunctionWarning, match="stops, .* narrow in dustkapscatmat_large.inp:"):
+    with pytest.warns(PhaseFunctionWarning, match="stops, .* narrow in dustkapscatmat_large.inp. "):
         write_radmc3d(
             dust_model("MRN-Mie"),
             "dustkapscatmat_small.inp",
@@ -94,7 +94,7 @@ def test_two_species_share_a_grid_that_the_large_grains_need():
 
 
 @pytest.mark.parametrize(("kappa", "stops"), [(15, True), (5000, False)])
-def test_the_warning_of_wide_rows_tells_when_it_stops(recwarn, kappa, stops):
+def test_the_warning_of_distant_wavelengths_predicts_when_radmc3d_stops(recwarn, kappa, stops):
     write_radmc3d(
         HenyeyGreenstein([0.6, 0.2]),
         "dustkapscatmat_a.inp",

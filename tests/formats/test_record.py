@@ -1,4 +1,4 @@
-"""Every exported file says what dust it holds, and no free text changes how it is read."""
+"""Every exported file states its provenance, and no comment changes how the file is read."""
 
 from pathlib import Path
 
@@ -23,8 +23,8 @@ from astropy_ttu2 import (
 )
 from astropy_ttu2.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*beyond this file's rows")
-RECORD = {
+pytestmark = pytest.mark.filterwarnings("ignore:.*outside this file's wavelengths")
+PROVENANCE = {
     "name": "my dust",
     "description": "a word " * 40 + "and the last",
     "materials": "pyroxène, 87% by mass; carbon, 13%",
@@ -39,7 +39,7 @@ WRITERS = {
     "a.leg": write_legendre,
     "a.sampler": write_sampler,
 }
-#: Each is what one of our readers looks for in the files of other people.
+#: Each line is one that a reader looks for in files from other programs.
 MISLEADING = """\
 converted from optool
 Method: DHS
@@ -84,16 +84,18 @@ def read(path):
 
 
 @pytest.mark.parametrize("path", WRITERS)
-def test_the_record_of_a_table(path):
-    WRITERS[path](table(RECORD | {"other": "unsaid"}), path, comment="credit: someone else")
-    assert all(f"{key}: {text}" in header(path) for key, text in RECORD.items())
-    assert "unsaid" not in header(path)
+def test_the_provenance_of_a_table(path):
+    WRITERS[path](
+        table(PROVENANCE | {"other": "not provenance"}), path, comment="credit: someone else"
+    )
+    assert all(f"{key}: {text}" in header(path) for key, text in PROVENANCE.items())
+    assert "not provenance" not in header(path)
     if not path.startswith("dustkappa"):
-        assert RECORD.items() <= PhaseTable.read(path).meta.items()
+        assert PROVENANCE.items() <= PhaseTable.read(path).meta.items()
 
 
 @pytest.mark.parametrize("path", WRITERS)
-def test_the_record_of_a_dust_model_and_of_a_formula(path):
+def test_the_provenance_of_a_dust_model_and_of_a_formula(path):
     dust, waves = dust_model("MRN-Mie"), [0.5, 0.6] * u.um
     WRITERS[path](dust, path, wavelength=waves)
     assert "name: MRN-Mie" in header(path) and dust.meta["credit"] in header(path)
@@ -124,14 +126,14 @@ def test_the_command_records_the_dust(output, family):
 
 
 @pytest.mark.parametrize("family", ["tabulated", "HG"])
-def test_the_record_survives_a_conversion(family):
-    write_radmc3d(table(RECORD), "a.inp")
+def test_the_provenance_survives_a_conversion(family):
+    write_radmc3d(table(PROVENANCE), "a.inp")
     assert not main(["export", "a.inp", "-m", family, "--format", "sampler", "-o", "b"])
-    assert RECORD.items() <= PhaseTable.read("b").meta.items()
+    assert PROVENANCE.items() <= PhaseTable.read("b").meta.items()
 
 
 @pytest.mark.parametrize("command", ["export", "export --format parameters", "lookup"])
-def test_the_record_of_parameters(command):
+def test_the_provenance_of_parameters(command):
     path = "a.fits" if command == "export" else "a.ecsv"
     assert not main([*command.split(), "MRN-Mie", "V", "-o", path])
     meta = read_parameters(path).meta
@@ -142,13 +144,13 @@ def test_the_record_of_parameters(command):
 @pytest.mark.parametrize("place", ["comment", "credit"])
 def test_free_text_does_not_change_the_reading(path, place, capsys):
     WRITERS[path](table(), path)
-    plain, said = read(path), capsys.readouterr()
+    plain, output = read(path), capsys.readouterr()
     if place == "comment":
         WRITERS[path](table(), path, comment=MISLEADING, overwrite=True)
     else:
         WRITERS[path](table({"credit": MISLEADING}), path, overwrite=True)
     back = read(path)
-    assert capsys.readouterr() == said
+    assert capsys.readouterr() == output
     for name in ("wavelength", "phi", "scattering_cross_section", "cross_sections_per"):
         assert_array_equal(getattr(back, name), getattr(plain, name))
     assert place == "credit" or "credit" not in back.meta
@@ -212,13 +214,13 @@ def test_free_text_does_not_change_the_format(path, text, capsys):
     assert described(text) == described(None)
 
 
-def test_the_record_follows_the_dust():
-    source = table(RECORD)
+def test_the_provenance_follows_the_dust():
+    source = table(PROVENANCE)
     fits, model = fit_table("HG", source), source.phase_function(source.wavelength)
     for derived in (fits, model, PhaseTable.from_model(source.phase_function(2 * u.um))):
-        assert RECORD.items() <= derived.meta.items()
+        assert PROVENANCE.items() <= derived.meta.items()
     write_parameters(fits, "a.txt")
-    assert all(f"{key}: {text}" in header("a.txt") for key, text in RECORD.items())
+    assert all(f"{key}: {text}" in header("a.txt") for key, text in PROVENANCE.items())
 
 
 def test_plain_text_says_what_its_cross_section_is_per():
@@ -227,9 +229,9 @@ def test_plain_text_says_what_its_cross_section_is_per():
 
 
 @pytest.mark.parametrize("family", ["tabulated", "HG"])
-def test_the_record_survives_asdf(family):
+def test_the_provenance_survives_asdf(family):
     pytest.importorskip("asdf_astropy")
-    table(RECORD).write("a.ecsv")
+    table(PROVENANCE).write("a.ecsv")
     assert not main(["export", "a.ecsv", "-m", family, "-o", "a.asdf"])
     assert not main(["export", "a.asdf", "-o", "a.leg"])
-    assert RECORD.items() <= PhaseTable.read("a.leg").meta.items()
+    assert PROVENANCE.items() <= PhaseTable.read("a.leg").meta.items()

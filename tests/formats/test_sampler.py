@@ -1,4 +1,4 @@
-"""The sampler file, run through the manual's C and Fortran."""
+"""The sampler file, and the manual's C and Fortran programs that read it."""
 
 import shutil
 import subprocess
@@ -35,7 +35,7 @@ def program(request, tmp_path):
     return run
 
 
-def test_programs_draw_our_cosines(program, tmp_path):
+def test_programs_sample_the_right_cosines(program, tmp_path):
     dust, path = dust_model("WD01-MW-Mie"), tmp_path / "mw.sampler"
     write_sampler(dust, path, WAVES, comment="für 1 2 3\n\n" + "long " * 200)
     deviates = np.r_[0, np.random.default_rng(1).random(500), 1 - 2**-53]
@@ -59,7 +59,7 @@ def test_programs_agree_with_the_numba_functions(program, tmp_path):
 
 
 def table_per(per, mass):
-    """Nearly white in its second row, where the albedo needs many digits."""
+    """A table whose second albedo is so near to 1 that it needs many digits."""
     unit = u.cm**2 / u.g if per == "gram" else u.cm**2
     theta = np.arange(0, 181, 2) * u.deg
     return PhaseTable(

@@ -107,16 +107,16 @@ def test_a_peak_between_skirts_angles_warns(tmp_path):
         write_skirt(HenyeyGreenstein([0.99, 0.9, 0.1]), tmp_path, WAVES, **KAPPAS)
     assert_allclose(PhaseTable.read(tmp_path).mean_cos, [0.99, 0.9, 0.1], atol=1e-4)
     # By Euler and Maclaurin, the sum lacks 2 pi h^2 / 12 times the forward value: 1.4% here.
-    with pytest.warns(PhaseFunctionWarning, match=r"off by up to 1\.[45]%"):
+    with pytest.warns(PhaseFunctionWarning, match=r"wrong by up to 1\.[45]%"):
         write_skirt(HenyeyGreenstein(0.979), tmp_path / "b", WAVES, **KAPPAS)
 
 
-def test_rows_that_are_far_apart_warn(tmp_path):
-    with pytest.warns(PhaseFunctionWarning, match=r"no row between 0\.154 and 0\.545 um"):
+def test_wavelengths_that_are_far_apart_warn(tmp_path):
+    with pytest.warns(PhaseFunctionWarning, match=r"no wavelength between 0\.154 and 0\.545 um"):
         write_skirt(dust_model("MRN-Mie"), tmp_path, ["FUV", "V", "R"])
 
 
-def test_a_stated_mass_is_kept_and_another_dusts_record_is_not(milky_way_files, tmp_path):
+def test_a_stated_mass_is_kept_and_the_provenance_of_other_dust_is_not(milky_way_files, tmp_path):
     mass = {"dust_mass_per_h": 1.5e-26 * u.g}
     text = write_skirt(HenyeyGreenstein(0.3), tmp_path, WAVES, **KAPPAS, **mass)
     assert "Normalise MeanFileDustMix by" in text
@@ -175,7 +175,7 @@ def test_skirt_runs_the_text_file(tmp_path):
 
 
 @skirt.needed
-def test_skirt_follows_a_power_law_between_the_rows(tmp_path):
+def test_skirt_follows_a_power_law_between_wavelengths(tmp_path):
     waves, between = [1, 1.39] * u.um, 1.18 * u.um
     kappas = dict.fromkeys(KAPPAS, waves.value**-4 * u.cm**2 / u.g)
     mix = skirt.material_mix(write_skirt(HenyeyGreenstein(0.3), tmp_path / "dust", waves, **kappas))

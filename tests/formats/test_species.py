@@ -98,7 +98,7 @@ def test_a_damaged_companion_is_named(three, name):
         write("a", "bc")
 
 
-def test_a_plain_file_warns_of_the_mixture_and_of_the_other_s_peak():
+def test_a_dustkappa_file_warns_of_mixed_files_and_of_another_narrow_peak():
     with pytest.warns(PhaseFunctionWarning, match="grid of its own"):
         write("a", g=0.995)
     with pytest.warns(PhaseFunctionWarning, match=f"STOP 8800.*narrow in {file('a')}"):
@@ -113,7 +113,7 @@ def test_a_plain_file_warns_of_the_mixture_and_of_the_other_s_peak():
         )
 
 
-def test_an_earlier_grid_that_serves_needs_no_warning(recwarn):
+def test_a_suitable_earlier_grid_gives_no_warning(recwarn):
     write("a", g=0.995, angular_grid="scattering_angular_grid.inp")
     write("b", "a")
     assert not recwarn

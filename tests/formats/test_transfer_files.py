@@ -1,4 +1,4 @@
-"""Complete dust in the files of transfer codes."""
+"""Dust with opacities and a phase function, in the files of radiative transfer codes."""
 
 import os
 from pathlib import Path
@@ -27,29 +27,29 @@ def _here(tmp_path, monkeypatch):
 
 def test_a_dust_model_needs_nothing_else():
     write_radmc3d(DUST, "dustkapscatmat_mw.inp")
-    back, ours = PhaseTable.read("dustkapscatmat_mw.inp").opacities(), DUST.opacities()
+    back, expected = PhaseTable.read("dustkapscatmat_mw.inp").opacities(), DUST.opacities()
     assert back.colnames == ["wavelength", "albedo", "mean_cos", "kappa_abs", "kappa_sca"]
     for name in back.colnames:
-        assert_allclose(back[name], ours[name], rtol=1e-9, atol=5e-4 * (name == "mean_cos"))
+        assert_allclose(back[name], expected[name], rtol=1e-9, atol=5e-4 * (name == "mean_cos"))
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # Hyperion's own
 def test_hyperion_reads_its_set():
     reader = pytest.importorskip("hyperion.dust").BHDust
     write_hyperion(DUST, "mw", comment="two\nlines")
-    theirs, ours = reader("mw").optical_properties, DUST.opacities()[::-1]
-    assert_allclose(theirs.nu, ours["wavelength"].to_value(u.Hz, u.spectral()), rtol=1e-6)
-    assert_allclose(theirs.chi, (ours["kappa_abs"] + ours["kappa_sca"]).value)
-    assert_allclose(theirs.albedo, ours["albedo"])
-    assert_allclose(np.trapezoid(theirs.P1, theirs.mu), 2, rtol=1e-6)
-    assert_allclose(np.trapezoid(theirs.P1, theirs.mu**2) / 4, ours["mean_cos"], atol=1e-3)
+    loaded, expected = reader("mw").optical_properties, DUST.opacities()[::-1]
+    assert_allclose(loaded.nu, expected["wavelength"].to_value(u.Hz, u.spectral()), rtol=1e-6)
+    assert_allclose(loaded.chi, (expected["kappa_abs"] + expected["kappa_sca"]).value)
+    assert_allclose(loaded.albedo, expected["albedo"])
+    assert_allclose(np.trapezoid(loaded.P1, loaded.mu), 2, rtol=1e-6)
+    assert_allclose(np.trapezoid(loaded.P1, loaded.mu**2) / 4, expected["mean_cos"], atol=1e-3)
 
 
 @pytest.mark.parametrize(
     ("microns", "cause"),
     [([0.5], "at least two"), ([0.5, 0.6], "0.5 to 0.6 um"), ([0.1, 0.5, 1e4], "too far apart")],
 )
-def test_rows_that_radmc3d_cannot_use_are_named(microns, cause):
+def test_wavelengths_that_radmc3d_cannot_use_are_named(microns, cause):
     with pytest.warns(PhaseFunctionWarning, match=cause):
         write_radmc3d(DUST, "a.inp", microns * u.um)
 

@@ -1,3 +1,5 @@
+"""The files that tables and models write: their values, and the safety of writing them."""
+
 import os
 
 import numpy as np
@@ -10,8 +12,10 @@ from reference import DEGREES
 import astropy_ttu2 as ttu2
 from astropy_ttu2 import TTU2, HenyeyGreenstein, PhaseTable, write_legendre, write_radmc3d
 
-# Two rows are too few for a run; test_transfer_files.py is about that.
-pytestmark = pytest.mark.filterwarnings("ignore:.*(beyond this file's rows|grid of its own)")
+# Two wavelengths are too few for a real run. test_transfer_files.py tests that warning.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(outside this file's wavelengths|grid of its own)"
+)
 OPACITY = u.cm**2 / u.g
 KAPPAS = {"kappa_abs": [30, 10] * OPACITY, "kappa_sca": [7, 5] * OPACITY}
 WAVES = [0.5, 2] * u.um

@@ -72,7 +72,7 @@ def test_pickled_models(pickled):
     assert pickled["fit"].model.g.value == pytest.approx(0.3)
 
 
-@pytest.mark.filterwarnings("ignore:.*beyond this file's rows")
+@pytest.mark.filterwarnings("ignore:.*outside this file's wavelengths")
 def test_pickled_tables(pickled, tmp_path):
     ascending, unsorted = pickled["tables"].values()
     assert_allclose(ascending.at(2 * u.um).mean_cos, 0.1, atol=1e-4)

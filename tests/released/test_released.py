@@ -1,4 +1,7 @@
-"""Files as each format version wrote them. Never regenerate one; a new version gets a folder."""
+"""Files of every released format version must still open.
+
+Never regenerate one of these files. A new format version gets a new folder.
+"""
 
 from pathlib import Path
 
@@ -70,7 +73,7 @@ def test_grain_model():
 @pytest.mark.parametrize(
     "name", ["bhdust", "skirt", "table.sampler", "table_with_mass_and_sides.ecsv"]
 )
-def test_complete_dust(name):
+def test_dust_with_opacities_and_a_phase_function(name):
     table = PhaseTable.read(VERSION_1 / name)
     assert_allclose(table.mean_cos, [0.3, 0.1], atol=1e-3)
     factor = 2 if "mass" in name else 1
@@ -87,7 +90,7 @@ def test_complete_dust(name):
         ("2/grains.sampler", "grain"),
     ],
 )
-def test_what_a_sampler_s_cross_sections_are_per(name, per):
+def test_sampler_cross_sections_are_per_h_or_per_grain(name, per):
     table = PhaseTable.read(VERSION_1.parent / name)
     assert table.cross_sections_per == per
     assert_allclose(table.scattering_cross_section, [7e-13, 5e-13] * u.cm**2, rtol=1e-7)
@@ -95,7 +98,7 @@ def test_what_a_sampler_s_cross_sections_are_per(name, per):
     assert table.meta.get("name") == (per and "a test")
 
 
-def test_a_token_z22_is_no_polarisation():
+def test_a_tiny_z22_is_read_as_unpolarised():
     table = PhaseTable.read(VERSION_1 / "unpolarised.inp")
     assert_allclose(table.mean_cos, [0.3, 0.1], atol=1e-3)
     assert (table.matrix, table.meta["credit"]) == ({}, "nobody")
