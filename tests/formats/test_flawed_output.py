@@ -1,6 +1,7 @@
 """A file that another program wrote wrongly or ambiguously gives a warning or an error."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -150,6 +151,26 @@ def test_our_hyperion_set_is_per_gram_of_dust(tmp_path):
         assert_allclose(table.scattering_cross_section, 3 * OPACITY)
     with pytest.raises(ValueError, match="gas_to_dust must be 0"):
         PhaseTable.read(tmp_path / "a", gas_to_dust=100)
+
+
+def test_the_total_flux_that_diskmap_derives_warns_unless_a_column_is_chosen(capsys):
+    path = Path(__file__).with_name("inputs") / "dash_header_polarized.dat"
+    _, polarised, polarised_error, total, total_error = np.loadtxt(path).T
+    with pytest.warns(PhaseFunctionWarning, match="not measured.*Rayleigh.*wrong g.*column=2"):
+        default = PhaseTable.read(path)
+    for table in [
+        default,
+        *(PhaseTable.read(path, column=x) for x in (4, "Normalized total flux")),
+    ]:
+        assert_allclose([table.phi[0], table.error[0]], [total, total_error])
+        assert table.polarisation is None
+    for options in ({"column": 2}, {"polarised": True}):
+        table = PhaseTable.read(path, **options)
+        assert_allclose([table.phi[0], table.error[0]], [polarised, polarised_error])
+        assert table.meta["values"] == "polarised intensity"
+    for flags, warns in [([], True), (["--column", "4"], False)]:
+        assert not main(["info", str(path), *flags])
+        assert ("warning" in capsys.readouterr().err) == warns
 
 
 def test_a_ddscat_plane_counts_once(tmp_path):

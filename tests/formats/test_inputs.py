@@ -39,7 +39,8 @@ def warns(cause):
         ("summary_above_table.dat", [0.4], [0.8], {}, None),
         ("count_cdf_footer.inp", [0.9], None, HEADLESS | {"value_kind": "cumulative"}, None),
         ("dash_header_total.dat", [0.5], None, {}, None),
-        ("dash_header_polarized.dat", [0.5], None, {}, None),
+        ("dash_header_polarized.dat", [0.5], None, {}, "is not measured"),
+        ("dash_header_polarized.dat", [0.5], None, {"column": 4}, None),
         ("angle_and_wavelength_in_heading.pfn", [0.6, 0.5], [0.44, 0.87], {}, "row="),
         ("angle_and_wavelength_in_heading.pfn", [0.6, 0.5], [0.44, 0.87], {"row": 1}, None),
         *[
