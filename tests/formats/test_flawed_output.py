@@ -104,7 +104,7 @@ def test_a_wavelength_without_scattered_light_is_never_used(second, tmp_path):
     ]:
         with pytest.raises(ValueError, match="no scattered light at 2 um"):
             call()
-    with pytest.warns(PhaseFunctionWarning, match="at 2 um, .* only gaps .* from 2 to 2.5 um"):
+    with pytest.warns(PhaseFunctionWarning, match="at 2 um, .* is NaN at .* from 2 to 2.5 um"):
         part = table.at([1, 2, 2.5, 3] * u.um)
     assert np.isnan(part.phi).all(axis=1).tolist() == [False, True, True, False]
     with pytest.warns(PhaseFunctionWarning, match="at 2 um, .* without a mean cosine"):
