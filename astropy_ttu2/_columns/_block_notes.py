@@ -5,15 +5,23 @@ import re
 import numpy as np
 
 from .._lib import BAD_INPUT
-from .._sheets import Sheet, Vocabulary, number
+from .._sheets import Sheet, Vocabulary, is_number, key, number
 from ._comments import Assignment, assignments
 from ._names import block_label
 from ._plan import Plan
 from ._wavelengths import microns_beside, microns_of
 
-_PLAUSIBLE = (1e-5, 1e6)  # microns: from hard X-rays to radar, but not a laser's pulse rate
-#: A length that is a grain's, and no wavelength.
-_SIZE = re.compile(
+#: The range of a plausible wavelength, in microns: from hard X-rays to radar. The pulse rate of a
+#: laser, if it were read as the frequency of the light, would be outside it.
+_WAVELENGTH_RANGE = (1e-5, 1e6)
+#: The shortest plausible central wavelength of a filter, in microns. It is near the Lyman limit.
+_SHORTEST_BAND = 0.1
+#: Matches the width of a band, as in "bandwidth = 10 nm" or "FWHM 0.3 um".
+_BANDWIDTH = re.compile(
+    r"(?i)\b((band ?)?width|band ?pass|fwhm|resolution)\b[\s=:]*(of )?[\d.,]+\s*\w+"
+)
+#: Matches a length that is the size of a grain, and so is not a wavelength.
+_GRAIN_SIZE = re.compile(
     r"(?i)\b(a\s*[=:]|(a_?(max|min|eff)|radius|radii|sizes?|diameter)\b[\s=:]*(of )?)"
     r"\s*[\d.]|\d\s*\w*m(icrons?)? (grains?|particles?|spheres?)"
 )
@@ -39,31 +47,81 @@ def stated_mean_cos(stated: list[Assignment]) -> float:
 def stated_wavelength(
     plan: Plan, stated: list[Assignment], is_needed: bool = False
 ) -> tuple[Plan, float | None]:
-    """The block's one wavelength, or None. It ``is_needed`` where a file has several blocks."""
-    found = set()
-    for statement in (x for x in stated if x.role == "wavelength"):
+    """The block's wavelength in microns, or None if the text states none or several.
+
+    A wavelength ``is_needed`` if the file has several blocks. A label such as "H band" then counts.
+    """
+    statements = [x for x in stated if x.role == "wavelength"]
+    unclear = [x for x in statements if _may_be_bandwidth(x)]
+    plan, found = _wavelengths_of(plan, [x for x in statements if x not in unclear], is_needed)
+    if found:
+        return plan, next(iter(found)) if len(found) == 1 else None
+    if is_needed and (label := _wavelength_of_label(plan.sheet, unclear)) is not None:
+        return plan, label
+    return _wavelength_of_band(plan, unclear, is_needed)
+
+
+def _may_be_bandwidth(statement: Assignment) -> bool:
+    """Whether a line is like ``band = 10 nm``, which may give a band's centre or its width."""
+    return key(statement.name) in ("band", "filter") and is_number(statement.value)
+
+
+def _quoted(statement: Assignment) -> str:
+    text = f"{statement.name or statement.role} = {statement.value} {statement.unit}".strip()
+    return f"{text!r} in line {statement.line}" if statement.line else repr(text)
+
+
+def _wavelengths_of(
+    plan: Plan, statements: list[Assignment], is_needed: bool
+) -> tuple[Plan, dict[float, Assignment]]:
+    """The statements that give a plausible wavelength, by its value in microns.
+
+    The plan gets a note for each other statement.
+    """
+    found = {}
+    for statement in statements:
         own_unit = statement.unit.partition(" ")[0].strip(",")
-        quoted = f"line {statement.line}: {statement.value} {statement.unit}".strip()
         try:
             unit = plan.options.wavelength_unit or own_unit
             microns = microns_beside(plan.sheet, statement.value, unit)
         except BAD_INPUT as error:
             if is_needed and ("," in statement.value or (not own_unit and number(statement.value))):
                 raise plan.sheet.source.error(str(error), statement.line) from None
-            plan = plan.note(f"{quoted} is not used as a wavelength: {error}")
+            plan = plan.note(f"{_quoted(statement)} is not used as a wavelength: {error}")
             continue
-        if _PLAUSIBLE[0] < microns < _PLAUSIBLE[1]:
-            found.add(microns)
+        if _WAVELENGTH_RANGE[0] < microns < _WAVELENGTH_RANGE[1]:
+            found[microns] = statement
         else:
-            plan = plan.note(f"{quoted} is no plausible wavelength, and is not used")
-    if is_needed and not found:
-        return plan, _label(plan.sheet)
-    return plan, found.pop() if len(found) == 1 else None
+            plan = plan.note(f"{_quoted(statement)} is not a plausible wavelength, and is not used")
+    return plan, found
 
 
-def _label(sheet: Sheet) -> float | None:
+def _wavelength_of_band(
+    plan: Plan, statements: list[Assignment], is_needed: bool
+) -> tuple[Plan, float | None]:
+    """The wavelength in a line such as ``filter = 550 nm``, with a warning that it is assumed.
+
+    A value that is too small for the centre of a band is a bandwidth, and is not used.
+    """
+    plan, found = _wavelengths_of(plan, statements, is_needed)
+    centres = [microns for microns in found if microns > _SHORTEST_BAND]
+    for microns in (microns for microns in found if microns not in centres):
+        plan = plan.note(f"{_quoted(found[microns])} is read as a bandwidth, and is not used")
+    if len(centres) != 1:
+        return plan, None
+    statement = found[centres[0]]
+    message = (
+        f"{_quoted(statement)} is read as the wavelength, but it could be a bandwidth; in the "
+        f"file, replace {statement.name!r} by 'wavelength' or by 'bandwidth'"
+    )
+    return plan.warn(message), centres[0]
+
+
+def _wavelength_of_label(sheet: Sheet, skipped: list[Assignment]) -> float | None:
     """The wavelength in the last line above a block that is like "at 1.6 um" or "H band"."""
-    lines = [line.text for line in reversed(sheet.above) if not _SIZE.search(line.text)]
+    unclear = {statement.line for statement in skipped}
+    lines = [line.text for line in reversed(sheet.above) if line.number not in unclear]
+    lines = [_BANDWIDTH.sub("", text) for text in lines if not _GRAIN_SIZE.search(text)]
     if (label := next(filter(None, map(block_label, lines)), None)) is None:
         return None
     parts = re.fullmatch(r"([\d.,]+)\s*(.+)", label)

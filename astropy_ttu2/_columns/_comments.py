@@ -38,6 +38,8 @@ class Assignment(NamedTuple):
     value: str
     unit: str
     line: int
+    #: The word that names the quantity, such as "lambda".
+    name: str = ""
 
 
 class Statement(NamedTuple):
@@ -84,7 +86,7 @@ def assignments(lines: Iterable[Line], words: Vocabulary) -> Iterator[Assignment
                 value = value.replace(",", ".")
             if (heading := words.parse(name)).role:
                 unit = unit.strip("()[] .") or heading.unit
-                yield Assignment(heading.role, value, unit, line.number)
+                yield Assignment(heading.role, value, unit, line.number, heading.name)
 
 
 def statements(plan: Plan, name: str, nouns: str) -> Iterator[Statement]:

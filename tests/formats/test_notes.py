@@ -94,6 +94,39 @@ def test_lengths_that_are_no_wavelength(put):
         PhaseTable.read(put("theta spf_100K spf_200K", THETA, PHI, PHI))
 
 
+@pytest.mark.parametrize(
+    ("comment", "microns"),
+    [
+        ("band = 10 nm", None),
+        ("Filter: 40 nm", None),
+        ("wavelength = 550 nm, band = 10 nm", 0.55),
+        ("filter = J; band = 0.2 um", 1.239),
+        ("band = H", 1.649),
+    ],
+)
+def test_a_bandwidth_is_not_the_wavelength(put, comment, microns):
+    path = put(f"# {comment}\ntheta spf", THETA, PHI)
+    if microns is None:
+        assert PhaseTable.read(path).wavelength is None
+        assert PhaseTable.read(path, wavelength="633 nm").wavelength.value == pytest.approx(0.633)
+    else:
+        assert PhaseTable.read(path).wavelength.value == pytest.approx(microns)
+
+
+def test_a_band_that_may_be_a_centre_or_a_width_is_announced(put):
+    with pytest.warns(PhaseFunctionWarning, match="'filter = 550 nm' in line 1 .* a bandwidth"):
+        table = PhaseTable.read(put("# filter: 550 nm\ntheta spf", THETA, PHI))
+    assert table.wavelength.value == pytest.approx(0.55)
+    assert PhaseTable.read(put("# bandwidth: 550 nm\ntheta spf", THETA, PHI)).wavelength is None
+
+
+@pytest.mark.parametrize("width", ["band = 0.3 um", "bandwidth = 10 nm", "FWHM 0.3 um"])
+def test_a_bandwidth_does_not_label_a_block(put, width):
+    path = put(f"# H band\n# {width}\ntheta spf", THETA, PHI)
+    path.write_text(path.read_text() + path.read_text().replace("H band", "J band"))
+    assert_allclose(PhaseTable.read(path).wavelength.value, [1.239, 1.649])
+
+
 @pytest.fixture
 def kappas(tmp_path, capsys):
     def kappas(path):
