@@ -22,7 +22,12 @@ from ._names import (
     is_brightness,
 )
 from ._plan import ASSUMPTION, COMMENT, HEADING, OPTION, VALUES, Entry, Plan
-from ._polarisation import name_numbered_elements, name_paired_intensities, plan_polarisation
+from ._polarisation import (
+    element_of,
+    name_numbered_elements,
+    name_paired_intensities,
+    plan_polarisation,
+)
 from ._wavelengths import microns_in, plan_wavelengths
 from ._wide import by_wavelength, plan_wide_headings
 
@@ -148,6 +153,13 @@ def label(plan: Plan, heading: str, choices: Sequence[str]) -> str | None:
 def _plan_values(plan: Plan, value: Entry) -> Plan:
     if value.role in COMPONENT_ROLES:
         plan = plan.warn(f"{value} is the intensity of one polarisation, and no phase function")
+    elif value.role == "matrix ratio" and element_of(value) == ("S12", -1):
+        plan = plan.decide(value, value.origin("role"), role="degree of polarisation")
+    elif value.role in ("matrix ratio", "matrix element"):
+        plan = plan.warn(
+            f"{value} is read as the phase function because column= (--column) names it, but its "
+            f"heading says that it is a {value.role} other than S11"
+        )
     if plan[value].role not in (*VALUE_ROLES, *POLARISED_VALUES):
         origin = VALUES if plan.options.column is None else OPTION
         plan = plan.decide(value, origin, role="phase function")

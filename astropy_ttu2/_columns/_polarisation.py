@@ -222,6 +222,10 @@ def ratios_in(plan: Plan, value: Entry | None) -> dict[str, tuple[Array, Array]]
         else:
             values, errors = _divided(plan, entry, value)
         ratios[name] = sign * values, errors
+    # A degree of polarisation that column= has made the table's values is its polarisation too.
+    for entry in plan.used("values: degree of polarisation"):
+        values, errors = _with_errors(plan, entry, u.one)
+        ratios["S12"] = -values, errors
     return ratios
 
 

@@ -5,7 +5,14 @@ import pytest
 from astropy import units as u
 from numpy.testing import assert_allclose
 
-from astropy_ttu2 import PhaseFunctionWarning, PhaseTable, grains, read_opacities
+from astropy_ttu2 import (
+    PhaseFunctionWarning,
+    PhaseTable,
+    RayleighPolarisation,
+    fit,
+    grains,
+    read_opacities,
+)
 
 THETA = np.arange(0, 181, 2.0)
 MU = np.cos(np.radians(THETA))
@@ -78,6 +85,24 @@ def test_the_elements_below_the_diagonal_stand_in(put, names):
     table = PhaseTable.read(put(f"theta {names}", THETA, PHI, -DEGREE, 0.99, DEGREE / 5))
     assert_allclose(table.polarisation[0], DEGREE, atol=1e-7)
     assert_allclose(table.matrix["S34"][0], -DEGREE / 5, atol=1e-7)
+
+
+@pytest.mark.parametrize(("heading", "factor"), [("pol", 1), ("DoLP[%]", 100), ("-F12/F11", 1)])
+def test_a_degree_of_polarisation_alone_can_be_fitted(put, tmp_path, heading, factor):
+    path = put(f"theta {heading} err", THETA, factor * DEGREE, factor * 0.01)
+    table = PhaseTable.read(path, column=2)
+    table.write(tmp_path / "a.ecsv")
+    expected = fit(RayleighPolarisation, THETA * u.deg, DEGREE, 0.01)
+    for found in (table, PhaseTable.read(tmp_path / "a.ecsv"), PhaseTable.read(table.to_table())):
+        assert found.meta["values"] == "degree of polarisation"
+        result = fit(RayleighPolarisation, found)
+        assert result.model.p_max.value == pytest.approx(0.5)
+        assert result.stderr["p_max"] == pytest.approx(expected.stderr["p_max"])
+
+
+def test_another_element_as_the_phase_function_warns(put):
+    with warns("'F22/F11' is read as the phase function .* matrix ratio"):
+        PhaseTable.read(put("theta F22/F11", THETA, 0.9), column=2)
 
 
 @pytest.mark.parametrize("scale", [1, 30 * PHI])
