@@ -84,7 +84,10 @@ def _parse_wavelength(text: str) -> u.Quantity:
 def _from_velocity(axis: Any) -> u.Quantity:
     """A spectral axis in velocity, at its rest value."""
     if axis.doppler_convention is None and np.any(np.abs(axis.quantity) > _SLOW):
-        raise ValueError("a velocity axis needs a velocity_convention, such as 'optical'")
+        raise ValueError(
+            "a velocity axis needs a velocity_convention, such as 'optical', to be converted to "
+            "wavelengths"
+        )
     return axis.to(u.um, doppler_convention=axis.doppler_convention or "relativistic").quantity
 
 

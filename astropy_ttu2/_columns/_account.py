@@ -64,7 +64,9 @@ class Account:
 
     def choose(self, sheets: Sequence[Sheet], block: int) -> Sheet:
         if whole_number(block, "block", least=1) > len(sheets):
-            raise self.source.error(f"there is no block {block}; the file has {len(sheets)}")
+            raise self.source.error(
+                f"there is no block {block}; the file has {len(sheets)}, and the first is block 1"
+            )
         self._opened += sheets  # The user knows of the others, so they need no warning.
         return sheets[int(block) - 1]
 
@@ -94,11 +96,14 @@ class Account:
                 continue
             if values[0] % 1 == 0 and values[0] > len(sheet):
                 raise self.source.error(
-                    f"this line claims {values[0]:g} rows, but the file holds {len(sheet)}; is the "
-                    "file truncated, or this a row that is cut short?",
+                    f"this line claims {values[0]:g} rows, but the file holds {len(sheet)}; "
+                    "either the file is truncated, or this line is an incomplete row of the table",
                     line,
                 )
-            self.doubt(f"line {line} is neither a row nor the number of rows, and is left out")
+            self.doubt(
+                f"line {line} is neither a row nor the number of rows, and is left out; start it "
+                "with # if it is a comment"
+            )
         return sheet
 
     def start(
@@ -116,7 +121,9 @@ class Account:
                 name = f"{where} ({', '.join(map(str, sheet.columns))[:100]})"
                 self.set_aside(name, "not the data")
                 if len(sheet) > _SUMMARY or any(_may_continue(x, sheet) for x in self._opened):
-                    self.doubt(f"{name} is left out")
+                    self.doubt(
+                        f"{name} is left out, because another table in the file is read as the data"
+                    )
 
     def record(self) -> dict[str, Any]:
         """Plain values, for a table's metadata. What several blocks repeat stands once."""

@@ -28,7 +28,9 @@ def plan_angles(plan: Plan) -> Plan:
         definite = _one_form(plan, definite)
     entry = plan.pick("angle_column", plan.options.angle_column, definite or found)
     if entry is None and plan.has_headings:
-        raise plan.ask("no column has a usual name for an angle", "angle_column")
+        raise plan.ask(
+            "no column has a usual name for an angle, such as theta or phase_angle", "angle_column"
+        )
     return _plan_column(plan, entry or next(iter(plan)))
 
 
@@ -49,7 +51,8 @@ def _plan_column(plan: Plan, entry: Entry) -> Plan:
         return _plan_unit(with_listed_unit(plan, entry, like(u.rad)), entry)
     if entry.origin("unit") != OPTION and angle_unit(entry.column.unit or "?"):
         raise plan.error(
-            f"{entry} is in {entry.unit}, and a cosine has no unit; give angle_kind= (--angle-kind)"
+            f"{entry} is read as a cosine, but it has the unit {entry.unit}, and a cosine has no "
+            "unit; if it holds angles, give angle_kind='scattering' or 'phase' (--angle-kind)"
         )
     return plan.use(entry, unit="")
 
@@ -70,7 +73,10 @@ def _plan_kind(plan: Plan, entry: Entry) -> Plan:
     is_contradicted = entry.role in definite and role != entry.role
     is_contradicted |= "phase" in key(entry.column.unit) and "phase" not in str(role)
     if not entry.heading and options.angle_unit is None and np.nanmax(plan.numbers(entry)) > 361:
-        raise plan.ask(f"the table has no headings, and {entry} holds no angles", "headings")
+        raise plan.ask(
+            f"the table has no headings, and {entry} holds no angles: it has values above 360",
+            "headings",
+        )
     if options.angle_kind is None and (is_contradicted or role not in definite):
         other = "" if entry.heading else ". If it holds no angles, give headings= (--headings)"
         raise plan.error(
@@ -93,7 +99,7 @@ def _plan_unit(plan: Plan, entry: Entry) -> Plan:
     elif np.abs(values).max() > 2 * np.pi:
         return plan.decide(entry, VALUES, unit=u.deg).use(entry)
     else:
-        problem = f"its values end at {values.max():g}, which may be degrees or radians"
+        problem = f"its largest value is {values.max():g}, which may be in degrees or radians"
     raise plan.error(
         f"the unit of {entry} is unclear: {problem}; give angle_unit='deg' or 'rad' (--angle-unit)"
     )
@@ -110,7 +116,7 @@ def scattering_degrees(plan: Plan) -> tuple[Array, Array]:
     far = (degrees < 0) | (degrees > 180 + slack)
     is_circle = far.sum() >= max(2, _FAR_SIDE * far.size) and np.ptp(degrees) <= 360 + 2 * slack
     inside = (degrees >= -180 - slack) & (degrees <= 360 + slack) if is_circle else ~far
-    rule = "must be from 0 to 180 degrees, unless many go round the circle"
+    rule = "must be from 0 to 180 degrees, unless the table goes round the whole circle"
     plan.sheet.require(values, inside, f"an angle (read in {entry.unit}) {rule}")
     degrees = np.where(degrees > 180 + slack, 360 - degrees, np.abs(degrees)).clip(0, 180)
     degrees = _matched(degrees.round(9), far, slack) if is_circle else degrees

@@ -114,7 +114,9 @@ def not_understood(plan: Plan, entry: Entry, statement: Statement, option: str) 
     if is_settled or getattr(plan.options, option) not in (None, plan.options.headings):
         return plan
     problem = f"line {statement.line} says {statement.text[:200]!r}, which is not understood"
-    return plan.announce(f"{problem}, and {entry} is read as the {entry.role}", option)
+    return plan.announce(
+        f"{problem}, so it is ignored and {entry} is read as the {entry.role}", option
+    )
 
 
 def _with_unit(plan: Plan, entry: Entry, unit: u.UnitBase, line: int, topic: Topic) -> Plan:
@@ -125,8 +127,11 @@ def _with_unit(plan: Plan, entry: Entry, unit: u.UnitBase, line: int, topic: Top
         return plan.decide(entry, COMMENT, unit=unit)
     if origin == OPTION or parse_unit(entry.unit, topic.fits) == unit:
         return plan
-    conflict = f"line {line} speaks of {unit}, but {origin} gives {entry} in {entry.unit}"
-    return plan.announce(f"{conflict}, which is used", "headings")
+    conflict = (
+        f"the comment in line {line} gives the unit {unit}, but {origin} gives {entry} in "
+        f"{entry.unit}"
+    )
+    return plan.announce(f"{conflict}, so the comment is ignored", "headings")
 
 
 def _follow(plan: Plan, entry: Entry, statement: Statement, topic: Topic) -> Plan:

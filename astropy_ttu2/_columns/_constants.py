@@ -26,7 +26,8 @@ CONSTANTS_WORDS = Vocabulary(
         "Re eps": Role(r"eps(ilon)?(1|re|real)|reeps(ilon)?"),
         "Im eps": Role(r"eps(ilon)?(2|im|imag)|imeps(ilon)?"),
         "error, which optical constants do not hold": Role(r"(d|delta|err(or)?)[nk]|[nk]err(or)?"),
-    }
+    },
+    examples="lambda[um], n, k, eps1, eps2",
 )
 _INDEX, _PERMITTIVITY = (("n", "n - 1"), ("k",)), (("Re eps", "Re eps - 1"), ("Im eps",))
 _PART = Topic(r"(?!)", like(u.one), "headings", ("n - 1",))
@@ -42,7 +43,7 @@ def plan_constants(plan: Plan) -> Plan:
             continue
         is_name = key(str(entry.unit)) in ("", "n", "k", "real", "imag")
         if not is_name and measured_unit(entry.unit) != u.one:
-            raise plan.error(f"{entry} is a pure number, but has the unit {entry.unit!r}")
+            raise plan.error(f"{entry} must be a pure number, but has the unit {entry.unit!r}")
         plan = follow_comments(plan, entry, _PART).use(entry, unit="")
     return _plan_axis(plan).with_assumptions_announced().finished()
 
@@ -56,7 +57,11 @@ def _real_and_imaginary(plan: Plan) -> Plan:
         return plan
     if not re.search(r"(?i)dielectric (function|constant)|permittivity", text):
         names = " and ".join(map(str, vague))
-        return plan.announce(f"{names} are taken for n and k, and not the permittivity", "headings")
+        return plan.announce(
+            f"{names} are read as the refractive index (n and k), but they could be the "
+            "permittivity (eps1 and eps2)",
+            "headings",
+        )
     for entry in vague:
         plan = plan.decide(entry, COMMENT, role="Re eps" if entry.role == "n" else "Im eps")
     return plan
@@ -75,7 +80,8 @@ def _plan_axis(plan: Plan) -> Plan:
     axes = [microns_in(x, x.used("wavelength")[0]) for x in planned]
     if not np.allclose(axes, axes[0], rtol=_SAME_AXIS, atol=0):
         raise plan.ask(
-            f"{' and '.join(map(str, found))} are not the same axis", "wavelength_column"
+            f"the columns {' and '.join(map(str, found))} do not give the same wavelengths",
+            "wavelength_column",
         )
     return planned[0]
 

@@ -72,7 +72,10 @@ def plan_value_errors(plan: Plan, value: Entry) -> Plan:
     errors = errors_of(plan, value)
     if not errors and (errors := _stray_errors(plan, value)):
         names = " and ".join(map(str, errors))
-        plan = plan.announce(f"{names} is taken for the error of {value}", "error_column")
+        plan = plan.announce(
+            f"{names} is read as the error of {value}, although it does not follow that column",
+            "error_column",
+        )
         for error in errors:
             plan = plan.decide(error, ASSUMPTION, role="error")
     return use_errors(plan, value, in_order(plan, errors), plan.options.error_kind)
@@ -86,7 +89,7 @@ def _stray_errors(plan: Plan, value: Entry) -> list[Entry]:
         return stray
     if len(bare) == 1:
         problem = f"{bare[0]} may hold the errors of {_owner(plan, bare[0])} or of {value}"
-        raise plan.ask(f"{problem} ('none' says that it has none)", "error_column", bare)
+        raise plan.ask(problem, "error_column", bare)
     _refuse_unclear_errors(plan)
     return []
 
@@ -98,7 +101,7 @@ def _refuse_unclear_errors(plan: Plan) -> None:
     else:
         unclear = [entry for entry in plan.undecided() if entry.column.is_numeric]
     if unclear:
-        problem = "it is unclear whether a column holds the errors ('none' says that none does)"
+        problem = "it is unclear whether one of the other columns holds the errors"
         raise plan.ask(problem, "error_column", unclear)
 
 
@@ -111,7 +114,10 @@ def in_order(plan: Plan, errors: list[Entry]) -> list[Entry]:
         return errors
     if sides == [1, 0]:
         return errors[::-1]
-    problem = "the errors are ambiguous: one column, or one for each side, is needed"
+    problem = (
+        "the errors are ambiguous: there must be one column of errors, or one for each side "
+        "(such as err_lo and err_hi)"
+    )
     raise plan.ask(problem, "error_column", errors)
 
 
@@ -121,7 +127,7 @@ def use_errors(plan: Plan, value: Entry, errors: list[Entry], given: str | None 
     for error, role in zip(errors, roles, strict=False):
         plan = plan.use(error, role=role, owner=value.position)
         if np.isnan(plan.numbers(error)).all():
-            plan = plan.warn(f"{error} is empty, so there are no errors")
+            plan = plan.warn(f"{error} is empty, so the values are read without errors")
         plan, name = _follow_comments(plan, plan[error], plan[value])
         plan = _plan_kind(plan, plan[error], plan[value], name, given)
     return plan
@@ -153,7 +159,9 @@ def _follow_comments(plan: Plan, error: Entry, value: Entry) -> tuple[Plan, Erro
             name = name.joined(stated)
             plan = plan.decide(error, COMMENT, error_kind=None)
             if plan.options.error_kind is None:
-                quote = f"line {statement.line} says {statement.text!r}, which is followed"
+                quote = (
+                    f"line {statement.line} says {statement.text!r}, so {error} is read in that way"
+                )
                 plan = plan.announce(quote, "error_kind")
     return plan, name
 
@@ -179,7 +187,8 @@ def _plan_kind(plan: Plan, error: Entry, value: Entry, name: ErrorName, given: s
     elif measured_unit(error.unit) == u.percent == measured_unit(value.unit) and not is_fraction:
         if not kind.is_relative:
             raise plan.error(
-                f"{error} may be in percent of {value}, or in its unit; give "
+                f"{error} and {value} are both in percent, so the errors may be relative (a "
+                "percentage of each value) or absolute (percentage points); give "
                 "error_kind='relative' or 'absolute' (--error-kind)"
             )
         kind = kind._replace(factor=0.01 / name.sigmas)
@@ -202,12 +211,15 @@ def _in_unit_of(plan: Plan, error: Entry, value: Entry) -> Plan:
         if own.is_equivalent(target):
             return plan.use(error, error_kind=kind._replace(factor=kind.factor * own.to(target)))
         if target != u.one:
-            raise plan.error(f"{error} is in {own}, but {value} in {target}")
+            raise plan.error(
+                f"{error} is in {own}, which cannot be converted to {target}, the unit of "
+                f"{value}; correct the units with headings= (--headings)"
+            )
         if own.is_equivalent(PER_SR):
             return plan
     units = f"the errors are in {str(error.unit)!r} and the values in {str(value.unit)!r}"
     return plan.announce(
-        f"{units}, which cannot be converted and are taken to be the same", "headings"
+        f"{units}; these units cannot be converted, and are taken to be the same", "headings"
     )
 
 
@@ -226,7 +238,7 @@ def standard_errors(plan: Plan, value: Entry) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):  # in rows without a value
             sigma = kind.factor * sigma ** (1 / kind.power)
         if kind.is_relative:
-            rule = f"a relative error needs a value of {value} that is not 0"
+            rule = f"{error} is a relative error, so {value} must not be 0"
             plan.sheet.require(values, values != 0, rule)
             sigma = sigma * np.abs(values)
         sides[{"error below": 0, "error above": 1}.get(str(error.role), slice(None))] = sigma

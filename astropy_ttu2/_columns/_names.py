@@ -191,4 +191,5 @@ def vocabulary(*named: object) -> Vocabulary:
     def also(heading: str) -> bool:
         return heading in (*named, "I") or wide_heading(*_PLAIN.parse(heading)[:2]) is not None
 
-    return Vocabulary(_ROLES, also, _is_label, _is_header)
+    examples = "theta[deg], phase_angle[deg], spf, err, pol, lambda[um]"
+    return Vocabulary(_ROLES, also, _is_label, _is_header, examples)

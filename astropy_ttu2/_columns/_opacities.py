@@ -39,7 +39,8 @@ OPACITY_WORDS = Vocabulary(
         "albedo": ALBEDO,
         "mean cosine": Role(rf"{MEAN_COS.names}|gasymmetry|gsca"),
         "other": Role(r"meancos2(theta)?|tau|cpolexth?"),
-    }
+    },
+    examples="lambda[um], kappa_abs[cm2/g], kappa_sca[cm2/g], kappa_ext[cm2/g], albedo, g",
 )
 #: The order of RADMC-3D's ``dustkappa`` files.
 USUAL_ORDER = ("wavelength", *OPACITY_ROLES[:2], "mean cosine")
@@ -88,11 +89,15 @@ def _is_enough(plan: Plan, only_absorbs: bool) -> bool:
 def _too_little(plan: Plan) -> ValueError:
     efficiencies = plan.undecided("efficiency")
     if efficiencies and not plan.used(*OPACITY_ROLES):
-        problem = f"{efficiencies[0]} is an efficiency, and opacities per mass are needed"
+        problem = (
+            f"{efficiencies[0]} is an efficiency (a cross section divided by the grain's area), "
+            "but opacities per mass of dust are needed"
+        )
     else:
         problem = (
-            "opacities per mass need a wavelength and two of kappa_abs, kappa_sca, albedo and "
-            "kappa_ext (with its unit, such as cm2/g), unless you name kappa_abs as the only one"
+            "opacities per mass need a column of wavelengths and two of kappa_abs, kappa_sca, "
+            "albedo and kappa_ext (with its unit, such as cm2/g). For dust that only absorbs, "
+            "name kappa_abs as the only one besides the wavelength"
         )
     return plan.ask(problem, "headings")
 
@@ -101,7 +106,10 @@ def _quote_gas(plan: Plan) -> Plan:
     for line in plan.sheet.notes:
         if re.search(r"(?i)\bper (g|gram|kg|unit mass)( of)? gas", line.text):
             quote = f"line {line.number} says {line.text.strip()[:200]!r}"
-            plan = plan.warn(f"{quote}, but the opacities are read per gram of dust")
+            plan = plan.warn(
+                f"{quote}, but the opacities are read as per gram of dust; if they are per gram "
+                "of gas, first multiply them by the gas-to-dust mass ratio"
+            )
     return plan
 
 
@@ -110,8 +118,11 @@ def _assume_order(plan: Plan) -> Plan:
     order = ", ".join(USUAL_ORDER[: len(plan.by_position)])
     for entry in plan.undecided("mean cosine"):
         if np.nanmax(np.abs(plan.numbers(entry))) > 1:
-            problem = f"the columns are not {order}, because {entry} exceeds 1"
-            raise plan.ask(f"{problem}, and they have no headings", "headings")
+            problem = (
+                f"the columns have no headings, and cannot be in the usual order ({order}), "
+                f"because {entry} exceeds 1"
+            )
+            raise plan.ask(problem, "headings")
     return plan
 
 
@@ -128,7 +139,8 @@ def _plan_opacity(plan: Plan, entry: Entry) -> Plan:
         plan = plan.decide(entry, ASSUMPTION, unit=OPACITY)
     if (unit := parse_unit(stated := plan[entry].unit, like(OPACITY))) is None:
         raise plan.error(
-            f"{entry} is in {str(stated)!r}, which is no opacity per mass, such as cm2/g"
+            f"{entry} is in {str(stated)!r}, but opacities per mass are needed, in a unit such as "
+            "cm2/g"
         )
     return plan.use(entry, unit=unit)
 
@@ -138,7 +150,10 @@ def _check_sum(plan: Plan) -> Plan:
     if absorption is None or scattering is None or extinction is None:
         return plan
     if np.any(np.abs(absorption + scattering - extinction) > _AGREE * extinction):
-        return plan.warn("the extinction is not the sum of kappa_abs and kappa_sca, which are used")
+        return plan.warn(
+            f"the extinction is not the sum of kappa_abs and kappa_sca to within {_AGREE:.0%}, so "
+            "it is ignored; check the headings and units of these columns"
+        )
     return plan
 
 
@@ -176,11 +191,19 @@ def _both_parts(plan: Plan, *known: Array | None) -> tuple[Array, Array]:
         return absorption, np.zeros(absorption.size)
     if known[2] is None:
         part, share = (scattering, albedo) if known[0] is None else (absorption, 1 - albedo)
-        plan.sheet.require(albedo, share > 0, "this albedo leaves the other opacity open")
+        plan.sheet.require(
+            albedo,
+            share > 0,
+            "the second opacity cannot be calculated from the first and this albedo",
+        )
         extinction = part / share
     if known[1] is None:
         scattering = extinction * albedo if known[0] is None else extinction - absorption
     absorption = extinction - scattering if known[0] is None else absorption
     is_good = np.minimum(absorption, scattering) >= 0
-    plan.sheet.require(extinction, is_good, "the extinction must exceed its parts")
+    plan.sheet.require(
+        extinction,
+        is_good,
+        "the extinction must not be less than the absorption or the scattering opacity",
+    )
     return absorption, scattering

@@ -27,6 +27,18 @@ PHASE_OPTIONS = (
     *("angle_column", "angle_kind", "angle_unit", "repeats", "polarised"),
 )
 
+#: The words that follow "give option=" in a message, to say what the option does.
+OPTION_PURPOSES = {
+    "headings": "to say what the columns hold",
+    "column": "to choose the column of values",
+    "error_column": "to choose the column of errors ('none' for no errors)",
+    "error_kind": "to say whether the errors are 'relative' or 'absolute'",
+    "angle_column": "to choose the column of angles",
+    "angle_kind": "to say whether the angles are 'scattering' or 'phase' angles",
+    "wavelength_column": "to choose the column of wavelengths",
+    "wavelength_unit": "to state the unit of the wavelengths",
+}
+
 
 @dataclass(frozen=True)
 class Options:
@@ -60,15 +72,18 @@ class Options:
                 raise ValueError(f"{name} must be one of {allowed}, got {getattr(self, name)!r}")
         if self.wavelength_unit is not None and spectral_unit(self.wavelength_unit) is None:
             raise u.UnitsError(
-                "wavelength_unit must be one of length, frequency, energy or wavenumber, got "
-                f"{self.wavelength_unit!r}"
+                "wavelength_unit must be a unit of length, frequency, energy or wavenumber, such "
+                f"as 'um' or 'GHz', got {self.wavelength_unit!r}"
             )
 
     @classmethod
     def for_kind(cls, kind: str, allowed: Collection[str], given: Mapping[str, Any]) -> Self:
         given = {name: value for name, value in given.items() if value is not None}
         if foreign := [name for name in given if name not in allowed]:
-            raise ValueError(f"a file of {kind} takes no option {', '.join(foreign)}")
+            raise ValueError(
+                f"a file of {kind} takes no option {', '.join(foreign)}; its options are "
+                f"{', '.join(allowed)}"
+            )
         return cls(**given)
 
     def new_headings(self) -> list[tuple[str | int | None, str]]:

@@ -87,7 +87,10 @@ def _recognise(plan: Plan) -> Plan:
         elif is_text and {"<", ">"} & set(entry.column.cells):
             plan = plan.decide(entry, VALUES, role="upper limits")
         elif is_text and _OBJECT.fullmatch(word) and len(set(entry.column.cells) - {""}) > 1:
-            plan = plan.warn(f"{entry} has several values, but all rows are read as one object's")
+            plan = plan.warn(
+                f"{entry} has several values, so the file may describe several objects, but all "
+                "rows are read as one object; put each object in a file of its own"
+            )
     return plan
 
 
@@ -107,9 +110,9 @@ def _plan_one_wavelength(plan: Plan, degrees: Array, is_wide: bool) -> Plan:
     plan = plan_polarisation(plan, value if is_total else None, degrees)
     for entry in plan.undecided("polarised intensity") if is_total else ():
         plan = plan.leave_out(entry, "polarised intensity").warn(
-            f"{entry} is a polarised intensity, which may be on another scale than {value}, and is "
-            f"left out; read it with column={entry}, or if they are on one scale call them I and "
-            "Qphi with headings= (--headings)"
+            f"{entry} is a polarised intensity, and is left out because it may not be on the same "
+            f"scale as {value}; read it with column={entry}, or, if the two are on the same "
+            "scale, call them I and Qphi with headings= (--headings)"
         )
     return plan
 
@@ -118,7 +121,7 @@ def _unnamed_values(plan: Plan) -> tuple[Plan, Entry | None]:
     """In a table without headings, the values are in the first column that is still free."""
     rest = [entry for entry in plan.undecided() if entry not in chosen_errors(plan)]
     if len(rest) > 1 and plan.options.error_column is not None:
-        plan = plan.announce(f"{rest[0]} is taken for the phase function", "column")
+        plan = plan.announce(f"{rest[0]} is read as the phase function", "column")
         plan = plan.decide(rest[0], ASSUMPTION, role="phase function")
     return plan, next(iter(rest), None)
 
@@ -140,7 +143,7 @@ def _require_polarisation(plan: Plan) -> None:
     is_usable = roles >= set(COMPONENT_ROLES) or (roles and roles <= set(FRACTION_ROLES))
     if plan.options.column is not None or not is_usable:
         cause = "".join(f"{x} is a {x.role}, and " for x in plan.undecided(*POLARISED_ROLES)[:1])
-        problem = f"{cause}no column has a usual name for a phase function"
+        problem = f"{cause}no column has a usual name for a phase function, such as spf or S11"
         raise plan.ask(problem, "column", plan.undecided())
 
 
@@ -152,7 +155,11 @@ def label(plan: Plan, heading: str, choices: Sequence[str]) -> str | None:
 
 def _plan_values(plan: Plan, value: Entry) -> Plan:
     if value.role in COMPONENT_ROLES:
-        plan = plan.warn(f"{value} is the intensity of one polarisation, and no phase function")
+        plan = plan.warn(
+            f"{value} is the intensity of one polarisation only, but is read as the phase "
+            "function; the phase function is the mean of the perpendicular and parallel "
+            "intensities"
+        )
     elif value.role == "matrix ratio" and element_of(value) == ("S12", -1):
         plan = plan.decide(value, value.origin("role"), role="degree of polarisation")
     elif value.role in ("matrix ratio", "matrix element"):
@@ -167,14 +174,18 @@ def _plan_values(plan: Plan, value: Entry) -> Plan:
     value = plan[value]
     if found := _LOGARITHMIC.search(f"{value.heading} {value.unit}"):
         raise plan.error(
-            f"the column {value} is logarithmic ({found[0]}); linear values are needed"
+            f"the column {value} is logarithmic ({found[0]}), but linear values are needed; "
+            "convert the column, for example with 10**(-0.4 * m) for magnitudes m"
         )
     role, unit = label(plan, "values", POLARISED_VALUES) or value.role, measured_unit(value.unit)
     if unit is None:
-        unknown = f"the unit {value.unit!r} of {value} is not known, and is taken as arbitrary"
+        unknown = (
+            f"the unit {value.unit!r} of {value} is not known, so the values are read in "
+            "arbitrary units"
+        )
         plan = plan.announce(unknown, "headings")
     elif unit.is_equivalent((u.rad, u.m, u.s, u.K * u.m)):
-        raise plan.ask(f"{value} is in {unit}, which does not fit a {role}", "column")
+        raise plan.ask(f"{value} is in {unit}, which is not a possible unit of a {role}", "column")
     elif unit.is_equivalent(u.rad**-1):
         role = "density per angle"
     return plan.use(value, role=f"values: {role}" if role in POLARISED_VALUES else role)

@@ -52,7 +52,11 @@ def _curve(plan: Plan, degrees: Array, shared: dict[str, Any]) -> Curve:
     else:
         phi = below = above = np.full(degrees.size, np.nan)
     if np.isnan(above).all():
-        plan.sheet.require(phi, ~(phi < 0), f"without errors, {first} may not be negative")
+        plan.sheet.require(
+            phi,
+            ~(phi < 0),
+            f"{first} may not be negative unless the table has errors, which allow for noise",
+        )
     known = {"microns": first.wavelength_um or np.nan, "below": below, "above": above} | shared
     for entry in plan.used("upper limits"):
         known["is_limit"] = known.get("is_limit", False) | limit_marks(entry)

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._lib import Array, UnitLike
 from .._sheets import Column, Sheet, Vocabulary, key
-from ._options import Options, option_name
+from ._options import OPTION_PURPOSES, Options, option_name
 
 #: Where a fact about a column came from. `VALUES` means that the numbers allow nothing else.
 OPTION, FORMAT, HEADING = "an option", "the format", "the heading"
@@ -94,8 +94,8 @@ class Plan:
             return plan.leave_out(entry, "as asked")
         if not self.words.knows(heading):
             raise self.error(
-                f"the heading {heading!r} names no quantity that this kind of file holds; the "
-                "manual's page on file formats lists the names, and 'none' leaves a column out"
+                f"the heading {heading!r} names no quantity that this kind of file holds. "
+                f"{self._heading_help}. The manual's page on file formats lists more names"
             )
         name, unit, role = self.words.parse(heading)
         plan = self.decide(entry, OPTION, heading=heading, name=name, role=role)
@@ -149,7 +149,18 @@ class Plan:
 
     def announce(self, assumption: str, option: str) -> Self:
         """Every assumption is a warning that names the option which settles it."""
-        return self.warn(f"{assumption}; {option_name(option)} settles it")
+        advice = f"give {option_name(option)} {OPTION_PURPOSES[option]}"
+        return self.warn(f"{assumption}; {advice}{self._more_help(option)}")
+
+    def _more_help(self, option: str) -> str:
+        return f". {self._heading_help}" if option == "headings" else ""
+
+    @property
+    def _heading_help(self) -> str:
+        """A sentence that gives examples of headings for this kind of file."""
+        if not self.words.examples:
+            return "The heading 'none' leaves a column out"
+        return f"Usual headings are {self.words.examples}; 'none' leaves a column out"
 
     def with_assumptions_announced(self) -> Self:
         """One warning for all the roles and units that were assumed."""
@@ -192,8 +203,13 @@ class Plan:
         are_distinct = len({entry.column.heading for entry in entries} - {""}) == len(entries)
         if not are_distinct and option != "headings":
             names += ", by its position (the first column is 1)"
-        which = "for" if option == "headings" else "one of"
-        return self.error(f"{problem}; give {option_name(option)}, {which} {names}")
+        if option == "headings":
+            advice = f"with one heading for each of {names}"
+        else:
+            advice = f"{OPTION_PURPOSES[option]}: one of {names}"
+        return self.error(
+            f"{problem}; give {option_name(option)} {advice}{self._more_help(option)}"
+        )
 
     def pick(self, option: str, given: object, found: Sequence[Entry]) -> Entry | None:
         """The column that an option names, or else the only one found. "none" names no column."""
@@ -202,7 +218,10 @@ class Plan:
         if given is not None and not (found := self._named(given)):
             raise self.ask(f"there is no column {given!r}", option)
         if len(found) > 1:
-            raise self.ask("the table is ambiguous: several columns could serve", option, found)
+            problem = "the table is ambiguous: several columns could hold the same quantity"
+            if option == "headings":  # That option needs a heading for every column.
+                raise self.ask(f"{problem} ({', '.join(map(str, found))[:300]})", option)
+            raise self.ask(problem, option, found)
         return found[0] if found else None
 
     def _named(self, given: object) -> list[Entry]:

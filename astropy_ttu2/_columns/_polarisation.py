@@ -51,7 +51,7 @@ def name_paired_intensities(plan: Plan) -> Plan:
         for entry, role in zip((across, along), COMPONENT_ROLES, strict=True):
             plan = plan.decide(entry, ASSUMPTION, role=role)
         meaning = "the intensities polarised perpendicular and parallel to the scattering plane"
-        return plan.announce(f"{across} and {along} are taken for {meaning}", "headings")
+        return plan.announce(f"{across} and {along} are read as {meaning}", "headings")
     return plan
 
 
@@ -169,7 +169,10 @@ def _check_scale(plan: Plan, value: Entry, degrees: Array) -> Plan:
     if not is_number(value.heading):  # A heading such as S12 does say that it is not divided.
         divided = np.inf
     if min(whole, divided) == np.inf:
-        problem = f"{names} cannot be on the scale of {value}, so the polarisation is left out"
+        problem = (
+            f"{names} cannot be on the scale of {value}, because the scattering matrix would not "
+            "be physically realisable, so the polarisation is left out"
+        )
         plan = plan.announce(
             f"{problem}. If they are ratios, call them S12/S11 and so on", "headings"
         )
@@ -180,7 +183,7 @@ def _check_scale(plan: Plan, value: Entry, degrees: Array) -> Plan:
     for entry in elements:
         best = best.decide(entry, ASSUMPTION, role=best[entry].role)
     meaning = "elements on the scale of" if whole <= divided else "ratios to"
-    return best.announce(f"{names} are taken for {meaning} {value}", "headings")
+    return best.announce(f"{names} are read as {meaning} {value}", "headings")
 
 
 def _without(plan: Plan, entries: list[Entry], reason: str) -> Plan:
@@ -195,7 +198,10 @@ def _with_errors(plan: Plan, entry: Entry, unit: u.UnitBase) -> tuple[Array, Arr
     """A column and its mean error, in a unit. One that has no unit is taken to be in that."""
     own = measured_unit(entry.unit) if entry.unit else unit
     if own is not None and not own.is_equivalent(unit):
-        raise plan.error(f"{entry} is in {entry.unit}, which does not fit a {entry.role}")
+        raise plan.error(
+            f"{entry} is in {entry.unit}, which is not a possible unit of this {entry.role}; "
+            "correct the unit with headings= (--headings)"
+        )
     scale = 1.0 if own is None else own.to(unit)
     return scale * plan.numbers(entry), scale * standard_errors(plan, entry).mean(axis=0)
 

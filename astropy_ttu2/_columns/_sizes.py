@@ -22,15 +22,17 @@ SIZE_WORDS = Vocabulary(
         "number in each bin": Role(
             r"(n|number|counts?|(numberof)?grains)(per|in(the|each)?)(size)?bin"
         ),
-    }
+    },
+    examples="radius[um], diameter[um], dn/da[1/um], dn/dlna, dn/dlog10a, n_per_bin",
 )
 SIZE_ROLES = ("radius", "diameter")
 COUNT_ROLES = ("dn/da", "dn/dln(a)", "dn/dlog10(a)", "dn/dlog(a)", "number in each bin")
 _WEIGHTED = re.compile(r"(?i)[ard](\^|\*\*)?[2-4]\W*d?n|log|ln|d[mv]/|mass|volume")
 _OTHER_COUNTS = (
-    "with headings= (--headings), call a column dn/da, dn/dlna, dn/dlog10a or n_per_bin to say "
-    "what it holds"
+    "if it holds something else, call it dn/dlna, dn/dlog10a or n_per_bin with headings= "
+    "(--headings)"
 )
+_GIVE_UNITS = "give a_unit= and dn_da_unit= (--a-unit, --dn-da-unit), such as 'um' and '1/um'"
 _SIZE = Topic(r"(?:grain )?sizes|radii", _LENGTH, "headings", SIZE_ROLES)
 _COUNT = Topic(r"dn/da", _PER_LENGTH, "headings", COUNT_ROLES)
 
@@ -54,14 +56,19 @@ def _without_headings(plan: Plan) -> Plan:
         return plan.in_order(["radius", "dn/da"][: 2 if count == 2 else 1], OPTION)
     plan = plan.in_order(["radius", "dn/da"][: 2 if count == 2 else 1], ASSUMPTION)
     other = " (optool's own files hold the number per bin)" * bool(plan.sheet.loose)
-    return plan.announce(f"the columns are taken for the radius and dn/da{other}", "headings")
+    return plan.announce(
+        f"the columns have no headings, and are read as the radius and dn/da{other}", "headings"
+    )
 
 
 def _plan_counts(plan: Plan) -> Plan:
     by_unit = [x for x in plan.undecided() if parse_unit(x.unit, _PER_LENGTH)]
     found = plan.undecided(*COUNT_ROLES) or [x for x in by_unit if not _WEIGHTED.search(x.heading)]
     if (counts := plan.pick("column", plan.options.column, found)) is None:
-        problem = f"no column has a usual name or unit for dn/da ({_OTHER_COUNTS})"
+        problem = (
+            "no column has a usual name or unit for dn/da (for another distribution, call its "
+            "column dn/dlna, dn/dlog10a or n_per_bin with headings= or --headings)"
+        )
         raise plan.ask(problem, "column", plan.undecided())
     if counts.role not in COUNT_ROLES:
         plan = plan.decide(counts, HEADING if plan.options.column is None else OPTION, role="dn/da")
@@ -74,7 +81,9 @@ def _plan_counts(plan: Plan) -> Plan:
         raise plan.ask(problem, "headings")
     if role == "dn/da":
         if _may_be_other_counts(counts):
-            plan = plan.warn(f"{counts} is taken for dn/da; {_OTHER_COUNTS}")
+            plan = plan.warn(
+                f"{counts} is read as dn/da, the number of grains per unit of size; {_OTHER_COUNTS}"
+            )
         return _plan_unit(plan, counts, "dn_da_unit", _PER_LENGTH)
     if parse_unit(plan.options.dn_da_unit or "?", _PER_LENGTH):
         plan = plan.warn(
@@ -82,7 +91,7 @@ def _plan_counts(plan: Plan) -> Plan:
         )
     stated = plan[counts].unit
     if key(str(stated)) not in ("", "h1", "1h", "numberh") and not parse_unit(stated, like(u.one)):
-        raise plan.ask(f"{stated!r} does not fit {counts}, which is a pure number", "headings")
+        raise plan.ask(f"{counts} must be a pure number, but has the unit {stated!r}", "headings")
     return plan.use(counts)
 
 
@@ -104,9 +113,9 @@ def _plan_unit(plan: Plan, entry: Entry, option: str, fits: Fits) -> Plan:
     if not plan[entry].unit and fitting:
         plan = plan.decide(entry, COMMENT, unit=fitting[0])
     if not (stated := plan[entry].unit):
-        raise plan.error("the file does not state its units; give a_unit= and dn_da_unit=")
+        raise plan.error(f"the file does not state the unit of {entry}; {_GIVE_UNITS}")
     if parse_unit(stated, fits) is None:
-        raise plan.error(f"{str(stated)!r} does not fit {entry}; give a_unit= and dn_da_unit=")
+        raise plan.error(f"{str(stated)!r} is not a possible unit of {entry}; {_GIVE_UNITS}")
     return plan.use(entry)
 
 

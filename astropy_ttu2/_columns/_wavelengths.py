@@ -21,7 +21,7 @@ WAVELENGTH = Role(
 )
 _NOUNS = r"wave ?lengths?|lambda|lamda|λ"
 _OTHER_NOUNS = r"wave ?numbers?|frequenc(?:y|ies)|energ(?:y|ies)"
-_GIVE_UNIT = f"give {option_name('wavelength_unit')}"
+_GIVE_UNIT = f"give {option_name('wavelength_unit')}, such as 'um' or 'nm'"
 
 
 def is_named_as_length(entry: Entry) -> bool:
@@ -36,7 +36,7 @@ def microns_of(text: str, unit: UnitLike | None) -> float:
     if not unit:
         raise ValueError(f"the wavelength {text} has no unit; {_GIVE_UNIT}")
     if (known := spectral_unit(unit)) is None:
-        raise u.UnitsError(f"{unit!r} is no unit of wavelength; {_GIVE_UNIT}")
+        raise u.UnitsError(f"{unit!r} is not a unit of wavelength; {_GIVE_UNIT}")
     return float(as_wavelength(value * known).value)
 
 
@@ -45,10 +45,15 @@ def microns_beside(sheet: Sheet, text: str, unit: UnitLike | None) -> float:
     readings = {mark: cell_value(text, mark) for mark in ".,"}
     values = {value for value in readings.values() if value is not None}
     if len(values) > 1 and ("," in text or sheet.proven_decimal == ","):
-        if "," not in text or sheet.proven_decimal is None:
+        if "," not in text:
             raise ValueError(
-                f"the mark in {text!r} may be for decimals or thousands; give "
-                "decimal=',' or decimal='.' (--decimal)"
+                f"the rows have decimal commas, so the full stop in {text!r} may mark decimals or "
+                "thousands; in the file, write this wavelength with a decimal comma or with no mark"
+            )
+        if sheet.proven_decimal is None:
+            raise ValueError(
+                f"the comma in {text!r} may mark decimals or thousands; give decimal=',' or "
+                "decimal='.' (--decimal)"
             )
         values = {cast(float, readings[sheet.proven_decimal])}
     return microns_of(repr(min(values)) if values else text, unit)
@@ -83,7 +88,7 @@ def plan_wavelengths(plan: Plan, entry: Entry, assumed: u.UnitBase | None = None
     plan = with_listed_unit(plan, entry, is_spectral)
     if stated := plan[entry].unit:
         if (unit := spectral_unit(stated)) is None:
-            raise plan.error(f"{stated!r} in {entry} is no unit of wavelength; {_GIVE_UNIT}")
+            raise plan.error(f"{stated!r} in {entry} is not a unit of wavelength; {_GIVE_UNIT}")
         return plan.use(entry, unit=unit)
     if assumed is not None and is_named_as_length(entry) and _is_numbers(entry):
         plan = plan.decide(entry, ASSUMPTION, unit=assumed)
@@ -95,7 +100,7 @@ def microns_in(plan: Plan, entry: Entry) -> Array:
     sheet, cells = plan.sheet, entry.column.cells
     if _is_numbers(entry):
         values = plan.numbers(entry)
-        sheet.require(values, values > 0, f"every row needs a positive {entry}")
+        sheet.require(values, values > 0, f"every row needs a positive wavelength in {entry}")
         if not entry.unit:
             raise sheet.error(f"the wavelength {values[0]:g} has no unit; {_GIVE_UNIT}", 0)
         return np.asarray(as_wavelength(values * entry.unit).value)

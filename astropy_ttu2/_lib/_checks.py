@@ -92,12 +92,18 @@ def phase_values(
         return values, None, unit
     errors, own = split_unit(error)
     if own == u.percent and given in (None, u.one):
-        warn("errors in percent are taken as absolute; for relative ones, multiply by the values")
+        warn(
+            "the errors are in percent and the values have no unit, so the errors are taken as "
+            "absolute (5% is 0.05); if they are relative errors, multiply them by the values"
+        )
     own = given if own is None else own
     if own is not None:
         target = unit if unit is not None else PER_SR if own.is_equivalent(PER_SR) else u.one
         if not own.is_equivalent(target):
-            raise u.UnitsError(f"the errors are in '{own}', but the values in '{unit or ''}'")
+            raise u.UnitsError(
+                f"the errors are in '{own}', but the values in '{unit or ''}'; give both in the "
+                "same unit"
+            )
         errors = np.asarray(own.to(target, errors))
     single = values.ndim == 2 and len(values) == 1 and errors.shape == (2, values.shape[1])
     if two_sided and (single or (errors.ndim == values.ndim + 1 and len(errors) == 2)):
@@ -106,14 +112,16 @@ def phase_values(
         return values, np.broadcast_to(errors, values.shape).copy(), unit
     except ValueError:
         raise ValueError(
-            f"the errors have shape {errors.shape}, but the values {values.shape}"
+            f"the errors have shape {errors.shape}, but the values have shape {values.shape}"
         ) from None
 
 
 def sort_axis(values: Array, name: str, unit: str) -> Array:
     order = np.argsort(values)
     require_all(
-        values[order][1:], np.diff(values[order]) > 0, f"each {name} ({unit}) may occur once"
+        values[order][1:],
+        np.diff(values[order]) > 0,
+        f"each {name} ({unit}) may occur once only, but one is repeated",
     )
     return order
 
@@ -138,8 +146,8 @@ def require_memory(size: float, what: str) -> None:
         installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         if size > installed:
             raise _TooLargeError(
-                f"{what} would take {size / 1e9:.3g} GB of memory, and this machine has "
-                f"{installed / 1e9:.3g}; work in batches"
+                f"{what} would take {size / 1e9:.3g} GB of memory, but this machine has "
+                f"{installed / 1e9:.3g} GB; split the work into smaller batches"
             )
 
 
@@ -167,7 +175,9 @@ def degree_values(
         sigma = sigma * (1 if own is None else own.to(u.one))
         sides = sigma.shape[:1] if sigma.ndim > ratios.ndim else ()
         if sigma.size not in (1, ratios.size * math.prod(sides)):
-            raise ValueError(f"{what} has shape {ratios.shape}, but its error {sigma.shape}")
+            raise ValueError(
+                f"{what} has shape {ratios.shape}, but its error has shape {sigma.shape}"
+            )
         shape = (*sides, *ratios.shape)
         sigma = sigma.reshape(shape) if sigma.size > 1 else np.full(ratios.shape, sigma.item())
         good = ~((sigma < 0) | np.isinf(sigma))
@@ -176,7 +186,7 @@ def degree_values(
     require_all(
         ratios,
         ~(np.abs(ratios) > 1 + allowed),
-        f"{what} is beyond 1 by more than its error, so it is probably in percent (give it that "
-        "unit, or divide it by 100)",
+        f"{what} is outside -1 to 1 by more than its error, so it is probably in percent (give it "
+        "that unit, or divide it by 100)",
     )
     return ratios, sigma

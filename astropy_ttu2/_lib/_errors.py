@@ -66,5 +66,6 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"{module.partition('.')[0]} is needed for this and could not be imported. Install "
-            f"the '{extra}' extra, astropy_ttu2[{extra}]: in a checkout, pip install \".[{extra}]\""
+            f"the '{extra}' extra, astropy_ttu2[{extra}]: in the folder of the package's source "
+            f'code, run pip install ".[{extra}]"'
         ) from error

@@ -44,8 +44,8 @@ def check_writable(path: PathLike, overwrite: bool) -> Path:
         os.rmdir(tempfile.mkdtemp(prefix=".ttu2-", dir=target.resolve().parent))
     except OSError as error:
         raise _DeniedError(
-            f"cannot write {target}: no permission for the folder {target.parent}, or no room "
-            f"({error.strerror})"
+            f"cannot write {target}: there is no permission for the folder {target.parent}, or "
+            f"the disk is full ({error.strerror})"
         ) from None
     return target.resolve()
 
@@ -79,7 +79,7 @@ def all_or_none(paths: Sequence[PathLike], overwrite: bool) -> Iterator[list[Pat
     """Yield scratch paths of the same names, which all move into place if the block succeeds."""
     targets = [check_writable(path, overwrite) for path in paths]
     if len(set(targets)) < len(targets):
-        raise ValueError("two outputs name the same file")
+        raise ValueError("two outputs name the same file; give each output a name of its own")
     with ExitStack() as folders:
         scratches = [
             Path(

@@ -55,7 +55,10 @@ def elementwise(method: _Method) -> _Method:
         if not (masked or is_distribution(value)):
             return method(model, *args, **options)
         if len(model) > 1 and not masked:
-            raise ValueError("a model set cannot take a Distribution; use array parameters")
+            raise ValueError(
+                "a model set (n_models > 1) cannot take a Distribution; use one model with "
+                "arrays as its parameters"
+            )
 
         def function(plain: Any) -> Any:
             return method(model, plain, *args[1:], **options)

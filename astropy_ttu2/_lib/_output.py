@@ -25,7 +25,10 @@ def write_table(table: Table, path: PathLike, format: str | None, overwrite: boo
     table = Table(table, copy=True)
     if format not in _KEEPS_METADATA:
         if "comment_text" in table.meta:
-            warn(f"{path} has no header to hold the comment; ECSV, FITS and plain text do")
+            warn(
+                f"{path} has no header to hold the comment, so the comment is not written; use "
+                "ECSV, FITS or plain text to keep it"
+            )
         if "wavelength" in table.colnames:
             table["wavelength_unit"] = str(table["wavelength"].unit or u.um)
         for key in ("family", "format_version", "rows"):
@@ -41,7 +44,8 @@ def write_table(table: Table, path: PathLike, format: str | None, overwrite: boo
         try:
             table.write(os.fspath(scratch), format=format)
         except IORegistryError:
+            problem = f"as {format}" if format else "because its file extension is not known"
             raise ValueError(
-                f"cannot write {path} as {format or 'its ending says'}: use an ending such as "
-                ".ecsv, .csv or .fits, or name one of astropy's table formats"
+                f"cannot write {path} {problem}; use a file extension such as .ecsv, .csv or "
+                ".fits, or name one of astropy's table formats"
             ) from None

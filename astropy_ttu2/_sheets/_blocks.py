@@ -52,7 +52,7 @@ def text_blocks(
     layout = Layout(lines, words, delimiter)
     runs, footer = _runs(lines, layout)
     if not runs:
-        raise source.error("no table with two or more columns of numbers was found")
+        raise source.error("no table was found; the file must have two or more columns of numbers")
     blocks, leftover = _blocks(source, runs, layout)
     sheets: list[Sheet] = []
     header = NO_HEADER
@@ -222,5 +222,7 @@ def _misfit(sheet: Sheet, line: Line, delimiter: str) -> ValueError:
     if count == len(sheet.columns):
         what = f"is not a row of numbers: {line.text.strip()[:60]!r}"
     return sheet.source.error(
-        f"this line {what}; is it truncated, or not part of the table?", line.number
+        f"this line {what}. The file may be truncated or damaged here; correct the line, or start "
+        "it with # if it is not part of the table",
+        line.number,
     )

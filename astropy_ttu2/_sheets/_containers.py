@@ -73,7 +73,9 @@ def _fits_tables(source: Source) -> _Parts:
     def load(hdu: Any) -> Table:
         claimed = math.prod(hdu.header[f"NAXIS{axis}"] for axis in (1, 2))
         if not 0 < claimed <= len(source.data) - hdu.fileinfo()["datLoc"]:
-            raise ValueError(f"its header claims {claimed} bytes of data; is it truncated?")
+            raise ValueError(
+                f"its header claims {claimed} bytes of data, which the file does not hold"
+            )
         return Table.read(hdu).copy()
 
     hdus = enumerate(fits.open(io.BytesIO(source.data)))
@@ -85,7 +87,7 @@ def _votables(source: Source) -> _Parts:
     from astropy.io import votable
 
     if re.search(rb"(?i)<STREAM[^>]*href|<!ENTITY", source.data):
-        raise ValueError("its data are not in the file itself")
+        raise ValueError("it refers to data outside the file, which are not loaded")
     tables = enumerate(votable.parse(io.BytesIO(source.data)).iter_tables(), 1)
     return {
         (n, str(x.name).lower()): partial(x.to_table, use_names_over_ids=True) for n, x in tables
@@ -179,7 +181,10 @@ def _reading(source: Source, format: str) -> Iterator[None]:
             raise
         reason = str(error).partition("\n")[0][:200]
         name = format.removeprefix("ascii.").upper()
-        raise source.error(f"not a readable {name} table; is it truncated? ({reason})") from error
+        raise source.error(
+            f"this is not a readable {name} table ({reason}); check that the file is not "
+            "truncated or damaged"
+        ) from error
 
 
 def typed_tables(source: Source, format: str, wanted: int | str | None = None) -> dict[int, Any]:
@@ -193,8 +198,11 @@ def typed_tables(source: Source, format: str, wanted: int | str | None = None) -
     }
     if not chosen:
         names = ", ".join(f"{n} {name}".strip() for n, name in parts) or "none"
+        if wanted is None:
+            raise source.error("there is no table in this file")
         raise source.error(
-            f"there is no table {'' if wanted is None else repr(wanted)}; the file has {names}"
+            f"there is no table {wanted!r}; give the number or the name of one of the file's "
+            f"tables: {names}"
         )
     with _reading(source, format):
         return {n: load() for (n, _), load in chosen.items()}

@@ -81,7 +81,10 @@ def find_header(
     units = _units_below(line, below, best.headings, layout.delimiter)
     strays = [x for x in below[bool(units) :] if _is_stray(x, layout.delimiter)]
     if strays and best.certainty:
-        message = "this line is neither a row of units nor a row of numbers"
+        message = (
+            "this line is neither a row of units nor a row of numbers, but it is between the "
+            "headings and the data; correct it, or start it with # to make it a comment"
+        )
         return Header(0, row_fault=source.error(message, strays[0].number))
     units = units or _units_above(above[: best.place], width, layout.delimiter)
     header = Header(line.number, best.headings, units, best.certainty > 0, remark=best.remark)
@@ -308,11 +311,15 @@ def _checked(source: Source, header: Header, width: int, knows: Callable[[str], 
     if len(headings) < width or (spare and not all(map(knows, headings))):
         message = (
             f"the header has {len(header.headings)} names ({', '.join(header.headings)[:200]}), "
-            f"but the rows have {width} fields"
+            f"but the rows have {width} fields; correct the header, or give headings= "
+            "(--headings) with one heading for each column"
         )
         return Header(0, fault=source.error(message, header.line))
     names = ", ".join(cell for cell in spare if not _is_aside(cell))[:200]
-    doubt = f"the header names more columns than there are, so {names} is taken to be missing"
+    doubt = (
+        f"the header names more columns than the rows have, so {names} is taken to be missing; "
+        "check that the other headings are above the right columns"
+    )
     return header._replace(headings=headings, doubt=doubt if names else None)
 
 

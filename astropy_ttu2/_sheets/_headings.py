@@ -58,7 +58,9 @@ class Vocabulary:
         also: Test = _never,
         is_label: Test = _never,
         is_header: Test = _never,
+        examples: str = "",
     ) -> None:
+        self.examples = examples
         self.roles, self.also, self.is_label, self.is_header = roles, also, is_label, is_header
         self.parse = lru_cache(4096)(self._parse)
 

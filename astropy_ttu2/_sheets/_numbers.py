@@ -81,7 +81,11 @@ def cut_number(source: Source, column: Sequence[str], line: int) -> ValueError |
         return None
     if re.search(r"[eEdD][-+]\d\d", column[-1]) or len(column[-1]) >= len(column[-2]):
         return None
-    return source.error(f"the file is truncated inside the number {column[-1]!r}", line)
+    return source.error(
+        f"the file is truncated inside the number {column[-1]!r}, which is shorter than the "
+        "number above it",
+        line,
+    )
 
 
 def require_rows(

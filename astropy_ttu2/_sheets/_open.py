@@ -27,7 +27,10 @@ def read_sheets(
     if format := format or container(source):
         sheets = _first_suitable(_parts(source, words, format, part), suits, format)
     elif part is not None:
-        raise source.error("this is a text file, so hdu= and sheet= have nothing to choose")
+        raise source.error(
+            "hdu= (--hdu) and sheet= (--sheet) choose a FITS extension or a worksheet, but this "
+            "is a text file; to choose one of several tables in it, give block= (--block)"
+        )
     else:
         sheets = text_blocks(source, source.lines, words)
     return [replace(sheet, decimal=decimal) for sheet in sheets]
@@ -58,7 +61,10 @@ def _first_suitable(
     if not different:
         return parts[first]
     option = "sheet" if format == "xlsx" else "hdu"
-    doubt = f"{option} {first} is read, and {different} left out; {option}= (--{option}) chooses"
+    doubt = (
+        f"the file has several tables: {option} {first} is read, and {different} left out; give "
+        f"{option}= (--{option}) to choose one"
+    )
     return [replace(sheet, doubts=[*sheet.doubts, doubt]) for sheet in parts[first]]
 
 

@@ -23,7 +23,10 @@ _MARKS = (
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 #: Binary files that are not read, by their first bytes.
 _FOREIGN = {
-    rb"\x93NUMPY": "a NumPy array (.npy), which has no headings; save named columns with savez",
+    rb"\x93NUMPY": (
+        "a NumPy array (.npy), which has no headings; save each column under its name with "
+        "numpy.savez"
+    ),
     rb"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls) or Office file; save it as .xlsx or .csv",
     rb"PK\x03\x04.{0,200}opendocument": "an OpenDocument file (.ods); save it as .xlsx or .csv",
     rb"PK\x03\x04|PK\x05\x06": "a zip archive; unpack it, and give one of its files",
@@ -60,8 +63,8 @@ class Source:
     def check_size(self, size: int) -> None:
         if size > self.max_bytes:
             raise self.error(
-                f"the file is larger than the size limit of {self.max_bytes / 2**20:g} MiB "
-                "(the option max_bytes raises it)"
+                f"the file is larger than the size limit of {self.max_bytes / 2**20:g} MiB; for a "
+                "file of phase functions, max_bytes= (--max-bytes) raises the limit"
             )
 
     def error(self, message: str, line: int | None = None) -> ValueError:
@@ -79,7 +82,7 @@ class Source:
     @cached_property
     def data(self) -> bytes:
         if self.path.is_dir():
-            raise self.error("this is a folder, where a file is needed")
+            raise self.error("this is a folder, but a file is needed")
         self.check_size(self.path.stat().st_size)
         with self.path.open("rb") as stream:  # A pipe has no size until it is read.
             data = self._read(stream)

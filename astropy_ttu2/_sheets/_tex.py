@@ -27,7 +27,7 @@ def tex_lines(text: str) -> list[str]:
     """The one table in a text, without markup, and with its errors in columns of their own."""
     tables = _TABLE.findall(re.sub(r"(?<!\\)%.*", "", text))
     if len(tables) != 1:
-        raise ValueError(f"it holds {len(tables)} whole tables, and one is needed")
+        raise ValueError(f"it holds {len(tables)} complete tables, but exactly one is needed")
     lines = r"\\".join(tables[0]).split(r"\\")
     rows = [[_plain(cell) for cell in line.split("&")] for line in lines if "&" in line]
     columns = []

@@ -150,7 +150,7 @@ def kappas(tmp_path, capsys):
         ("# per gram of gas\nlambda kappa_abs kappa_sca", "", 10, "per gram of gas"),
         ("# converted from wavelengths in Angstrom\n2\n4", "", 10, ""),
         ("# measured at wavelengths in nm\n2\n4", "", 10, ""),
-        ("# wavelengths in nm\n2\n4", "", 10, "speaks of nm"),
+        ("# wavelengths in nm\n2\n4", "", 10, "gives the unit nm"),
     ],
 )
 def test_units_of_opacities(put, kappas, head, foot, factor, warning):

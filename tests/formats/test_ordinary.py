@@ -164,6 +164,14 @@ def test_a_comma_that_may_mark_thousands(read):
     assert_allclose(read(text, decimal=".").phi.value, [[1234, 2500]])
 
 
+def test_a_full_stop_in_a_heading_above_decimal_commas(read):
+    text = "theta;{} nm\n30;1,5\n60;2,25\n"
+    with pytest.raises(ValueError, match="write this wavelength with a decimal comma or with no"):
+        read(text.format("1.650"))
+    assert_allclose(read(text.format("1650")).wavelength.value, [1.65])
+    assert_allclose(read(text.format("1,650")).wavelength.value, [0.00165])
+
+
 @pytest.mark.parametrize("gap", ["", "nan", "#N/A", "--"])
 def test_missing_values_are_left_out_and_counted(read, gap):
     with pytest.warns(PhaseFunctionWarning, match="1 missing.*60 degrees"):

@@ -198,7 +198,7 @@ def test_a_column_that_could_matter_is_not_left_out_silently(put, heading, value
 
 
 def test_an_error_that_follows_the_angle_is_announced():
-    with warns("'error' is taken for the error of 'spf'; error_column="):
+    with warns("'error' is read as the error of 'spf'.*give error_column="):
         PhaseTable.read(INPUTS / "error_after_angle.csv")
     assert PhaseTable.read(INPUTS / "error_after_angle.csv", error_column="none").error is None
 

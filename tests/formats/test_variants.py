@@ -181,7 +181,7 @@ def test_a_missing_k_costs_only_its_wavelengths(put):
 
 @pytest.mark.parametrize("name", ["N", "number", "dV/dlnr"])
 def test_a_count_is_not_silently_taken_for_dn_da(put, name):
-    with warns("is taken for dn/da.*n_per_bin"):
+    with warns("is read as dn/da.*n_per_bin"):
         path = put(f"a[um] {name}", MICRONS, MICRONS**-2.5)
         grains.SizeTable.read(path, column=name, dn_da_unit="1/um")
 
