@@ -1,4 +1,4 @@
-"""What each column of a table is, and its values.
+"""Decide what each column of a table holds, and convert its values.
 
 Reading has two steps. A ``plan_*`` function turns the headings, the comments and the user's options
 into a `Plan`. A ``*_in`` function then converts the columns as that plan says. Three rules hold:

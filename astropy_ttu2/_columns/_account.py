@@ -1,7 +1,7 @@
 """The record of how a file was read, which ``ttu2 info`` prints.
 
-A table's reader hands over its finished plans. A program's format with a fixed layout names its
-columns directly.
+This record is called the "account". The reader of an ordinary table adds its finished plans to the
+account. The reader of a format with a fixed layout lists its columns directly.
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -12,7 +12,7 @@ from .._sheets import Column, Sheet, Source, Vocabulary, container, largest, rea
 from ._options import Options
 from ._plan import FORMAT, Entry, Plan
 
-_SUMMARY = 3  # rows, up to which a block that is not used may be a summary
+_MAX_SUMMARY_ROWS = 3  # An unused block this short may be a summary, so it gives no warning.
 _FACTS = ("role", "unit", "error_kind", "wavelength_um")
 
 
@@ -84,8 +84,10 @@ class Account:
     def open(
         self, sheet: Sheet, counts: Collection[float] = (), has_new_headings: bool = False
     ) -> Sheet:
-        """Take a block into use. A line of numbers above it must count its rows, or hold one of
-        ``counts``."""
+        """Start to use a block, and report its problems.
+
+        A line of numbers above the block must hold its number of rows, or one of ``counts``.
+        """
         if fault := (None if has_new_headings else sheet.header_fault) or sheet.fault:
             raise fault
         self._opened.append(sheet)
@@ -120,13 +122,15 @@ class Account:
                 where = f"the table at line {sheet.lines[0]}" if sheet.lines else "another table"
                 name = f"{where} ({', '.join(map(str, sheet.columns))[:100]})"
                 self.set_aside(name, "not the data")
-                if len(sheet) > _SUMMARY or any(_may_continue(x, sheet) for x in self._opened):
+                if len(sheet) > _MAX_SUMMARY_ROWS or any(
+                    _may_continue(x, sheet) for x in self._opened
+                ):
                     self.doubt(
                         f"{name} is left out, because another table in the file is read as the data"
                     )
 
     def record(self) -> dict[str, Any]:
-        """Plain values, for a table's metadata. What several blocks repeat stands once."""
+        """The account as plain values without repeats, for a table's metadata."""
         return {
             "format": self.format,
             "columns": list({repr(column): column for column in self.used}.values()),

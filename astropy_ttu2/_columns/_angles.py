@@ -10,8 +10,10 @@ from ._names import ANGLE_ROLES
 from ._plan import OPTION, VALUES, Entry, Plan
 
 _ROUNDING = 0.1  # degrees past 180: what pi becomes when it is printed as 3.142
-_FAR_SIDE = 0.2  # of the rows. Fewer angles beyond 0 to 180 degrees are mistakes, not a circle.
-_SAME_COSINE = 0.01  # between two columns that give one angle in two forms
+#: A table goes round the whole circle if this fraction of its angles is outside 0 to 180 degrees.
+#: Fewer such angles are mistakes.
+_MIN_FAR_FRACTION = 0.2
+_COSINE_TOLERANCE = 0.01  # between two columns that give one angle in two forms
 _ROLE_OF_KIND = {kind: role for role, kind in ANGLE_ROLES.items()}
 _ZERO_IS_FORWARD = r"[,\s(]*\b0\W*(deg\w*)?\s*(=|is)\s*forward( scattering)?\)?$"
 _NOUNS = {
@@ -35,11 +37,11 @@ def plan_angles(plan: Plan) -> Plan:
 
 
 def _one_form(plan: Plan, entries: list[Entry]) -> list[Entry]:
-    """One angle in two forms, such as theta and its cosine, is no ambiguity."""
+    """If the columns give one angle in two forms, such as theta and its cosine, keep one."""
     if len(entries) < 2:
         return entries
     forms = [scattering_degrees(_plan_column(plan, entry))[0] for entry in entries]
-    if np.ptp(np.cos(np.radians(forms)), axis=0).max() >= _SAME_COSINE:
+    if np.ptp(np.cos(np.radians(forms)), axis=0).max() >= _COSINE_TOLERANCE:
         return entries
     return [min(entries, key=lambda entry: "cosine" in str(entry.role))]
 
@@ -114,7 +116,9 @@ def scattering_degrees(plan: Plan) -> tuple[Array, Array]:
         return np.degrees(np.arccos(values if kind == "cosine" else -values)), values > 1
     degrees, slack = u.Unit(entry.unit).to(u.deg, values), _ROUNDING * (entry.unit == u.rad)
     far = (degrees < 0) | (degrees > 180 + slack)
-    is_circle = far.sum() >= max(2, _FAR_SIDE * far.size) and np.ptp(degrees) <= 360 + 2 * slack
+    is_circle = (
+        far.sum() >= max(2, _MIN_FAR_FRACTION * far.size) and np.ptp(degrees) <= 360 + 2 * slack
+    )
     inside = (degrees >= -180 - slack) & (degrees <= 360 + slack) if is_circle else ~far
     rule = "must be from 0 to 180 degrees, unless the table goes round the whole circle"
     plan.sheet.require(values, inside, f"an angle (read in {entry.unit}) {rule}")
@@ -124,7 +128,7 @@ def scattering_degrees(plan: Plan) -> tuple[Array, Array]:
 
 
 def _matched(degrees: Array, far: Array, slack: float) -> Array:
-    """Make the two sides of a circle meet, although each was rounded in print."""
+    """Give both halves of a circle the same angles, where they differ only by rounding."""
     near = np.unique(degrees[~far])
     if not near.size:
         return degrees

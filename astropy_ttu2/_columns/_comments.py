@@ -1,4 +1,4 @@
-"""What the text around a block states.
+"""Read what the comments around a block say about its columns.
 
 A comment counts only if it is a statement about a column that we use: it opens with the column's
 name, or with the usual word for such a column. What follows is read as a heading would be, so
@@ -15,7 +15,7 @@ from .._lib import Fits, parse_unit
 from .._sheets import Line, Vocabulary, key
 from ._plan import COMMENT, FORMAT, OPTION, Entry, Plan
 
-_LONGEST = 500  # characters of a line that are looked at
+_MAX_LINE_LENGTH = 500  # Only this many characters of a line are examined.
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?\.?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _NAME_FIRST = re.compile(rf"([^=:]+?)\s*[=:](?:.*=)?\s*({_NUMBER}(?![\d:])|[^\W\d]\w*$)\s*(.*)")
 _VALUE_FIRST = re.compile(rf"({_NUMBER})\s*([^\s=]*)\s*=\s*([^\W\d].*)")
@@ -69,7 +69,9 @@ def _clauses(line: Line, words: Vocabulary) -> list[str]:
     def cut(comma: re.Match[str]) -> str:
         return ";" if comma[2] or words.parse(comma[1]).role else comma[0]
 
-    text = re.sub(r"(?:,\s*|\s+and\s+)(?=([^\W\d]\w*)([^,=]*=)?)", cut, line.text[:_LONGEST])
+    text = re.sub(
+        r"(?:,\s*|\s+and\s+)(?=([^\W\d]\w*)([^,=]*=)?)", cut, line.text[:_MAX_LINE_LENGTH]
+    )
     return [" ".join(part.split()).strip(',"') for part in re.split(r"[;|]|(?<=\w{4})\.\s", text)]
 
 
@@ -99,7 +101,7 @@ def statements(plan: Plan, name: str, nouns: str) -> Iterator[Statement]:
     opening = re.compile(rf"{_LEAD_IN}(?:(?i:{nouns})|{own})(?![\w/'-])(.*)")
     headings = {key(word) for column in plan.sheet.columns for word in column.heading.split()}
     for line in plan.sheet.notes:
-        text = re.sub(r"""(["'`])(\w+)\1""", r"\2", line.text[:_LONGEST])
+        text = re.sub(r"""(["'`])(\w+)\1""", r"\2", line.text[:_MAX_LINE_LENGTH])
         for clause in _clauses(Line(line.number, text), plan.words) + _ASIDE.findall(text):
             if match := opening.fullmatch(clause):
                 phrase = _LINKS.sub("", match[1], count=1).strip(" .")
@@ -120,7 +122,7 @@ def not_understood(plan: Plan, entry: Entry, statement: Statement, option: str) 
 
 
 def _with_unit(plan: Plan, entry: Entry, unit: u.UnitBase, line: int, topic: Topic) -> Plan:
-    """A comment gives way to an option, to a heading, and to a format with counted rows."""
+    """Use a comment's unit, unless an option, a heading or a fixed format gives another."""
     origin = entry.origin("unit")
     is_default = origin == FORMAT and (entry.heading or not plan.sheet.loose)
     if not entry.unit or is_default:

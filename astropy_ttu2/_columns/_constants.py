@@ -31,7 +31,7 @@ CONSTANTS_WORDS = Vocabulary(
 )
 _INDEX, _PERMITTIVITY = (("n", "n - 1"), ("k",)), (("Re eps", "Re eps - 1"), ("Im eps",))
 _PART = Topic(r"(?!)", like(u.one), "headings", ("n - 1",))
-_SAME_AXIS = 0.02  # between a wavelength and a wavenumber that each have three digits
+_AXIS_TOLERANCE = 0.02  # between a wavelength and a wavenumber, each rounded to three digits
 
 
 def plan_constants(plan: Plan) -> Plan:
@@ -68,7 +68,7 @@ def _real_and_imaginary(plan: Plan) -> Plan:
 
 
 def _plan_axis(plan: Plan) -> Plan:
-    """A wavelength and a wavenumber side by side are no ambiguity, if they agree."""
+    """Choose the wavelengths. A file may have both wavelengths and wavenumbers, if they agree."""
     found, options = plan.undecided("wavelength"), plan.options
     if options.wavelength_column is not None or not all(entry.unit for entry in found):
         found = (
@@ -78,7 +78,7 @@ def _plan_axis(plan: Plan) -> Plan:
         raise plan.ask("optical constants need a column of wavelengths", "headings")
     planned = [plan_wavelengths(plan, entry) for entry in found]
     axes = [microns_in(x, x.used("wavelength")[0]) for x in planned]
-    if not np.allclose(axes, axes[0], rtol=_SAME_AXIS, atol=0):
+    if not np.allclose(axes, axes[0], rtol=_AXIS_TOLERANCE, atol=0):
         raise plan.ask(
             f"the columns {' and '.join(map(str, found))} do not give the same wavelengths",
             "wavelength_column",

@@ -1,4 +1,4 @@
-"""What the heading of a column of errors says."""
+"""Parse the heading of a column of errors (uncertainties), such as ``spf_err_lo``."""
 
 import re
 from collections.abc import Callable
@@ -56,8 +56,8 @@ def _words(name: str) -> tuple[list[str], int]:
     return [key(word) for word in re.findall(r"[^\W_]+|%", text)], int(sigmas[1]) if sigmas else 1
 
 
-def _parted(word: str, is_measured: Callable[[str], object]) -> list[str]:
-    """Part a word such as ``spferr`` or ``relerr`` in two."""
+def _split_word(word: str, is_measured: Callable[[str], object]) -> list[str]:
+    """Split a word such as ``spferr`` or ``relerr`` in two."""
     match = re.fullmatch(rf"({_ERROR_WORDS})(.+)|(.+?)({_ERROR_WORDS})", word)
     if match is None or _KNOWN.fullmatch(word):
         return [word]
@@ -71,7 +71,7 @@ def parse_error_name(name: str, is_measured: Callable[[str], object]) -> ErrorNa
     if short and is_measured(short[1]):
         return NO_NAME._replace(subject=key(short[1]))
     words, sigmas = _words(name)
-    words = _parted(words[0], is_measured) if len(words) == 1 else words
+    words = _split_word(words[0], is_measured) if len(words) == 1 else words
     if not any(re.fullmatch(f"{_ERROR_WORDS}|deviation", word) for word in words):
         return None
     sides = (side for x, side in _SIDES.items() for word in words if re.fullmatch(x, word))

@@ -1,4 +1,4 @@
-"""Which column holds the errors of a measured one, and what kind of error it holds."""
+"""Find the column that holds the errors (uncertainties) of a measured one, and their kind."""
 
 import re
 
@@ -95,7 +95,7 @@ def _stray_errors(plan: Plan, value: Entry) -> list[Entry]:
 
 
 def _refuse_unclear_errors(plan: Plan) -> None:
-    """Those are spare columns without headings, and the errors of a column that is not there."""
+    """Raise an error for spare columns without headings, or errors of a missing column."""
     if plan.has_headings:
         unclear = [x for x in plan.undecided() if _name(x).subject and _owner(plan, x) is None]
     else:
@@ -106,7 +106,7 @@ def _refuse_unclear_errors(plan: Plan) -> None:
 
 
 def in_order(plan: Plan, errors: list[Entry]) -> list[Entry]:
-    """No column, one, or the one below and the one above."""
+    """Check that there is at most one error column or a pair, and put the lower error first."""
     if sorted(entry.heading[:2] for entry in errors) == ["E_", "e_"]:  # as in journals' tables
         return sorted(errors, key=lambda entry: entry.heading[0] == "E")
     sides = [_name(entry).side for entry in errors]

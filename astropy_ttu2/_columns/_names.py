@@ -62,7 +62,7 @@ def _is_known_error(name: str) -> bool:
 
 
 def is_brightness(unit: u.UnitBase) -> bool:
-    """Not a single letter, which is a band or a side."""
+    """Whether this may be a unit of brightness. One letter is more likely a band or a side."""
     return len(str(unit)) > 1 and unit not in (u.byte, u.bit) and not is_spectral(unit)
 
 

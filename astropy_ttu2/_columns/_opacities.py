@@ -46,7 +46,7 @@ OPACITY_WORDS = Vocabulary(
 USUAL_ORDER = ("wavelength", *OPACITY_ROLES[:2], "mean cosine")
 _OPACITY = Topic(r"opacit(?:y|ies)|kappas?", _PER_MASS_OR_AREA, "headings")
 _FRACTION = Topic(r"(?!)", like(u.one), "headings")
-_AGREE = 0.02  # between columns that say the same thing, each printed with three digits or more
+_SUM_TOLERANCE = 0.02  # between the extinction and the sum of its parts, rounded to three digits
 
 
 def plan_opacities(plan: Plan, only_absorbs: bool = False) -> Plan:
@@ -57,8 +57,8 @@ def plan_opacities(plan: Plan, only_absorbs: bool = False) -> Plan:
     found = plan.undecided("wavelength")
     wavelength = plan.pick("wavelength_column", plan.options.wavelength_column, found)
     if wavelength is None or not _is_enough(plan, only_absorbs):
-        raise _too_little(plan)
-    plan = plan_wavelengths(_quote_gas(plan), wavelength, assumed=u.um)
+        raise _missing_columns_error(plan)
+    plan = plan_wavelengths(_warn_if_per_gas_mass(plan), wavelength, assumed=u.um)
     return _check_sum(plan.with_assumptions_announced()).finished(OPACITY_ROLES)
 
 
@@ -86,7 +86,7 @@ def _is_enough(plan: Plan, only_absorbs: bool) -> bool:
     return len(used) + only_absorbs >= 2
 
 
-def _too_little(plan: Plan) -> ValueError:
+def _missing_columns_error(plan: Plan) -> ValueError:
     efficiencies = plan.undecided("efficiency")
     if efficiencies and not plan.used(*OPACITY_ROLES):
         problem = (
@@ -97,12 +97,12 @@ def _too_little(plan: Plan) -> ValueError:
         problem = (
             "opacities per mass need a column of wavelengths and two of kappa_abs, kappa_sca, "
             "albedo and kappa_ext (with its unit, such as cm2/g). For dust that only absorbs, "
-            "name kappa_abs as the only one besides the wavelength"
+            "headings= must name kappa_abs as the only one besides the wavelength"
         )
     return plan.ask(problem, "headings")
 
 
-def _quote_gas(plan: Plan) -> Plan:
+def _warn_if_per_gas_mass(plan: Plan) -> Plan:
     for line in plan.sheet.notes:
         if re.search(r"(?i)\bper (g|gram|kg|unit mass)( of)? gas", line.text):
             quote = f"line {line.number} says {line.text.strip()[:200]!r}"
@@ -149,10 +149,10 @@ def _check_sum(plan: Plan) -> Plan:
     absorption, scattering, extinction = (_column(plan, role) for role in OPACITY_ROLES)
     if absorption is None or scattering is None or extinction is None:
         return plan
-    if np.any(np.abs(absorption + scattering - extinction) > _AGREE * extinction):
+    if np.any(np.abs(absorption + scattering - extinction) > _SUM_TOLERANCE * extinction):
         return plan.warn(
-            f"the extinction is not the sum of kappa_abs and kappa_sca to within {_AGREE:.0%}, so "
-            "it is ignored; check the headings and units of these columns"
+            f"the extinction is not the sum of kappa_abs and kappa_sca to within "
+            f"{_SUM_TOLERANCE:.0%}, so it is ignored; check the headings and units of these columns"
         )
     return plan
 

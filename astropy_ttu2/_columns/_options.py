@@ -1,4 +1,4 @@
-"""What the user may say about a table."""
+"""The options with which a user says how a table is to be read."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -42,7 +42,7 @@ OPTION_PURPOSES = {
 
 @dataclass(frozen=True)
 class Options:
-    """The manual's page on file formats describes each of these."""
+    """The reading options. docs/reading.rst describes those that users give."""
 
     headings: str | Sequence[str] | Mapping[str | int, str] | None = None
     decimal: str | None = None
@@ -80,9 +80,9 @@ class Options:
     def for_kind(cls, kind: str, allowed: Collection[str], given: Mapping[str, Any]) -> Self:
         given = {name: value for name, value in given.items() if value is not None}
         if foreign := [name for name in given if name not in allowed]:
+            public = ", ".join(name for name in allowed if name not in ("container", "polarised"))
             raise ValueError(
-                f"a file of {kind} takes no option {', '.join(foreign)}; its options are "
-                f"{', '.join(allowed)}"
+                f"a file of {kind} takes no option {', '.join(foreign)}; its options are {public}"
             )
         return cls(**given)
 

@@ -1,4 +1,7 @@
-"""The plan for one block of a phase function, long or wide."""
+"""Make the plan for one block of a phase function.
+
+A "long" table has a column of wavelengths. A "wide" one has a column of values for each wavelength.
+"""
 
 import re
 from collections.abc import Sequence
@@ -35,7 +38,7 @@ CROSS_SECTION_ROLES = ("scattering cross section", "absorption cross section")
 #: The roles of the column that a table's ``phi`` comes from.
 PHI_ROLES = (*VALUE_ROLES, *(f"values: {role}" for role in POLARISED_VALUES))
 #: A column with one of these roles could change the result, so it is never left out silently.
-_MATTER = (*POLARISED_ROLES, *CROSS_SECTION_ROLES, "error", "upper limits", "dust mass")
+_IMPORTANT_ROLES = (*POLARISED_ROLES, *CROSS_SECTION_ROLES, "error", "upper limits", "dust mass")
 _DEFINITE = re.compile(r".*(spf|pf|phasefunction|11)")
 _OBJECT = re.compile(r"(disk|disc|object|target|source|sample|model)(name|id)?|name")
 _LOGARITHMIC = re.compile(r"(?i)(?<![a-z])((ab|st|m)?mag(s|nitudes?)?|dex|log|ln|db)(?![a-z])")
@@ -70,7 +73,7 @@ def plan_phase_function(plan: Plan, stated: list[Assignment], is_alone: bool) ->
         for entry in plan if microns else ():
             if entry.is_used and entry.role not in (*ANGLE_ROLES, "scattering plane"):
                 plan = plan.decide(entry, COMMENT, wavelength_um=microns)
-    return leave_out_other_errors(plan).finished(_MATTER)
+    return leave_out_other_errors(plan).finished(_IMPORTANT_ROLES)
 
 
 def _recognise(plan: Plan) -> Plan:

@@ -1,4 +1,4 @@
-"""The numbers of one block of a phase function, by its finished plan."""
+"""Convert the columns of one block of a phase function, as its finished plan says."""
 
 from typing import Any, NamedTuple
 

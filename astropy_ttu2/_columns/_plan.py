@@ -95,7 +95,8 @@ class Plan:
         if not self.words.knows(heading):
             raise self.error(
                 f"the heading {heading!r} names no quantity that this kind of file holds. "
-                f"{self._heading_help}. The manual's page on file formats lists more names"
+                f"{self._heading_help}. The manual lists more names, on the pages 'Read your own "
+                "file' (phase functions) and 'File formats' (other files)"
             )
         name, unit, role = self.words.parse(heading)
         plan = self.decide(entry, OPTION, heading=heading, name=name, role=role)
@@ -138,7 +139,7 @@ class Plan:
         return self._with([replace(self[entry], origins=origins, **facts)])
 
     def use(self, entry: Entry, **facts: Any) -> Self:
-        """Take a column into use. The facts restate what is known, so their origins stay."""
+        """Mark a column as used. Unlike `decide`, this does not change the origins of facts."""
         return self._with([replace(self[entry], is_used=True, **facts)])
 
     def leave_out(self, entry: Entry, reason: str) -> Self:
@@ -148,7 +149,7 @@ class Plan:
         return replace(self, warnings=(*self.warnings, message))
 
     def announce(self, assumption: str, option: str) -> Self:
-        """Every assumption is a warning that names the option which settles it."""
+        """Add a warning of an assumption, which names the option that would avoid it."""
         advice = f"give {option_name(option)} {OPTION_PURPOSES[option]}"
         return self.warn(f"{assumption}; {advice}{self._more_help(option)}")
 
@@ -233,15 +234,15 @@ class Plan:
         placed = [entry for entry in self if word.removeprefix("col") == str(entry.position)]
         return exact or similar or placed
 
-    def finished(self, matter: Collection[str] = ()) -> Self:
+    def finished(self, important_roles: Collection[str] = ()) -> Self:
         """Leave out every undecided column, with a warning if it could change the result.
 
-        That is so for numbers that are not understood, and for the roles that ``matter``.
+        That is so for numbers that are not understood, and for the ``important_roles``.
         """
         reasons = {entry: entry.role or self._harmless(entry) for entry in self.undecided()}
         plan = self._with(replace(x, reason=why or "not understood") for x, why in reasons.items())
         for entry in reasons:
-            if entry.role in matter:
+            if entry.role in important_roles:
                 plan = plan.announce(f"{entry} ({entry.role}) is left out", "headings")
         if unknown := [str(entry) for entry, reason in reasons.items() if reason is None]:
             verb = "is" if len(unknown) == 1 else "are"

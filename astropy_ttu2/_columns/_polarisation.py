@@ -22,9 +22,10 @@ _ELEMENT_ROLES = (*FRACTION_ROLES, "matrix element")
 _MIRRORED = {"21": ("S12", 1), "43": ("S34", -1)}
 #: Short names that, as a pair, usually mean the perpendicular and the parallel intensity.
 _PAIRS = (("i1", "i2"), ("is", "ip"), ("sr", "sl"), ("ivv", "ihh"), ("iv", "ih"))
-_ROUNDED = 1e-3  # relative: what printing may leave between a ratio and its two columns
-_FORWARD = 20.0  # degrees, up to which S22 is near S11 for any particle
-_LEAST_FORWARD, _LEAST_ANYWHERE = 0.5, 0.2  # the S22 / S11 that is reached there, and at any angle
+_ROUNDING_TOLERANCE = 1e-3  # relative, between a printed ratio and that of its two columns
+_FORWARD_DEGREES = 20.0  # Up to this angle, S22 is near S11 for any particle.
+#: The smallest plausible S22 / S11 at such an angle, and the smallest plausible maximum of it.
+_MIN_FORWARD_S22, _MIN_PEAK_S22 = 0.5, 0.2
 
 
 def name_numbered_elements(plan: Plan) -> Plan:
@@ -42,7 +43,7 @@ def name_numbered_elements(plan: Plan) -> Plan:
 
 
 def name_paired_intensities(plan: Plan) -> Plan:
-    """Either of such a pair alone is no phase function, so a table with no other is read so."""
+    """In a table with no phase function, read a pair such as i1 and i2 as two polarisations."""
     if plan.undecided(*VALUE_ROLES) or plan.options.column is not None:
         return plan
     by_name = {key(entry.name): entry for entry in plan.undecided()}
@@ -75,7 +76,7 @@ def is_stokes_i(entry: Entry | None) -> bool:
 
 
 def _is_s11(entry: Entry | None) -> bool:
-    """Only that is surely on the scale of the other elements."""
+    """Whether the column is S11 itself, and so is on the scale of the other elements."""
     return entry is not None and key(entry.name).endswith("11") and "norm" not in key(entry.name)
 
 
@@ -115,7 +116,7 @@ def _repeats_degree(plan: Plan, value: Entry | None, intensity: Entry, degree: E
     given, divided = (
         ratios_in(use_with_errors(plan, x), value)["S12"] for x in (degree, intensity)
     )
-    return bool(np.allclose(given, divided, rtol=_ROUNDED, atol=0))
+    return bool(np.allclose(given, divided, rtol=_ROUNDING_TOLERANCE, atol=0))
 
 
 def plan_polarisation(plan: Plan, value: Entry | None, degrees: Array) -> Plan:
@@ -141,23 +142,25 @@ def plan_polarisation(plan: Plan, value: Entry | None, degrees: Array) -> Plan:
 
 
 def _forward_misfit(plan: Plan, value: Entry, degrees: Array) -> float:
-    """How far S22 is from S11 at the smallest angle. It is infinite if no light scatters so."""
+    """How far S22 is from S11 at the smallest angle. It is infinite for an impossible matrix."""
     ratios = ratios_in(plan, value)
     for name, (values, errors) in ratios.items():
         if np.any(np.abs(values) > 1 + np.fmax(3 * errors, excess_allowed(name))):
             return np.inf
     if "S22" not in ratios:  # S33 is as near S11 there, but only there.
-        has_s33 = "S33" in ratios and degrees.min() <= _FORWARD
+        has_s33 = "S33" in ratios and degrees.min() <= _FORWARD_DEGREES
         return float(np.nan_to_num(abs(ratios["S33"][0][np.argmin(degrees)] - 1))) if has_s33 else 0
     s22 = ratios["S22"][0]
     forward = s22[np.argmin(degrees)]
-    if np.all(s22 < _LEAST_ANYWHERE) or (degrees.min() <= _FORWARD and forward < _LEAST_FORWARD):
+    if np.all(s22 < _MIN_PEAK_S22) or (
+        degrees.min() <= _FORWARD_DEGREES and forward < _MIN_FORWARD_S22
+    ):
         return np.inf
     return float(np.nan_to_num(abs(forward - 1)))
 
 
 def _check_scale(plan: Plan, value: Entry, degrees: Array) -> Plan:
-    """Many programs divide the elements by S11, and do not say so in the headings."""
+    """Decide whether the elements are divided by S11, which many programs do without saying."""
     elements = plan.used("matrix element")
     names = ", ".join(map(str, elements))
     if not any(np.any(plan.numbers(entry)) for entry in elements):

@@ -49,8 +49,10 @@ def plan_sizes(plan: Plan) -> Plan:
 
 
 def _without_headings(plan: Plan) -> Plan:
-    """The user's two units say that the columns are a radius and dn/da, but optool's format
-    with a count of the rows holds the number in each bin."""
+    """Read the columns as the radius and dn/da, with a warning unless ``dn_da_unit`` is given.
+
+    A file with a count of its rows always warns: it may be optool's, which has numbers per bin.
+    """
     options, count = plan.options, len(plan.by_position)
     if options.dn_da_unit is not None and not plan.sheet.loose:
         return plan.in_order(["radius", "dn/da"][: 2 if count == 2 else 1], OPTION)

@@ -67,7 +67,7 @@ def stated_wavelength_unit(plan: Plan) -> u.UnitBase | None:
 
 
 def _is_numbers(entry: Entry) -> bool:
-    """Otherwise the cells are bands, or have their units with them."""
+    """Whether the cells are plain numbers, and not band names or numbers with units."""
     cells = entry.column.cells
     distinct = islice(dict.fromkeys(cells), 1000) if isinstance(cells, list) else ()
     return all(is_number(text) or text.lower() in MISSING for text in distinct)

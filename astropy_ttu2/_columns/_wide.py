@@ -1,4 +1,4 @@
-"""Tables with wavelengths in their headings, or with angles in them."""
+"""Read "wide" tables, whose headings hold the wavelengths or the angles."""
 
 from dataclasses import replace
 
@@ -11,9 +11,9 @@ from ._names import WideHeading, error_name, wide_heading
 from ._plan import Entry, Plan
 from ._wavelengths import microns_beside, stated_wavelength_unit
 
-#: Letters that are no bands together: Stokes parameters, left and right, lower and upper,
-#: intensity and radius.
-_NO_BANDS = tuple(map(set, ("IUV", "LR", "LU", "IR")))
+#: Sets of letters that look like bands but are not: Stokes parameters, left and right, lower and
+#: upper, intensity and radius.
+_NOT_BANDS = tuple(map(set, ("IUV", "LR", "LU", "IR")))
 
 
 def _parsed(entries: list[Entry]) -> dict[Entry, WideHeading]:
@@ -21,13 +21,13 @@ def _parsed(entries: list[Entry]) -> dict[Entry, WideHeading]:
     for bands in (ALL_BANDS, BANDS):
         found = {x: wide for x in entries if (wide := wide_heading(x.name, str(x.unit), bands))}
         texts = {wide.wavelength for wide in found.values()}
-        if len(texts) > 1 and texts <= set(ALL_BANDS) and not any(texts <= x for x in _NO_BANDS):
+        if len(texts) > 1 and texts <= set(ALL_BANDS) and not any(texts <= x for x in _NOT_BANDS):
             break
     return found
 
 
 def _is_coincidence(entries: list[Entry], parsed: dict[Entry, WideHeading]) -> bool:
-    """A lone "i" is hardly a band, and nor is the "r" of spf_r beside spf_l, or a g beside phi."""
+    """Whether the headings only look like bands: a single i, spf_r with spf_l, or g with phi."""
     texts = {wide.wavelength for wide in parsed.values()}
     is_one_band = len(texts) == 1 and texts <= set(BANDS)
     if is_one_band and (len(parsed) < len(entries) or next(iter(parsed)).heading in BANDS):

@@ -1,4 +1,4 @@
-"""Checks of arguments, which also part numbers from their units."""
+"""Check arguments, and separate numbers from their units."""
 
 import math
 import operator
@@ -15,16 +15,16 @@ from ._types import Array, Numbers
 PER_SR = u.sr**-1
 OPACITY = u.cm**2 / u.g
 
-_ROUNDED = 1e-3  # by which the ratio of two numbers of four digits may pass 1
+_ROUNDING_TOLERANCE = 1e-3  # how far rounding to four digits can take a ratio above 1
 
 
 def is_distribution(value: object) -> bool:
-    """Whether it is one of astropy.uncertainty's, which is not imported for the question."""
+    """Whether the value is an astropy.uncertainty Distribution, without importing that module."""
     return hasattr(type(value), "n_samples")
 
 
 def split_unit(value: Numbers) -> tuple[Array, u.UnitBase | None]:
-    """Floats, NaN where masked, and the unit or None. A table column keeps its unit this way."""
+    """Return the values as floats (NaN where masked) and their unit, or None if there is none."""
     if any(map(is_distribution, value[:1] if isinstance(value, list | tuple) else [value])):
         raise ValueError(
             "a Distribution cannot be used here; give its samples (.distribution) or one value"
@@ -46,12 +46,12 @@ def pure_numbers(value: Numbers, name: str) -> Array:
     if unit is None:
         return numbers
     if not unit.is_equivalent(u.one):
-        raise u.UnitsError(f"{name} is a pure number, but has the unit {unit}")
+        raise u.UnitsError(f"{name} must be a pure number, but has the unit {unit}")
     return np.asarray(unit.to(u.one, numbers))
 
 
 def whole_number(value: Any, name: str, least: int = 0) -> int:
-    """A whole number; 1e6 is one."""
+    """Check that an argument is a whole number, and return it as an int. 1e6 is accepted."""
     try:
         whole = isinstance(value, float) and value.is_integer()
         number = int(value) if whole else operator.index(value)
@@ -81,7 +81,7 @@ def phase_values(
 ) -> tuple[Array, Array | None, u.UnitBase | None]:
     """Values and errors as floats, and their unit or None. Any inverse solid angle becomes 1/sr.
 
-    If ``two_sided`` is allowed, errors below and above keep their first axis.
+    If ``two_sided`` is true, the errors may have an extra first axis of length 2: below and above.
     """
     values, given = split_unit(phi)
     require_linear(given, "phi")
@@ -137,11 +137,11 @@ def positive(value: u.Quantity, unit: u.UnitBase, name: str) -> u.Quantity:
 
 
 class _TooLargeError(ValueError, MemoryError):
-    """Caught by those who expect the allocator's error and by those who expect ours."""
+    """A MemoryError that is also a ValueError, like every other error for bad input."""
 
 
 def require_memory(size: float, what: str) -> None:
-    """Refuse so many bytes at once, where the system would stall or kill the process."""
+    """Raise an error if ``size`` bytes exceed the memory, before the system stalls or kills us."""
     if size > 2**28 and hasattr(os, "sysconf"):
         installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         if size > installed:
@@ -152,11 +152,11 @@ def require_memory(size: float, what: str) -> None:
 
 
 def excess_allowed(element: str) -> float:
-    """By how much an element's ratio to S11 may pass 1.
+    """Return the amount by which an element's ratio to S11 may exceed 1.
 
-    Codes that mend a forward peak mend S11 alone: optool's S22/S11 reaches 1.09.
+    Codes that correct an unresolved forward peak change only S11, so optool's S22/S11 reaches 1.09.
     """
-    return _ROUNDED if element == "S12" else 0.5
+    return _ROUNDING_TOLERANCE if element == "S12" else 0.5
 
 
 def degree_values(
@@ -165,7 +165,7 @@ def degree_values(
     """Ratios to S11 and their errors, as fractions, with NaN in gaps. They may come in percent."""
     ratios, unit = split_unit(values)
     if unit is not None and not unit.is_equivalent(u.one):
-        raise u.UnitsError(f"{what} is a pure number or a percentage, but has the unit {unit}")
+        raise u.UnitsError(f"{what} must be a fraction or a percentage, but has the unit {unit}")
     ratios, sigma = ratios * (1 if unit is None else unit.to(u.one)), None
     require_all(ratios, ~np.isinf(ratios), f"{what} must be finite")
     allowed: Any = excess_allowed(element)

@@ -17,18 +17,25 @@ from ._muting import is_muted
 #: What a mistake in a value or a file raises. A UnitsError is not a ValueError in astropy 8.
 BAD_INPUT = (ValueError, UnitsError)
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_HEARD: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+_RECORDED: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
 _SUBJECT: ContextVar[str] = ContextVar("subject", default="")
 
 
 class PhaseFunctionWarning(AstropyUserWarning):
-    """A result was returned, but there is a stated reason to doubt it."""
+    """The warning that this package gives when it returns a result that may be wrong.
+
+    The message says why. For example, a unit was assumed in reading a file, a fit did not
+    converge, or a grid of angles is too coarse for a narrow forward peak.
+
+    To stop at the first such warning, call ``warnings.simplefilter("error",
+    PhaseFunctionWarning)``. To hide these warnings, give ``"ignore"`` in place of ``"error"``.
+    """
 
 
 def warn(message: str) -> None:
     """Warn at the line of the caller's own code, however deep in the package we are."""
-    if (heard := _HEARD.get()) is not None:
-        heard.append(message)
+    if (recorded := _RECORDED.get()) is not None:
+        recorded.append(message)
     if is_muted(PhaseFunctionWarning):
         return
     level = 1
@@ -49,18 +56,18 @@ def warnings_about(subject: str) -> Iterator[None]:
 
 
 @contextmanager
-def listening() -> Iterator[list[str]]:
+def recording_warnings() -> Iterator[list[str]]:
     """Yield a list that gets the text of each of our warnings, which are still issued."""
-    heard: list[str] = []
-    token = _HEARD.set(heard)
+    recorded: list[str] = []
+    token = _RECORDED.set(recorded)
     try:
-        yield heard
+        yield recorded
     finally:
-        _HEARD.reset(token)
+        _RECORDED.reset(token)
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which extra brings it."""
+    """Import an optional dependency, or raise an error that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -12,15 +12,15 @@ from ._types import PathLike
 
 
 class _NotFoundError(FileNotFoundError, ValueError):
-    """Caught by those who expect the operating system's error and by those who expect ours."""
+    """A FileNotFoundError that is also a ValueError, like every other error for bad input."""
 
 
 class _ExistsError(FileExistsError, ValueError):
-    """Caught by those who expect the operating system's error and by those who expect ours."""
+    """A FileExistsError that is also a ValueError."""
 
 
 class _DeniedError(PermissionError, ValueError):
-    """Caught by those who expect the operating system's error and by those who expect ours."""
+    """A PermissionError that is also a ValueError."""
 
 
 def existing(path: PathLike) -> Path:
@@ -30,7 +30,7 @@ def existing(path: PathLike) -> Path:
 
 
 def check_writable(path: PathLike, overwrite: bool) -> Path:
-    """Refuse a destination before any work is spent on its contents."""
+    """Check that a file can be written, before time is spent on computing its contents."""
     target = Path(path).expanduser()
     if target.is_dir():
         raise ValueError(f"{target} is a folder; name a file")
@@ -40,7 +40,7 @@ def check_writable(path: PathLike, overwrite: bool) -> Path:
         raise ValueError(f"{target} is not a regular file")
     if not target.parent.is_dir():
         raise _NotFoundError(f"cannot write {target}: there is no folder {target.parent}")
-    try:  # Permissions do not tell of a read-only file system, or apply to an administrator.
+    try:  # Try it, because permissions alone do not show a read-only disk or an administrator.
         os.rmdir(tempfile.mkdtemp(prefix=".ttu2-", dir=target.resolve().parent))
     except OSError as error:
         raise _DeniedError(
@@ -76,7 +76,7 @@ def _publish(scratch: Path, target: Path, overwrite: bool) -> None:
 
 @contextmanager
 def all_or_none(paths: Sequence[PathLike], overwrite: bool) -> Iterator[list[Path]]:
-    """Yield scratch paths of the same names, which all move into place if the block succeeds."""
+    """Yield temporary paths to write. If the block succeeds, all the files move into place."""
     targets = [check_writable(path, overwrite) for path in paths]
     if len(set(targets)) < len(targets):
         raise ValueError("two outputs name the same file; give each output a name of its own")

@@ -5,19 +5,19 @@ import numpy as np
 from ._checks import require_all
 from ._types import Array
 
-_SLACK = 1e-7  # relative: for unit conversions, and wavelengths printed from single precision
+_TOLERANCE = 1e-7  # relative; allows for unit conversions and single precision
 
 
 def bracket(grid: Array, microns: Array, what: str) -> tuple[Array, Array, Array]:
     """The rows on either side of each wavelength, and the position between them in ln(lambda)."""
     require_all(
         microns,
-        (microns >= grid[0] * (1 - _SLACK)) & (microns <= grid[-1] * (1 + _SLACK)),
+        (microns >= grid[0] * (1 - _TOLERANCE)) & (microns <= grid[-1] * (1 + _TOLERANCE)),
         f"the wavelength is outside the range of {what}, {grid[0]:g} to {grid[-1]:g} um",
     )
-    lower = np.maximum(np.searchsorted(grid, microns * (1 + _SLACK), side="right") - 1, 0)
+    lower = np.maximum(np.searchsorted(grid, microns * (1 + _TOLERANCE), side="right") - 1, 0)
     offset = np.log(microns / grid[lower])
-    upper = np.minimum(np.where(offset <= _SLACK, lower, lower + 1), grid.size - 1)
+    upper = np.minimum(np.where(offset <= _TOLERANCE, lower, lower + 1), grid.size - 1)
     between = upper > lower
     width = np.where(between, np.log(grid[upper] / grid[lower]), 1.0)
     return lower, upper, np.where(between, offset / width, 0.0)

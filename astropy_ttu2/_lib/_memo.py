@@ -1,13 +1,13 @@
-"""Results that are asked for again."""
+"""A cache of results that also repeats their warnings."""
 
 import copy
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
-from ._errors import listening, warn
+from ._errors import recording_warnings, warn
 
 _Result = TypeVar("_Result")
-_KEPT = 256  # results; the one that was used longest ago goes first
+_MAX_RESULTS = 256  # When the cache is full, the least recently used result is dropped.
 
 
 class Memo:
@@ -18,9 +18,9 @@ class Memo:
 
     def __call__(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:
         if (kept := self._results.pop(key, None)) is None:
-            with listening() as heard:
-                self._results[key] = kept = compute(), heard
-            for old in list(self._results)[:-_KEPT]:
+            with recording_warnings() as messages:
+                self._results[key] = kept = compute(), messages
+            for old in list(self._results)[:-_MAX_RESULTS]:
                 self._results.pop(old, None)
         else:
             self._results[key] = kept

@@ -1,4 +1,4 @@
-"""What astropy's models lack."""
+"""Add features to astropy's models: parameters per instance, masks and distributions."""
 
 import inspect
 from collections.abc import Callable
@@ -27,7 +27,7 @@ def _of_masked(function: Callable[[Any], Any], value: Any) -> Any:
     numbers = np.where(value.mask, 0.0, numbers)
     result = function(numbers if unit is None else numbers * unit)
     mask = np.broadcast_to(value.mask, np.shape(result)).copy()
-    result = result * np.where(mask, np.nan, 1.0)  # for those who drop the mask
+    result = result * np.where(mask, np.nan, 1.0)  # NaN shows if the mask is removed later.
     plain = isinstance(value, np.ma.MaskedArray) and not isinstance(result, u.Quantity)
     return np.ma.MaskedArray(result, mask) if plain else Masked(result, mask)
 
@@ -42,9 +42,7 @@ def _of_distribution(function: Callable[[Any], Any], value: Any, dimensions: int
 
 
 def elementwise(method: _Method) -> _Method:
-    """Lets a model's method keep its first argument's mask, or its samples if it is a
-    Distribution."""
-
+    """Decorate a model's method so that its first argument may be masked or a Distribution."""
     name = list(inspect.signature(method).parameters)[1]
 
     @wraps(method)

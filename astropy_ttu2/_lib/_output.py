@@ -20,7 +20,7 @@ _KEEPS_METADATA = ("ascii.ecsv", "ecsv", "fits")
 
 
 def write_table(table: Table, path: PathLike, format: str | None, overwrite: bool) -> None:
-    """Formats without metadata get what a reader cannot do without as constant columns."""
+    """Write a table. If the format has no metadata, the essential entries become columns."""
     format = format or _BY_SUFFIX.get(Path(path).suffix.lower())
     table = Table(table, copy=True)
     if format not in _KEEPS_METADATA:

@@ -9,11 +9,11 @@ from typing import TypeAlias
 
 from astropy.utils.console import ProgressBar
 
-#: None: a bar on a terminal once the job proves long. True: always report. False: never.
+#: None: a bar on a terminal if the job is slow. True: always report. False: never.
 #: A function: called with (done, total).
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
 
-_PATIENCE = 1.0  # seconds
+_DELAY_SECONDS = 1.0  # how long a job runs before a bar appears by default
 
 
 @contextmanager
@@ -29,7 +29,9 @@ def progress_bar(total: int, progress: Progress) -> Iterator[Callable[[int], Non
         before, done = done, done + amount
         if callable(progress):
             progress(done, total)
-        elif drawable and (progress or (progress is None and time.monotonic() > start + _PATIENCE)):
+        elif drawable and (
+            progress or (progress is None and time.monotonic() > start + _DELAY_SECONDS)
+        ):
             if bar is None:
                 bar = stack.enter_context(ProgressBar(total, file=sys.stderr))
             bar.update(done)

@@ -1,4 +1,4 @@
-"""Units as people write them. astropy parses them; this only mends the spelling."""
+"""Parse units as people write them, such as "microns", by translating them for astropy."""
 
 import re
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from astropy import units as u
 from ._muting import muted
 from ._types import UnitLike
 
+#: A test of whether a unit is suitable for some quantity.
 Fits: TypeAlias = Callable[[u.UnitBase], bool]
 
 NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
@@ -31,7 +32,7 @@ _SPELLINGS = {
     r"hz": "Hz",
 }
 _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
-# What is counted is no unit, and astropy would take H for henry.
+# "Per H" (per hydrogen atom) is removed, because astropy would read H as henry.
 _PER_HYDROGEN = re.compile(r"(?i)\s*(/\s*(N_?)?H\b|\bH\s*\^?-1|\bper H\b)")
 
 
@@ -53,12 +54,13 @@ def _readings(text: str) -> tuple[u.UnitBase, ...]:
 
 
 def parse_unit(text: UnitLike, fits: Fits) -> u.UnitBase | None:
-    """The unit that a text names, if there is one that fits."""
+    """Return the unit that a text names, or None if it names none that passes ``fits``."""
     readings = (text,) if isinstance(text, u.UnitBase) else _readings(str(text))
     return next(filter(fits, readings), None)
 
 
 def like(*units: u.UnitBase) -> Fits:
+    """Return a test of whether a unit can be converted to one of these."""
     return lambda unit: unit.is_equivalent(units)
 
 

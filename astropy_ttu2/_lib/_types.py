@@ -1,4 +1,4 @@
-"""Names for what the package's functions take."""
+"""Type aliases for the arguments of the package's functions."""
 
 import os
 from collections.abc import Sequence
@@ -18,5 +18,5 @@ WavelengthLike: TypeAlias = u.Quantity | str | Sequence[u.Quantity | str]
 UnitLike: TypeAlias = u.UnitBase | str
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 PathLike: TypeAlias = str | os.PathLike[str]
-#: One set of matplotlib axes or an array of them. An extra's classes cannot be named on import.
+#: One set of matplotlib axes or an array of them. It is Any because matplotlib is optional.
 Axes: TypeAlias = Any

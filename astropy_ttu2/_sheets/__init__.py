@@ -1,4 +1,11 @@
-"""Any tabular file as columns with headings, units and line numbers. It knows no dust."""
+"""Read any tabular file as columns with headings, units and line numbers.
+
+A file is a ``Source``. It may hold several tables, called blocks, and each becomes a ``Sheet``.
+This part knows nothing about dust: each reader supplies a ``Vocabulary`` of the headings it knows.
+
+Problems are stored in the sheet, and reported only if that sheet is used. A "doubt" is the text of
+a warning, and a "fault" is an error.
+"""
 
 from ._blocks import text_blocks
 from ._cells import split_line

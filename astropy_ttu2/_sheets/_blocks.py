@@ -1,7 +1,8 @@
-"""Cut a text into blocks: runs of rows of one width, each with the text above it.
+"""Split a text file into blocks (tables), each with the text above it.
 
-A few numbers in a preamble or a footer are not a block. A run that merely goes on after a line
-that does not fit is a damaged table, and that line is the fault.
+A "run" is a sequence of rows that have the same number of columns. Most runs are blocks, but a few
+numbers in a preamble or a footer are not. If one line interrupts a table whose rows then continue,
+the table is damaged, and the error names that line.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from ._numbers import cut_number
 from ._sheet import Column, Line, Sheet, cell_value, is_number
 from ._source import Source
 
-_FEW = 3  # rows: a run this short, without a header, may be part of a preamble or a footer
+_SHORT_RUN_ROWS = 3  # A run this short, with no header, may be part of a preamble or footer.
 
 
 @dataclass
@@ -24,7 +25,7 @@ class _Run:
 
     above: list[Line]
     lines: list[int] = field(default_factory=list)
-    #: Tuples, which the garbage collector leaves alone, so that time stays linear.
+    #: The garbage collector skips tuples of strings, which keeps large files fast.
     rows: list[tuple[str, ...]] = field(default_factory=list)
     header: Header = NO_HEADER
     #: Whether it is as wide as the block before, and has no known headings of its own.
@@ -33,7 +34,7 @@ class _Run:
     @cached_property
     def width(self) -> int:
         """The number of columns, without the empty ones that a spreadsheet adds."""
-        if any(row[-1] for row in self.rows[:_FEW]):
+        if any(row[-1] for row in self.rows[:_SHORT_RUN_ROWS]):
             return min(map(len, self.rows))
         return max(len(trimmed(row)) for row in self.rows)
 
@@ -97,7 +98,7 @@ def _without_count(run: _Run, delimiter: str) -> _Run:
     start = next(i for i, row in enumerate(rows) if len(trimmed(row)) >= usual)
     if trimmed(rows[0]) == [str(len(rows) - 1), "2"] and usual == 2 < len(rows) - 1:
         start = int(not rows[1][1].isdigit())  # It gives the numbers of rows and of columns.
-    if start > _FEW or str(len(rows) - start) not in (row[0] for row in rows[:start]):
+    if start > _SHORT_RUN_ROWS or str(len(rows) - start) not in (row[0] for row in rows[:start]):
         return run
     above = _Run(run.above, run.lines[:start], rows[:start]).as_text(delimiter)
     return _Run(above, run.lines[start:], rows[start:])
@@ -119,7 +120,7 @@ def _blocks(source: Source, runs: list[_Run], layout: Layout) -> tuple[list[_Run
         is_named = run.header.is_known and is_sure
         run.resumes = before is not None and before.width == run.width and not is_named
         is_sibling = run.resumes or (run.width == largest.width and run.is_labelled(layout.words))
-        if run is largest or len(run.rows) > _FEW or is_named or is_sibling:
+        if run is largest or len(run.rows) > _SHORT_RUN_ROWS or is_named or is_sibling:
             blocks.append(run)
             before, text = run, []
         else:
@@ -179,16 +180,16 @@ def _loose_numbers(
 
 
 def _fault_between(sheet: Sheet, following: _Run, layout: Layout) -> ValueError | None:
-    """The error for a line that parts a block from what seems to be the rest of it."""
+    """The error for a line that separates a block from what seems to be the rest of it."""
     if not (text := _uncommented(following.above)):
         return None
     is_bare = not following.header.headings
     is_damaged = (following.resumes or is_bare) and _is_damaged_row(
         sheet, text[0], layout.delimiter
     )
-    goes_on = following.resumes and is_bare and len(following.rows) > _FEW
+    goes_on = following.resumes and is_bare and len(following.rows) > _SHORT_RUN_ROWS
     if is_damaged or (goes_on and not following.is_labelled(layout.words)):
-        return _misfit(sheet, text[0], layout.delimiter)
+        return _bad_row_error(sheet, text[0], layout.delimiter)
     return None
 
 
@@ -197,7 +198,7 @@ def _fault_at_end(sheet: Sheet, last_line: int, delimiter: str) -> ValueError | 
     assert sheet.lines is not None
     text = _uncommented(sheet.below)
     if text and _is_damaged_row(sheet, text[0], delimiter):
-        return _misfit(sheet, text[0], delimiter)
+        return _bad_row_error(sheet, text[0], delimiter)
     if sheet.lines[-1] == last_line:
         return cut_number(sheet.source, sheet.columns[-1].cells[-2:], last_line)
     return None
@@ -214,7 +215,7 @@ def _is_damaged_row(sheet: Sheet, line: Line, delimiter: str) -> bool:
     return is_next and starts_as_row and not is_prose and "=" not in line.text
 
 
-def _misfit(sheet: Sheet, line: Line, delimiter: str) -> ValueError:
+def _bad_row_error(sheet: Sheet, line: Line, delimiter: str) -> ValueError:
     """The error that says why a line is not one of the block's rows."""
     count = len(trimmed(split_line(line.text, delimiter)))
     names = ", ".join(map(str, sheet.columns))[:200]

@@ -1,4 +1,4 @@
-"""Lines of text as cells: comments, the delimiter, and what looks like a row."""
+"""Split lines of text into cells, and recognise comments, the delimiter and rows of data."""
 
 import csv
 import re
@@ -16,7 +16,7 @@ _NOT_AN_ERROR = r"(?!N/A\b|NV\b|[A-Z][A-Z/0_]+[!?]|#+[\t;,])"
 _COMMENT = re.compile(rf'[\t "]*(#{_NOT_AN_ERROR}|%|!|//|;(?=[; ]*[^\W\d]{{2}}[^;]*$))[#%!/]*')
 _TRAILING_COMMENT = re.compile(rf"\s(#(?! ?of ){_NOT_AN_ERROR}|!)")
 _PLAIN_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_SAMPLE = 200  # lines that decide the delimiter
+_SAMPLE_LINES = 200  # the number of lines from which the delimiter is found
 LONG_LINE = 2000  # characters, beyond which brackets are not matched up
 
 
@@ -34,7 +34,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def _split_at_blanks(line: str) -> list[str]:
-    """Quotes and brackets hold words together, and Fortran's touching numbers come apart."""
+    """Split at spaces outside quotes and brackets, and between Fortran numbers that touch."""
     is_grouped = len(line) < LONG_LINE and re.search(r'["(\[]', line)
     cells = []
     for word in WORD.findall(line) if is_grouped else line.split():
@@ -44,7 +44,7 @@ def _split_at_blanks(line: str) -> list[str]:
 
 
 def cells_of(line: Line, delimiter: str) -> list[str]:
-    """A line that lacks the delimiter, as a title or a count may, is parted by blanks."""
+    """Split a line at the delimiter, or at spaces if it has none (as a title may not)."""
     return split_line(line.text, delimiter if delimiter in line.text else " ")
 
 
@@ -68,9 +68,9 @@ def _leading_numbers(cells: list[str]) -> int:
 
 
 def _sample(lines: Sequence[str]) -> list[str]:
-    """Lines that are no comments, from all over the file and from its end."""
+    """A sample of the lines that are not comments, from all over the file and from its end."""
     lines = [line for line in lines if line.strip(" \t,;")]
-    step = max(1, len(lines) // _SAMPLE)
+    step = max(1, len(lines) // _SAMPLE_LINES)
     chosen = lines[::step] + lines[-3:] if step > 1 else lines
     found = (_classify(0, line) for line in chosen)
     return [line.text for line in found if line and not line.is_comment]

@@ -1,4 +1,4 @@
-"""Files with a structure of their own, read through astropy, numpy and openpyxl."""
+"""Read "containers": table formats such as FITS, VOTable or Excel, which are not plain text."""
 
 import io
 import math
@@ -26,7 +26,7 @@ from ._tex import tex_lines
 _Parts: TypeAlias = dict[tuple[int, str], Callable[[], Any]]
 
 _MAGIC = {b"SIMPLE  =": "fits", b"\x89HDF": "hdf5", b"PAR1": "parquet"}
-_SIGNS = {
+_TEXT_SIGNATURES = {
     "ascii.ecsv": r"\A\s*#\s*%ECSV",
     "votable": r"(?i)<VOTABLE\b",
     "ascii.html": r"(?i)\A\s*<(!doctype html|html|table)\b",
@@ -38,7 +38,7 @@ _SIGNS = {
 
 
 def container(source: Source) -> str | None:
-    """The name of the file's structure, or None for plain text."""
+    """The name of the file's container format, or None for plain text."""
     if source.table is not None:
         return "Table"
     if source.data.startswith(b"PK\x03\x04") and (zipped := _zipped_format(source)):
@@ -47,7 +47,7 @@ def container(source: Source) -> str | None:
         return found[0]
     if re.match(r"# (format: )?astropy_ttu2", source.head):  # Our own comments may say anything.
         return None
-    return next((name for name, sign in _SIGNS.items() if re.search(sign, source.head)), None)
+    return next((name for name, x in _TEXT_SIGNATURES.items() if re.search(x, source.head)), None)
 
 
 def _zipped_format(source: Source) -> str | None:
@@ -67,7 +67,7 @@ def is_container(format: str) -> bool:
 
 
 def _fits_tables(source: Source) -> _Parts:
-    """A header is checked against the file's size before any data load."""
+    """The tables of a FITS file. Each header is checked against the file's size first."""
     from astropy.io import fits
 
     def load(hdu: Any) -> Table:
@@ -170,7 +170,7 @@ def _parts(source: Source, format: str) -> _Parts:
 
 @contextmanager
 def _reading(source: Source, format: str) -> Iterator[None]:
-    """The libraries let YAML, XML, zip, key and type errors through, and warn of trifles."""
+    """Turn a library's many kinds of error into one ValueError, and hide its minor warnings."""
     try:
         with muted():
             yield
@@ -231,7 +231,7 @@ def table_sheet(source: Source, table: Table, words: Vocabulary) -> Sheet:
 
 
 def _typed_column(column: Any, position: int, words: Vocabulary) -> Column:
-    """Its own unit outranks the heading's. A journal's short label is explained beside it."""
+    """A table's column. Its unit overrides the heading's, and its description may give its role."""
     is_numeric = column.dtype.kind in "fiu"
     cells = split_unit(column)[0] if is_numeric else [_text(value) for value in column]
     found = Column.titled(column.info.name, "", cells, words, position)

@@ -13,14 +13,14 @@ from ._headings import key
 from ._sheet import MISSING, Line, is_number
 from ._source import Source
 
-_REACH = 200  # lines above the rows, within which the header stands
+_MAX_HEADER_LINES = 200  # how far above the rows the header may be
 _LABEL = re.compile(
     r"(?i)^\s*(columns?|cols?|fields|format)\s*=|^[^:]*\b(col(umn)?s?|fields|format|are|is)\s*:"
 )
 _PROSE = re.compile(r"(?i)in|is|are|of|the|and|for|with|from|at|to|by|distribution|table|none|.*:")
 _COUNT = re.compile(r"\s*\d+([\s,;]+[\d.]+)?[\s,;]*")  # of rows, and perhaps a density
-_FITTED = 40  # words, up to which every grouping is tried
-_WORDY = 6  # words in one heading
+_MAX_WORDS_TO_GROUP = 40  # In a longer line, not every grouping of words is tried.
+_MAX_HEADING_WORDS = 6  # A cell with more words is prose.
 _NUMBERED = re.compile(
     r"(?i)\s*(?:col(?:umn)?\.?\s*#?)?[(\[]?(\d{1,2})[)\]]?\s*[:.=-]?\s+([^\W\d].*)"
 )
@@ -60,7 +60,7 @@ class _Candidate(NamedTuple):
     fits: bool
     known: int
     place: int  # of the line in the text above, so that the nearest wins
-    likelihood: int  # of this way to cut the line
+    likelihood: int  # of this way to split the line
     headings: list[str]
     remark: str
 
@@ -69,7 +69,7 @@ def find_header(
     source: Source, above: Sequence[Line], first_row: Sequence[str], layout: Layout
 ) -> Header:
     """The header in the text above a block: its likeliest line, or a numbered legend."""
-    above, width = above[-_REACH:], len(first_row)
+    above, width = above[-_MAX_HEADER_LINES:], len(first_row)
     best = max(_candidates(above, width, layout), default=None)
     is_beyond_doubt = best and best.certainty == 2 and best.is_uncommented
     legend = _legend(above, width)
@@ -106,7 +106,7 @@ def _candidates(above: Sequence[Line], width: int, layout: Layout) -> Iterator[_
         is_statement = text.count("=") == 1 and re.search(r"\s=|=\s", _LABEL.sub("", text))
         if is_statement or layout.words.is_label(text):
             continue
-        for order, cells in enumerate(_ways(text, width, layout)):
+        for order, cells in enumerate(_possible_splits(text, width, layout)):
             known = sum(map(knows, cells[:width]))
             named = _count_names(cells[:width], knows)
             if not _could_be_header(cells, width, known, named, line.is_comment):
@@ -127,8 +127,11 @@ def _count_names(cells: list[str], knows: Callable[[str], bool]) -> int:
 def _could_be_header(
     cells: list[str], width: int, known: int, named: int, is_comment: bool
 ) -> bool:
-    """Whether enough cells are known. Prose has the odd known word too, so a comment needs more,
-    and so does a line with the wrong number of cells."""
+    """Whether enough of the cells are known headings.
+
+    Prose may contain a known word by chance. A comment therefore needs more known headings, and
+    so does a line with the wrong number of cells.
+    """
     if not cells or cells[0].startswith(("(", "[")):
         return False
     if len(cells) == width:
@@ -138,12 +141,15 @@ def _could_be_header(
 
 
 def _is_prose(cells: list[str]) -> bool:
-    return any(_PROSE.fullmatch(cell) or cell.count(" ") >= _WORDY for cell in cells)
+    return any(_PROSE.fullmatch(cell) or cell.count(" ") >= _MAX_HEADING_WORDS for cell in cells)
 
 
 def _is_title(cells: list[str], below: Sequence[Line], knows: Callable[[str], bool]) -> bool:
-    """Whether a comment with one known word is no header. Programs' files, which count their
-    rows, often have titles, so there the known word must come first, where the axis is named."""
+    """Whether a comment with one known word is a title rather than a header.
+
+    Files that state their number of rows come from programs, and often have titles. There, a
+    header must start with the known word, which names the axis.
+    """
     return _is_prose(cells) or (_has_count(below) and not knows(cells[0]))
 
 
@@ -169,12 +175,12 @@ def _split_remark(text: str, width: int, layout: Layout) -> tuple[str, str]:
 
 def _is_good_header(text: str, width: int, layout: Layout) -> bool:
     """Whether a text has one heading for each column, two of them known, and no prose."""
-    ways = (cells for cells in _ways(text, width, layout) if len(cells) == width)
+    ways = (cells for cells in _possible_splits(text, width, layout) if len(cells) == width)
     return any(_count_names(x, layout.words.knows) >= 2 and not _is_prose(x) for x in ways)
 
 
-def _ways(text: str, width: int, layout: Layout) -> list[list[str]]:
-    """The ways to cut a line into headings, the likeliest first."""
+def _possible_splits(text: str, width: int, layout: Layout) -> list[list[str]]:
+    """The ways to split a line into headings, the likeliest first."""
     text, knows = _LABEL.sub("", text).strip(" "), layout.words.knows
     words = _words(text)
     by_dashes, by_gaps, by_commas = (
@@ -183,7 +189,7 @@ def _ways(text: str, width: int, layout: Layout) -> list[list[str]]:
     ways = [] if layout.delimiter == " " else [split_line(text, layout.delimiter)]
     ways += [way for way in (by_dashes, by_commas) if len(way) > 1]
     if len(text) < LONG_LINE and (layout.delimiter in " \t" or len(ways[0]) == 1):
-        ways += [_joined(words, knows), by_gaps, _fitted(words, width, knows)]
+        ways += [_joined(words, knows), by_gaps, _best_grouping(words, width, knows)]
     return [trimmed(way) for way in [*ways, words]]
 
 
@@ -217,8 +223,8 @@ def _joined(words: list[str], knows: Callable[[str], bool]) -> list[str]:
     return joined
 
 
-def _fitted(words: list[str], width: int, knows: Callable[[str], bool]) -> list[str]:
-    """The words in ``width`` groups, with the fewest unknown; only a known group has several."""
+def _best_grouping(words: list[str], width: int, knows: Callable[[str], bool]) -> list[str]:
+    """Group the words into ``width`` headings, with as few unknown headings as possible."""
 
     @cache
     def best(start: int, count: int) -> tuple[float, tuple[str, ...]]:
@@ -234,7 +240,7 @@ def _fitted(words: list[str], width: int, knows: Callable[[str], bool]) -> list[
             for cost, rest in [best(start + size, count - 1)]
         )
 
-    cost, groups = best(0, width) if width < len(words) < _FITTED else (np.inf, ())
+    cost, groups = best(0, width) if width < len(words) < _MAX_WORDS_TO_GROUP else (np.inf, ())
     return list(groups) if cost < np.inf else words
 
 
@@ -293,7 +299,7 @@ def _units_by_place(text: str, header: str, headings: list[str]) -> list[str]:
 def _completed(
     header: Header, line: Line, below: Sequence[Line], first_row: Sequence[str]
 ) -> Header:
-    """A header that is short of headings, made whole where there is a known reason for that."""
+    """Complete a header that has too few headings, if there is a known reason for that."""
     headings, units = header.headings, header.units
     count, missing = len(headings), len(first_row) - len(headings)
     if missing > 0 and len(units) == len(first_row):  # The last names stand among the units.

@@ -1,4 +1,8 @@
-"""A heading's name, unit and role. Each reader brings its own vocabulary of roles."""
+"""Parse a heading into its name, unit and role.
+
+The role is the quantity that a column holds, such as "scattering angle". Each reader has its own
+vocabulary of roles.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -9,11 +13,11 @@ from .._lib import Fits, parse_unit
 
 _GREEK = {"θ": "theta", "ϑ": "theta", "φ": "phi", "ϕ": "phi", "λ": "lambda", "μ": "mu", "µ": "mu"}
 _GREEK |= {"σ": "sigma", "α": "alpha", "κ": "kappa", "ε": "eps", "ω": "omega", "δ": "delta"}
-_SIGNS = {"±": "plusminus", "%": "percent", "<": "mean", "⟨": "mean", "⊥": "perp", "∥": "par"}
-_LETTERS = str.maketrans(_GREEK | _SIGNS)
+_SYMBOLS = {"±": "plusminus", "%": "percent", "<": "mean", "⟨": "mean", "⊥": "perp", "∥": "par"}
+_LETTERS = str.maketrans(_GREEK | _SYMBOLS)
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{]((?:[^()\[\]{}]|\([^()]*\))*)[)\]}]")
 _BEFORE_UNIT = re.compile(r"(?i)[\s_/,]+(?:in\s+)?|(?=[°º%])")
-_LONGEST = 120  # characters; more is prose
+_MAX_HEADING_LENGTH = 120  # characters; a longer text is prose
 
 
 def key(name: str) -> str:
@@ -46,10 +50,11 @@ class Heading(NamedTuple):
 
 
 class Vocabulary:
-    """Roles in order of precedence.
+    """The headings that one kind of file may have.
 
-    ``also`` knows further headings. A comment starts a new block if it ``is_label``, as
-    "at 1.6 um" is, or ``is_header``.
+    ``roles`` are tried in order. ``also`` accepts further headings that have no role. A comment
+    starts a new block if it passes ``is_label`` (as "at 1.6 um" does) or ``is_header``.
+    ``examples`` lists some usual headings, for messages.
     """
 
     def __init__(
@@ -75,7 +80,7 @@ class Vocabulary:
     def _parse(self, heading: str) -> Heading:
         """From ``theta (deg)``, ``theta [°]``, ``theta_deg``, ``lambda/um`` or ``cos(theta)``."""
         heading = heading.strip()
-        if len(heading) > _LONGEST:
+        if len(heading) > _MAX_HEADING_LENGTH:
             return Heading(heading, "", None)
         if role := self.role(heading, whole=True):
             return Heading(heading, "", role)
@@ -97,4 +102,5 @@ class Vocabulary:
         return bool(heading and (self.parse(heading).role or self.also(heading)))
 
     def divides(self, comment: str) -> bool:
+        """Whether this comment starts a new block."""
         return bool(self.is_label(comment) or self.is_header(comment))

@@ -1,4 +1,4 @@
-"""Any tabular file as blocks of columns."""
+"""Open any tabular file, and return its blocks (tables)."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace

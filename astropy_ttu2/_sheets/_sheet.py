@@ -1,4 +1,4 @@
-"""A block of named columns, before any of them has been put to use."""
+"""One block (table) of a file: its columns, and the text around them."""
 
 import re
 from contextlib import suppress
@@ -17,11 +17,11 @@ MISSING = frozenset(
     ["", "-", "--", "---", "na", "n/a", "#n/a", "null", "none", "nan", "...", "–", "—"]
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_BLANK = re.compile(
+_MISSING_VALUE_COMMENT = re.compile(
     r"(?i)^\W*(?:missing|no ?data|null|blank|fill|bad)[ _]?(?:values?|data)?\s*"
     r"(?:[=:]|is|are)\s*([-+]?[\d.]*\d(?:e[-+]?\d+)?)\.?\s*$"
 )
-_OTHER = {".": ",", ",": "."}
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 def cell_value(cell: str, decimal: str) -> float | None:
@@ -30,8 +30,8 @@ def cell_value(cell: str, decimal: str) -> float | None:
         return np.nan
     whole, mark, rest = cell.partition(decimal)
     whole = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", whole) if len(whole) > 4 else whole
-    if _OTHER[decimal] in whole and _GROUPED[_OTHER[decimal]].fullmatch(whole):
-        whole = whole.replace(_OTHER[decimal], "")
+    if _OTHER_MARK[decimal] in whole and _GROUPED[_OTHER_MARK[decimal]].fullmatch(whole):
+        whole = whole.replace(_OTHER_MARK[decimal], "")
     return None if "." in whole else number(f"{whole}.{rest}" if mark else whole)
 
 
@@ -40,7 +40,7 @@ def is_number(cell: str) -> bool:
 
 
 class Line(NamedTuple):
-    """A line that is no row. A comment's mark is blanked, so that the rest keeps its place."""
+    """A line that is not data. A comment sign becomes spaces, so the text keeps its position."""
 
     number: int
     text: str
@@ -105,7 +105,7 @@ class Sheet:
     above: list[Line] = field(default_factory=list)
     #: Lines of a few numbers right above the rows, such as a count.
     loose: list[tuple[int, list[float]]] = field(default_factory=list)
-    #: What is odd about the block, and what forbids its use. Neither matters if it is not used.
+    #: The warnings to give, and any error to raise, if this block is used.
     doubts: list[str] = field(default_factory=list)
     fault: ValueError | None = None
     #: Why the header does not suit the rows. That does not matter if the user gives headings.
@@ -143,8 +143,10 @@ class Sheet:
 
     @cached_property
     def proven_decimal(self) -> str | None:
-        """The mark that was given, or that some number proves. Only 1,234 and the like leave it
-        open."""
+        """The decimal mark that the user gave or that some number shows, or else None.
+
+        If only ambiguous numbers such as 1,234 have a mark, that is an error.
+        """
         if self.decimal:
             return self.decimal
         doubtful = []
@@ -164,7 +166,9 @@ class Sheet:
         """A column's numbers, with NaN where one is missing."""
         cells = self._parsed(column) if isinstance(column.cells, list) else column.cells
         values = np.asarray(cells, dtype=float)
-        for match in filter(None, (_BLANK.search(line.text[:200]) for line in self.notes)):
+        for match in filter(
+            None, (_MISSING_VALUE_COMMENT.search(line.text[:200]) for line in self.notes)
+        ):
             values = np.where(values == number(match[1]), np.nan, values)
         self.require(values, ~(np.isinf(values) & finite), f"{column} must be finite")
         return values

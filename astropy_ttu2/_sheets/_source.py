@@ -1,4 +1,4 @@
-"""A file to be read: a bounded read, and the decoding of its text."""
+"""Load a file within a size limit, decompress it, and decode its text."""
 
 import codecs
 import importlib
@@ -14,7 +14,7 @@ from astropy.table import Table
 from .._lib import BAD_INPUT, PathLike, existing
 
 MAX_BYTES = 100 * 2**20
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,7 +22,7 @@ _MARKS = (
 )
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 #: Binary files that are not read, by their first bytes.
-_FOREIGN = {
+_UNREADABLE_FORMATS = {
     rb"\x93NUMPY": (
         "a NumPy array (.npy), which has no headings; save each column under its name with "
         "numpy.savez"
@@ -73,7 +73,7 @@ class Source:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """Name this file in any error of bad input."""
+        """Add this file's name to any error for bad input that is raised inside the block."""
         try:
             yield
         except BAD_INPUT as error:
@@ -109,7 +109,11 @@ class Source:
     def lines(self) -> list[str]:
         text = self._decoded()
         if "\0" in text:
-            kinds = (kind for magic, kind in _FOREIGN.items() if re.match(magic, self.data, re.S))
+            kinds = (
+                kind
+                for magic, kind in _UNREADABLE_FORMATS.items()
+                if re.match(magic, self.data, re.S)
+            )
             unknown = "binary data of an unknown kind; save the table as .csv"
             raise self.error(f"this is not a text file, but {next(kinds, unknown)}")
         text = text.replace("\x1a", "") if text.isascii() else text.translate(_TYPOGRAPHY)
@@ -119,13 +123,13 @@ class Source:
 
     @cached_property
     def head(self) -> str:
-        """The first lines, by which a format is known."""
+        """The first lines, from which the format is detected."""
         return "\n".join(self.lines[:400]) + "\n"
 
     def _decoded(self) -> str:
-        """The text. UTF-16 without a byte-order mark shows by the zero in every other byte."""
+        """The text. UTF-16 without a byte-order mark has a zero in every other byte."""
         data = self.data
-        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+        encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
         even, odd = data[0:400:2], data[1:400:2]
         if encoding is None and 2 * odd.count(0) > len(odd) and 0 not in even:
             encoding = "utf-16-le"
