@@ -11,6 +11,8 @@ author = copyright = "The astropy_ttu2 developers"
 release = version = __version__
 html_title = f"{project} {release}"
 html_theme_options = {"navbar_center": [], "secondary_sidebar_items": [], "globaltoc_maxdepth": 1}
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 html_sidebars = {"**": ["globaltoc.html"]}
 
 intersphinx_mapping = {}
