@@ -1,8 +1,13 @@
-"""Phase functions of your own grains, from Mie theory."""
+"""The scattering and absorption of your own dust grains, from Mie theory.
+
+Describe the grains as a `Population`: a material and a size distribution. `phase_table` then
+computes their phase function and cross sections. To find the grains that match a measured curve,
+fit a `GrainModel`.
+"""
 
 from ._constants import OpticalConstants, material
 from ._constants import as_constants as _as_constants  # noqa: F401 (for the command)
-from ._cost import require_room as _require_room  # noqa: F401 (for the command)
+from ._cost import require_table_memory as _require_room  # noqa: F401 (for the command)
 from ._download import conf
 from ._mixing import bruggeman, maxwell_garnett, mix
 from ._model import GrainModel

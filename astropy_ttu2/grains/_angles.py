@@ -1,8 +1,11 @@
-"""Grids of angles for spheres, and how well a grid holds the light that they scatter.
+"""Grids of scattering angles for spheres, and the test of whether a grid is fine enough.
 
-Mie's series gives the scattering cross section and the mean cosine with no grid at all, so they
-show what a grid misses. A row of ``sums`` is S11 at each angle, and then the cross sections that
-`TRANSPORT`, `SCATTERING` and `EXTINCTION` pick out.
+The Mie series gives the scattering cross section and the mean cosine without any grid of angles.
+A grid is fine enough if the integrals over it reproduce these two values.
+
+An array ``sums`` has one row for each wavelength. A row holds S11 at each angle, and then three
+cross sections, at the indices `TRANSPORT`, `SCATTERING` and `EXTINCTION`. The transport cross
+section is the scattering cross section times (1 - mean cosine).
 """
 
 from collections.abc import Iterator
@@ -15,64 +18,69 @@ from ..kernels import integrate
 
 S11, TRANSPORT, SCATTERING, EXTINCTION = slice(-3), -3, -2, -1
 
-_MOST_ANGLES = 12_000
-_PEAK = 0.3  # the first step times the size parameter: a tenth of the way to the first dark ring
-_LARGE = 2000  # the size parameter from which a trial grid costs too much to be wasted
-_RINGS = 10  # degrees, within which the rings of a large sphere hold light that matters
-_MOST_WORK = 1e9  # angles times size parameter
-#: By how much a grid's integrals may miss the scattering cross section and the mean cosine.
-_MISSED_LIGHT, _MISSED_MEAN_COS = 1e-3, 1e-4
+_MAX_ANGLES = 12_000
+#: The first step in radians, times the size parameter, that resolves the forward peak. It is about
+#: a tenth of the angle of the first dark diffraction ring.
+_PEAK_STEP = 0.3
+_LARGE_SIZE_PARAMETER = 2000  # above this, a trial on a uniform grid would waste too much time
+_RINGS_DEGREES = 10  # the diffraction rings of a large sphere matter within this angle
+_MAX_GRID_COST = 1e9  # the number of angles times the size parameter
+#: The errors that are allowed in a grid's scattering cross section and in its mean cosine.
+_CROSS_SECTION_RTOL, _MEAN_COS_ATOL = 1e-3, 1e-4
 
 
-def grids(size_parameter: float, chop: float = 0.0) -> Iterator[Array]:
-    """Ever finer grids in degrees: first toward the forward peak, then everywhere."""
+def angle_grids(size_parameter: float, chop: float = 0.0) -> Iterator[Array]:
+    """Ever finer grids in degrees, refined first near the forward peak and then everywhere."""
     degrees, step = np.arange(181.0), 1.0
-    if size_parameter > _LARGE or chop:
-        inner = max(np.degrees(_PEAK / size_parameter), chop)
-        for count in 4 * 2 ** np.arange(6):  # steps in each octave
-            steps = _RINGS * 0.5 ** np.arange(1, max(np.log2(_RINGS / inner) - 1, 2))[:, None]
+    if size_parameter > _LARGE_SIZE_PARAMETER or chop:
+        inner = max(np.degrees(_PEAK_STEP / size_parameter), chop)
+        for count in 4 * 2 ** np.arange(6):  # steps in each factor of two in angle
+            steps = (
+                _RINGS_DEGREES
+                * 0.5 ** np.arange(1, max(np.log2(_RINGS_DEGREES / inner) - 1, 2))[:, None]
+            )
             forward = (steps * (1 + np.arange(count) / count)).ravel()
             forward = np.r_[forward, steps[-1] * np.arange(count) / count]
             degrees = np.union1d(
                 np.arange(0, 180.001, min(1, 32 / count)), [*forward[forward > chop], chop]
             )
             yield degrees
-        if size_parameter > _LARGE:
+        if size_parameter > _LARGE_SIZE_PARAMETER:
             return
-    while degrees.size <= _MOST_ANGLES:
+    while degrees.size <= _MAX_ANGLES:
         yield degrees
-        if np.radians(step) * size_parameter > _PEAK and not chop:
+        if np.radians(step) * size_parameter > _PEAK_STEP and not chop:
             step /= 2
             degrees = np.union1d(degrees, step * np.arange(21))
         else:
             degrees = np.union1d(degrees, (degrees[1:] + degrees[:-1]) / 2)
 
 
-def finer(degrees: Array, size_parameter: float, largest: float, chop: float) -> Array | None:
-    """A grid with the next of `grids` added to it, or None if there is none that is affordable.
+def finer_grid(degrees: Array, size_parameter: float, largest: float, chop: float) -> Array | None:
+    """The grid with the next of `angle_grids` added to it, or None if that would cost too much.
 
     All wavelengths share the grid, so its cost is set by the ``largest`` size parameter.
     """
-    for trial in grids(size_parameter, chop):
+    for trial in angle_grids(size_parameter, chop):
         if (both := np.union1d(degrees, trial)).size > degrees.size:
-            return both if both.size <= min(_MOST_ANGLES, _MOST_WORK / largest) else None
+            return both if both.size <= min(_MAX_ANGLES, _MAX_GRID_COST / largest) else None
     return None
 
 
-class Light(NamedTuple):
-    """What a table is to hold, with one row or value for each wavelength."""
+class GridCheck(NamedTuple):
+    """The result of `check_grid`, with one row or value for each wavelength."""
 
     s11: Array
     scattering: Array  # the cross section
-    mean_cos: Array  # by the series
-    error: Array  # of the mean cosine, by the integral over the grid
-    missed: Array  # whether the grid is too coarse; never so if it does not span the sphere
+    mean_cos: Array  # from the Mie series
+    error: Array  # the mean cosine from the grid, minus that from the series
+    too_coarse: Array  # always False if the angles do not cover the whole sphere
 
 
-def light(theta: Array, sums: Array, chop: float, tolerance: float | None = None) -> Light:
-    """Compare rows of sums with their integrals, after any chop.
+def check_grid(theta: Array, sums: Array, chop: float, tolerance: float | None = None) -> GridCheck:
+    """Compare the integrals of S11 over the angles with the Mie series, after any chop.
 
-    Angles are ascending radians. ``tolerance`` replaces the usual one for the mean cosine.
+    Angles are in radians, and ascend. ``tolerance`` replaces the default one for the mean cosine.
     """
     s11, scattering = sums[:, S11], sums[:, SCATTERING]
     if chop:
@@ -81,14 +89,14 @@ def light(theta: Array, sums: Array, chop: float, tolerance: float | None = None
     found = integrate(theta, s11)
     mean_cos = 1 - sums[:, TRANSPORT] / (found.total if chop else scattering)
     if chop:
-        # Light within the edge has 1 - cos(theta) below that of the edge. That limits how much the
-        # transport cross section can lose with the peak, or gain with the flat top.
+        # Inside the chopped cone, 1 - cos(theta) is smaller than at its edge. That limits how much
+        # the transport cross section can change when the peak is replaced by a flat top.
         widest = 1 - np.cos(theta[edge])
         top = 2 * np.pi * widest * s11[:, 0] / found.total
         peak = np.maximum(scattering / found.total - 1 + top, 0)
         mean_cos = np.clip(found.mean_cos, mean_cos - top * widest, mean_cos + peak * widest)
         scattering = found.total
     error = found.mean_cos - mean_cos
-    missed = np.abs(found.total / scattering - 1) > _MISSED_LIGHT
-    missed |= found.unresolved | (np.abs(error) > (tolerance or _MISSED_MEAN_COS))
-    return Light(s11, scattering, mean_cos, error, missed)
+    too_coarse = np.abs(found.total / scattering - 1) > _CROSS_SECTION_RTOL
+    too_coarse |= found.unresolved | (np.abs(error) > (tolerance or _MEAN_COS_ATOL))
+    return GridCheck(s11, scattering, mean_cos, error, too_coarse)

@@ -22,7 +22,7 @@ class OneIndex:
         return of_index()
 
     def pure_indices(self, microns: Array) -> Array:
-        """What `indices` needs to know of some wavelengths."""
+        """A 1 for each wavelength, so that `indices` can broadcast n + ik over them."""
         return np.ones(microns.size)
 
     def indices(self, values: Array, pure: Array) -> Array:
@@ -41,10 +41,10 @@ class OneIndex:
 
 @dataclass(frozen=True)
 class Materials:
-    """The parameters are the porosity, and a fraction for each material but the last.
+    """The parameters are the porosity, and a fraction for each material except the last.
 
-    As in a `~astropy_ttu2.Mixture`, a fraction is the material's share of what the materials before
-    it left. They are mixed with the pores by Bruggeman's rule.
+    As in a `~astropy_ttu2.Mixture`, each fraction applies to the solid volume that the earlier
+    materials leave over. The materials and the pores are mixed by Bruggeman's rule.
     """
 
     materials: tuple[OpticalConstants, ...]
@@ -72,7 +72,7 @@ class Materials:
         return mix(list(self.materials), volume_fractions=shares, porosity=values[0])
 
     def volumes(self, values: Array) -> dict[str, Array]:
-        """Each material's share of the solid, if there are several."""
+        """Each material's fraction of the solid volume, if there are several materials."""
         shares = enumerate(self._solid_shares(values).T)
         return {f"volume_{number}": share for number, share in shares if self.materials[1:]}
 

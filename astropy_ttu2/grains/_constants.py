@@ -1,4 +1,4 @@
-"""Complex refractive indices against wavelength."""
+"""Optical constants: the complex refractive index of a material at each wavelength."""
 
 import copy
 import os
@@ -31,16 +31,16 @@ from ..units import as_wavelength
 from ._download import fetch
 from ._registry import STANDARDS, entry, find_key, shipped, suggestions
 
-_DENSEST = 23 * u.g / u.cm**3  # osmium
-_UNNAMED = "the optical constants"
-_NUMBER = r"[\d.eE+-]+[ij]?"
+_MAX_DENSITY = 23 * u.g / u.cm**3  # osmium
+_DEFAULT_NAME = "the optical constants"
+_NUMBER_PATTERN = r"[\d.eE+-]+[ij]?"
 HOW_TO_EXTRAPOLATE = (
-    "To guess the index beyond a material's range, give --extrapolate to the command; in Python, "
-    "use material.extended(wavelength), before any mixing"
+    "To extrapolate the optical constants, give --extrapolate to the command. In Python, call "
+    ".extended(wavelength) on each material before you mix it with others"
 )
-#: Where a file cites its source, the most readable first: a line with a label, or the indented
-#: block below such a label; a link to the paper; the title of one of Draine's files.
-_CITATIONS = (
+#: Patterns that find a file's reference, in order of preference: a labelled line with any indented
+#: lines below it, a link to the paper, and the title of one of Draine's files.
+_CITATION_PATTERNS = (
     r"(?im)^\W*(?:references?|citation|credit) *[:=](.*(?:\n +[^\W\d].*)*)",
     r"(?im)^\W*(?:ADS-link|doi) *[:=](.*)",
     r"(?m)^ *ICOMP= *\d+:(.*)",
@@ -49,7 +49,7 @@ _CITATIONS = (
 
 def _reference(source: Source) -> str | None:
     """The reference that a text file gives for its optical constants."""
-    for pattern in _CITATIONS if container(source) is None else ():
+    for pattern in _CITATION_PATTERNS if container(source) is None else ():
         found = [re.sub(r"</?\w[^>]*>", " ", text) for text in re.findall(pattern, source.head)]
         if cited := list(filter(None, (" ".join(text.split()).strip("|>-\"' ") for text in found))):
             return "; ".join(cited)
@@ -58,29 +58,44 @@ def _reference(source: Source) -> str | None:
 
 def _checked_density(given: u.Quantity) -> u.Quantity:
     density = positive(given, u.g / u.cm**3, "density")
-    if density > _DENSEST:
+    if density > _MAX_DENSITY:
         warn(f"no solid is as dense as {density:g}; is that number in kg/m3?")
     return density
 
 
 class OpticalConstants:
-    """A material's refractive index m = n + ik. Call it with wavelengths to get m.
+    """A material's complex refractive index, m = n + ik, at each wavelength.
 
-    Between rows n and k each follow a power law. A wavelength outside the rows is an error;
-    `extended` gives a copy that reaches further.
+    Call the object with wavelengths or band names to get m. Between the tabulated wavelengths, n
+    and k are each interpolated as a power law (or linearly in log wavelength, next to a zero). A
+    wavelength outside the table is an error. To extrapolate, use `extended`.
 
     Parameters
     ----------
-    m : complex or array
-        The index. Either sign of the imaginary part means absorption.
+    m : complex or array of complex
+        The refractive index. Its real part must be positive. The sign of the imaginary part is
+        ignored, so both conventions mean absorption.
     wavelength : `~astropy.units.Quantity`, optional
-        One for each value. Without it, a single index holds at every wavelength.
-    name : str
-        Used in messages.
+        The wavelength of each value of ``m``. Without it, one index applies at every wavelength.
+    name : str, optional
+        The name of the material, for messages and for the description in a table.
     density : `~astropy.units.Quantity`, optional
-        Of the solid. With it, tables have opacities per gram.
+        The mass density of the material, for example in g/cm3. Opacities per gram need it.
     reference : str, optional
-        Who measured or computed the index. Tables pass it on in ``meta["credit"]``.
+        Who measured or computed the index. Tables repeat it in ``meta["credit"]``.
+
+    See Also
+    --------
+    material : The optical constants of a named material.
+    mix : The optical constants of a grain of several materials.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astropy_ttu2.grains import OpticalConstants
+    >>> ice = OpticalConstants([1.4 + 0.01j, 1.2 + 0.04j], [0.1, 10] * u.um)
+    >>> print(f"{ice(1 * u.um):.2f}")
+    1.30+0.02j
     """
 
     density: u.Quantity | None = None
@@ -104,13 +119,16 @@ class OpticalConstants:
             np.ones(1) if wavelength is None else np.atleast_1d(as_wavelength(wavelength).value)
         )
         if index.ndim != 1 or index.shape != microns.shape:
-            raise ValueError(f"{index.size} refractive indices need as many wavelengths")
+            raise ValueError(
+                "m and wavelength must be 1-D and have the same length, but their shapes are "
+                f"{index.shape} and {None if wavelength is None else microns.shape}"
+            )
         good = np.isfinite(index) & (index.real > 0)
         require_all(index, good, "a refractive index must be finite, with a positive real part")
         order = sort_axis(microns, "wavelength", "um")
         self.m = (index.real + 1j * np.abs(index.imag))[order]
         self.wavelength = None if wavelength is None else microns[order] * u.um
-        self.name, self.reference = name or _UNNAMED, reference
+        self.name, self.reference = name or _DEFAULT_NAME, reference
         self.density = None if density is None else _checked_density(density)
 
     @classmethod
@@ -121,18 +139,33 @@ class OpticalConstants:
         density: u.Quantity | None = None,
         **options: Any,
     ) -> Self:
-        """Read a ``.lnk`` file, one of Draine, POLARIS or refractiveindex.info, or any table.
+        """Read optical constants from a file.
 
-        ``wavelength_unit`` is for a file that states none. ``density`` replaces the file's.
-        A header line such as ``# Reference: Draine 2003`` becomes the ``reference``. The other
-        options are ``headings``, ``wavelength_column``, ``decimal``, ``block``, ``hdu`` and
-        ``sheet``, as in `~astropy_ttu2.PhaseTable.read`.
+        The file may be a ``.lnk`` file, a file from Draine, POLARIS or refractiveindex.info, or any
+        table of the wavelength, n and k. A header line such as ``# Reference: Draine 2003`` becomes
+        the ``reference``.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+        wavelength_unit : str or `~astropy.units.Unit`, optional
+            The unit of the wavelengths, if the file does not state it.
+        density : `~astropy.units.Quantity`, optional
+            The density of the material. It replaces any density in the file.
+        **options
+            ``headings``, ``wavelength_column``, ``decimal``, ``block``, ``hdu`` and ``sheet``, as
+            in `~astropy_ttu2.PhaseTable.read`.
+
+        Returns
+        -------
+        `OpticalConstants`
         """
         source = Source(path)
         options["wavelength_unit"] = wavelength_unit
         require_kind("optical constants", source, **options)
         found = read_optical_constants(Account(source, "table"), **options)
-        name = f"{_UNNAMED} in {source.path.name}"
+        name = f"{_DEFAULT_NAME} in {source.path.name}"
         with source.blamed():
             density = found.density if density is None else density
             constants = cls(
@@ -142,10 +175,20 @@ class OpticalConstants:
         return constants
 
     def extended(self, wavelength: WavelengthLike) -> Self:
-        """A copy that reaches these wavelengths, by optool's guess for what was not measured.
+        """Extrapolate the optical constants to more wavelengths, as the program optool does.
 
-        Toward short wavelengths n and k stay constant. Toward long ones they follow the power law
-        of the last two rows.
+        Towards short wavelengths, n and k stay constant. Towards long wavelengths, they follow the
+        power law through the last two tabulated values. These values are guesses, not measurements.
+
+        Parameters
+        ----------
+        wavelength : `~astropy.units.Quantity`, str or list of str
+            The wavelengths or band names that the result must cover.
+
+        Returns
+        -------
+        `OpticalConstants`
+            A copy with the wider range.
         """
         if self.wavelength is None:
             return copy.deepcopy(self)
@@ -154,13 +197,16 @@ class OpticalConstants:
             grid, m = np.r_[np.min(wanted), grid], np.r_[m[0], m]
         if np.max(wanted) > grid[-1]:
             if grid.size < 2:
-                raise ValueError(f"{self.name} have one row, which gives no power law")
+                raise ValueError(
+                    f"cannot extrapolate {self.name} to longer wavelengths: that needs at least "
+                    "two tabulated wavelengths, and there is only one"
+                )
             position = np.log(np.max(wanted) / grid[-2]) / np.log(grid[-1] / grid[-2])
             n, k = (blend(part[-2], part[-1], position) for part in (m.real, m.imag))
             grid, m = np.r_[grid, np.max(wanted)], np.r_[m, n + 1j * np.maximum(k, 0)]
         result = type(self)(m, grid * u.um, self.name, self.density)
         result.reference, result._recipe = self.reference, self._recipe
-        # Beyond the good rows the user has asked for a guess, so only the gaps stay refused.
+        # Extrapolation replaces bad rows outside the valid range. Those inside it are still errors.
         first, last = self.wavelength.value[[0, -1]]
         result._bad_rows = tuple(row for row in self._bad_rows if first < row[0] < last)
         if grid.size > self.m.size:
@@ -189,12 +235,12 @@ class OpticalConstants:
         """What the material is, in words."""
         if self._recipe is not None:
             return self._recipe
-        name = self.name.removeprefix(f"{_UNNAMED} in ")
+        name = self.name.removeprefix(f"{_DEFAULT_NAME} in ")
         if self.wavelength is not None:
-            return "a table of optical constants" if name == _UNNAMED else name
+            return "a table of optical constants" if name == _DEFAULT_NAME else name
         index = f"m = {self.m[0].real:g}+{self.m[0].imag:g}j"
-        is_number = re.fullmatch(_NUMBER, name)
-        return index if name == _UNNAMED or is_number else f"{name} with {index}"
+        is_number = re.fullmatch(_NUMBER_PATTERN, name)
+        return index if name == _DEFAULT_NAME or is_number else f"{name} with {index}"
 
     def _description(self) -> str:
         """The `_label` and the density."""
@@ -202,19 +248,23 @@ class OpticalConstants:
         return self._label() + density
 
     def _needs_row(self, microns: Any, row: float) -> Any:
-        """Which wavelengths have no good row between them and the bad row at this one."""
+        """Which wavelengths lie between the two valid neighbours of the bad row at ``row`` um."""
         edges = np.r_[0, u.Quantity(self.wavelength).value, np.inf]
         above = np.searchsorted(edges, row)
         return (microns > edges[above - 1] * (1 + 1e-7)) & (microns < edges[above] * (1 - 1e-7))
 
     def __call__(self, wavelength: WavelengthLike) -> Any:
+        """The complex refractive index at these wavelengths or band names."""
         microns = as_wavelength(wavelength).value
         if self.wavelength is None:
             return np.full(np.shape(microns), self.m[0])[()]
         grid, parts = self.wavelength.value, (self.m.real, self.m.imag)
         for row, reason in self._bad_rows:
             for wanted in np.extract(self._needs_row(microns, row), microns)[:1]:
-                raise ValueError(f"the index at {wanted:g} um needs a row that is bad: {reason}")
+                raise ValueError(
+                    f"the refractive index at {wanted:g} um needs a row that is bad: {reason}. "
+                    "Correct or delete that row of the file"
+                )
         try:
             n, k = (interpolate(grid, part, microns, self.name) for part in parts)
         except ValueError as error:
@@ -226,27 +276,33 @@ Material: TypeAlias = OpticalConstants | complex | PathLike
 
 
 def references(materials: list[OpticalConstants]) -> str | None:
-    """The references that some materials carry, each one once."""
+    """The references of these materials, without repeats."""
     cited = [x for material in materials for x in (material.reference or "").split("; ") if x]
     return "; ".join(dict.fromkeys(cited)) or None
 
 
 def material(name: str) -> OpticalConstants:
-    """The optical constants of a material, with its density and reference.
+    """Get the optical constants of a named material, with its density and reference.
 
     "DIANA" and "DSHARP" come with the package. Any other material is downloaded from optool's
-    repository on first use and kept in astropy's cache, unless ``$TTU2_MATERIALS`` or
-    ``grains.conf.materials`` names a folder or mirror to use instead.
+    repository when you first use it, and is kept in astropy's cache. To use a local folder or a
+    mirror instead, set ``$TTU2_MATERIALS`` or ``grains.conf.materials``.
 
     Parameters
     ----------
     name : str
-        One of optool's keys, such as "astrosil" or "pyr-mg70", or an alias such as "ice", in
-        upper or lower case. It is never taken for the name of a file.
+        A key such as "astrosil" or "pyr-mg70", or an alias such as "ice", in upper or lower case.
+        It is never read as the name of a file.
+
+    Returns
+    -------
+    `OpticalConstants`
 
     See Also
     --------
-    available_materials, standard, OpticalConstants.read
+    available_materials : All the names.
+    standard : DIANA or DSHARP with its sizes and shape.
+    OpticalConstants.read : Read your own file.
 
     Examples
     --------
@@ -284,7 +340,7 @@ def is_file(text: str) -> bool:
 
 
 def _from_text(text: str) -> OpticalConstants | None:
-    """The material that some text names, or the index that it spells. None means a path."""
+    """The material for a name or a number such as "1.7+0.03j". None if the text is a path."""
     key = find_key(text)
     if is_file(text):
         if key is not None:
@@ -310,13 +366,13 @@ def _from_text(text: str) -> OpticalConstants | None:
 def _index(text: str) -> complex | None:
     """The number in a text such as "1.7+0.03i"."""
     try:
-        return complex(text.replace("i", "j")) if re.fullmatch(_NUMBER, text) else None
+        return complex(text.replace("i", "j")) if re.fullmatch(_NUMBER_PATTERN, text) else None
     except ValueError:
         return None
 
 
 def as_constants(given: Material, **read_options: Any) -> OpticalConstants:
-    """The optical constants for a name, a path or an index. A file wins over a name.
+    """The optical constants for a name, a path or an index. A file takes precedence over a name.
 
     The options are those of `OpticalConstants.read`. ``density`` applies to every kind of
     material, and the others only to files.

@@ -21,8 +21,7 @@ _REPOSITORY = "https://raw.githubusercontent.com/cdominik/optool"
 _SUBFOLDER = "lnk_data"  # where an optool checkout keeps the files
 _ADVICE = (
     "Set $TTU2_MATERIALS, or astropy_ttu2.grains.conf.materials, to a folder or mirror that holds "
-    "optool's .lnk files; a checkout of https://github.com/cdominik/optool at commit {commit} will "
-    "do"
+    "optool's .lnk files, such as a copy of https://github.com/cdominik/optool at commit {commit}"
 )
 
 
@@ -41,11 +40,11 @@ conf = Conf()
 
 
 class _UnavailableError(OSError, ValueError):
-    """Caught by those who expect the operating system's error and by those who expect ours."""
+    """A material's file is not available. It can be caught as an OSError or as a ValueError."""
 
 
 def _matches(contents: bytes, sha256: str) -> bool:
-    """Git on Windows may change the line endings of a checkout, which changes no number."""
+    """Whether the hash matches. Line endings are ignored, since Git on Windows may change them."""
     versions = (contents, contents.replace(b"\r\n", b"\n"))
     return any(hashlib.sha256(version).hexdigest() == sha256 for version in versions)
 

@@ -1,13 +1,14 @@
-"""Sums over spheres at any refractive index, fast enough for a search and a posterior.
+"""Mie results interpolated in the refractive index, fast enough for a search and a posterior.
 
-At a *node*, which is one refractive index, the light of each narrow bin of size parameter is
-computed once. Any power law of sizes, at any wavelength, is then a weighted sum of those bins.
-Between nodes the result is interpolated by parabolas, within *cells* of three by three nodes.
+A *node* is one refractive index. At each node, the scattering by each narrow bin of size parameter
+is computed once. Any power law of sizes, at any wavelength, is then a weighted sum of those bins.
+Between nodes the result is interpolated quadratically, within *cells* of three by three nodes.
 
-The cells of level 0 cover all indices. A *refined* cell is of a higher level. Each level halves
-the cells in n, doubles the number of sizes, and narrows the cells in k and the bins by the root of
-two. The difference between a level and the one below (which for level 0 is level -1) therefore
-shows every error of the approximation, and cells are refined only where that error matters.
+The cells of level 0 cover all indices. A *refined* cell has a higher level. Each level halves the
+width of the cells in n, and doubles the number of sizes. It also divides the width of the cells in
+k, and that of the bins, by sqrt(2). The difference between a level and the one below it (level -1,
+for level 0) therefore shows every error of the approximation. Cells are refined only where that
+error matters.
 
 Nodes are computed when they are first needed. A value depends only on the set of refined cells,
 which never changes in one grid, and not on which nodes happen to be stored.
@@ -24,21 +25,21 @@ import numpy as np
 from .._lib import Array
 from ..kernels import TINY, Spheres, size_sums
 from ._angles import EXTINCTION, SCATTERING, TRANSPORT
+from ._integral import GOLDEN_FRACTION
 
-#: A level, and the place along n and along k: a whole number, or the value of a fixed one.
+#: A level, and the cell's number along n and along k. If n or k is fixed, its value is used.
 Cell: TypeAlias = tuple[int, float, float]
 
-_HIGHEST_LEVEL = 7
-# The nodes are evenly spaced in asinh((n - 1) / _NEAR_ONE) and in k ** _K_POWER.
-_NEAR_ONE, _K_POWER, _CELL_WIDTHS = 0.15, 1 / 8, np.array([0.16, 0.09])
-_N_OFFSET = 0.05  # keeps every node off n = 1, where clear spheres scatter nothing
-_LEAST_N = 0.005
-#: At level 0, against the size parameter: the bins, and the sizes, in a factor e of it.
-_BINS = {0.1: 4, 0.5: 10, 50: 10, 500: 4}
-_SIZES = {0.3: 8, 3: 40, 50: 40, 5e7: 0.004}
-_GOLDEN = 0.6180339887498949  # of a turn, between the cavities of neighbouring sizes
-_TERMS_PER_SPHERE = 200  # what a sphere costs besides its series
-_PARABOLA = np.array([[1, -3, 2], [0, 4, -4], [0, -1, 2]]).T  # through t = 0, 1/2 and 1
+_MAX_LEVEL = 7
+# The nodes are evenly spaced in asinh((n - 1) / _N_SCALE) and in k ** _K_POWER.
+_N_SCALE, _K_POWER, _CELL_WIDTHS = 0.15, 1 / 8, np.array([0.16, 0.09])
+_N_OFFSET = 0.05  # keeps every node off n = 1, where transparent spheres scatter nothing
+_MIN_N = 0.005
+#: The number of bins, and of sizes, in a factor e of size at level 0. Keys are size parameters.
+_BINS_PER_E_FOLD = {0.1: 4, 0.5: 10, 50: 10, 500: 4}
+_SIZES_PER_E_FOLD = {0.3: 8, 3: 40, 50: 40, 5e7: 0.004}
+_OVERHEAD_TERMS = 200  # the fixed cost of one sphere, in terms of the Mie series
+_QUADRATIC_WEIGHTS = np.array([[1, -3, 2], [0, 4, -4], [0, -1, 2]]).T  # nodes at t = 0, 1/2, 1
 
 
 def _per_e_fold(table: dict[Any, Any], ln_x: Array) -> Array:
@@ -50,38 +51,44 @@ class _Bins:
 
     def __init__(self, level: int, smallest: float, largest: float) -> None:
         ln_x = np.linspace(np.log(smallest), np.log(largest), 2001)
-        count = np.cumsum(_per_e_fold(_BINS, ln_x)) * (ln_x[1] - ln_x[0])
+        count = np.cumsum(_per_e_fold(_BINS_PER_E_FOLD, ln_x)) * (ln_x[1] - ln_x[0])
         total = int(max(count[-1], 3) * 2 ** (level / 2))
         self.edges = np.interp(np.linspace(count[0], count[-1], total + 1), count, ln_x)
         self.centres, self.level = (self.edges[1:] + self.edges[:-1]) / 2, level
 
     def _sizes_in_each(self, k: float) -> Array:
-        """Opaque spheres have few ripples, so their number grows more slowly with the level."""
-        clear = 1 / (1 + k * np.exp(self.centres))
-        growth = np.maximum(clear * 2.0**self.level, 2 ** (self.level / 2))
-        return np.ceil(_per_e_fold(_SIZES, self.centres) * np.diff(self.edges) * growth).astype(int)
+        """The number of sizes in each bin. It grows more slowly with the level if the spheres are
+        opaque, because they have few ripples.
+        """
+        transparency = 1 / (1 + k * np.exp(self.centres))
+        growth = np.maximum(transparency * 2.0**self.level, 2 ** (self.level / 2))
+        return np.ceil(
+            _per_e_fold(_SIZES_PER_E_FOLD, self.centres) * np.diff(self.edges) * growth
+        ).astype(int)
 
     def work(self, k: float) -> float:
-        """That of a node, in terms of Mie's series."""
-        return float(self._sizes_in_each(k) @ (np.exp(self.centres) + _TERMS_PER_SPHERE))
+        """The cost of one node, as a number of terms of the Mie series."""
+        return float(self._sizes_in_each(k) @ (np.exp(self.centres) + _OVERHEAD_TERMS))
 
     def sums(self, spheres: Spheres, m: complex, f_max: float) -> Array:
         """Each bin's mean of `size_sums` per unit area, from sizes spread evenly over the bin."""
         sizes = self._sizes_in_each(m.imag)
-        owner = np.repeat(np.arange(sizes.size), sizes)
-        rank = np.arange(owner.size) - (np.cumsum(sizes) - sizes)[owner]
-        x = np.exp(self.edges[owner] + (rank + 0.5) * (np.diff(self.edges) / sizes)[owner])
-        shifts = (np.arange(owner.size) + 1) * _GOLDEN % 1
-        return size_sums(spheres, m, x, 1 / (sizes[owner] * x**2), owner, f_max, shifts)
+        bin_number = np.repeat(np.arange(sizes.size), sizes)
+        rank = np.arange(bin_number.size) - (np.cumsum(sizes) - sizes)[bin_number]
+        x = np.exp(
+            self.edges[bin_number] + (rank + 0.5) * (np.diff(self.edges) / sizes)[bin_number]
+        )
+        shifts = (np.arange(bin_number.size) + 1) * GOLDEN_FRACTION % 1
+        return size_sums(spheres, m, x, 1 / (sizes[bin_number] * x**2), bin_number, f_max, shifts)
 
     def weights(self, x_min: Array, x_max: Array, slope: Array) -> Array:
-        """Each bin's share of the grains' area. The light is taken as linear within a bin."""
+        """Each bin's weight by the grains' area. The scattering is taken as linear within a bin."""
         ends = np.clip(self.edges, np.log(x_min)[:, None], np.log(x_max)[:, None])
         width, middle, power = np.diff(ends), (ends[:, 1:] + ends[:, :-1]) / 2, slope[:, None] + 3
         exponent = power * middle
         weights = np.exp(exponent - exponent.max(axis=1, keepdims=True)) * width
         weights *= 1 + (power * width) ** 2 / 24
-        # The area is centred off a bin's centre, so the bin's neighbours give the change in light.
+        # The centroid of the area is not at a bin's centre. Neighbouring bins correct for that.
         below, above = np.r_[0, : self.centres.size - 1], np.r_[1 : self.centres.size, -1]
         offset = middle + power * width**2 / 12 - self.centres
         moved = weights * offset / (self.centres[above] - self.centres[below])
@@ -93,7 +100,7 @@ class _Bins:
 
 
 class Approximate(NamedTuple):
-    """Each has a row for each set of grains."""
+    """Interpolated results. Each array has a row for each set of grains."""
 
     phi: Array
     degree: Array
@@ -103,14 +110,14 @@ class Approximate(NamedTuple):
 
 @dataclass(frozen=True)
 class IndexGrid:
-    """``is_fixed`` says whether n, and whether k, keeps its value, and so is not interpolated."""
+    """The interpolation grid. ``is_fixed`` says for n and for k whether it has only one value."""
 
     theta: Array
     x_range: tuple[float, float]
     f_max: float
     is_fixed: tuple[bool, bool]
     refined: frozenset[Cell] = frozenset()
-    work: float = 0.0  # on the refined cells, in nodes of level 0
+    work: float = 0.0  # the cost of the refined cells, in units of one node of level 0
     _stored: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -136,7 +143,7 @@ class IndexGrid:
 
     def _place(self, m: Array, level: Array) -> tuple[Array, Array]:
         """The cell that each index lies in at its level, and its place from 0 to 1 within it."""
-        even = np.c_[np.arcsinh((m.real - 1) / _NEAR_ONE) - _N_OFFSET, m.imag**_K_POWER]
+        even = np.c_[np.arcsinh((m.real - 1) / _N_SCALE) - _N_OFFSET, m.imag**_K_POWER]
         cell, within = np.divmod(even / self._widths(level), 1)
         return np.where(np.array(self.is_fixed), np.column_stack([m.real, m.imag]), cell), within
 
@@ -162,9 +169,9 @@ class IndexGrid:
 
     def _index(self, node: Cell) -> complex:
         even = np.multiply(node[1:], self._widths(node[0]))
-        n = node[1] if self.is_fixed[0] else 1 + _NEAR_ONE * np.sinh(even[0] + _N_OFFSET)
+        n = node[1] if self.is_fixed[0] else 1 + _N_SCALE * np.sinh(even[0] + _N_OFFSET)
         k = node[2] if self.is_fixed[1] else even[1] ** (1 / _K_POWER)
-        return complex(max(n, _LEAST_N), k)
+        return complex(max(n, _MIN_N), k)
 
     def _table(self, node: Cell) -> Array:
         """For each bin: S11 and S12 at each angle, and the three cross sections."""
@@ -185,7 +192,7 @@ class IndexGrid:
         for cell in wanted:
             new = [node for node in self._nodes(cell) if node not in nodes]
             cost = sum(self._bins(cell[0]).work(self._index(node).imag) for node in new) / unit
-            if cell[0] <= _HIGHEST_LEVEL and work + cost <= budget:
+            if cell[0] <= _MAX_LEVEL and work + cost <= budget:
                 work += cost
                 nodes.update(new)
                 added.add(cell)
@@ -225,7 +232,7 @@ class IndexGrid:
             ]
         )
         by_n, by_k = (
-            np.ones((m.size, 1)) if fixed else t[:, None] ** np.arange(3) @ _PARABOLA
+            np.ones((m.size, 1)) if fixed else t[:, None] ** np.arange(3) @ _QUADRATIC_WEIGHTS
             for t, fixed in zip(self._place(m, level)[1].T, self.is_fixed, strict=True)
         )
         weights = (by_n[:, :, None] * by_k[:, None]).reshape(m.size, 1, sums.shape[1])

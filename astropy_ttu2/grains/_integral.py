@@ -1,11 +1,15 @@
-"""The integral over grain size, refined where it has not converged.
+"""The integral over grain size, by an adaptive Simpson's rule.
 
-The range of ln(a) is cut into panels, each with Simpson's rule on nested grids. Only the panels
-that still change the sum are halved. So the largest grains, which cost the most and often matter
-the least, keep few sizes.
+The range of ln(a) is divided into panels, and each panel is integrated with Simpson's rule. The
+step is then halved only in the panels that still change the result. The largest grains are the
+slowest to compute and often matter the least, so they keep few sizes.
 
-Hollow spheres give each size a different few cavities (see ``kernels/_hollow.py``). Within a panel,
-sizes and cavities form a lattice that stays even at every halving, so one refinement serves both.
+For hollow spheres, each size is computed with a few cavities. A *shift* from 0 to 1 chooses them
+(see ``kernels/_hollow.py``). Within a panel, the pairs of size and shift form a lattice that stays
+uniform when the step is halved. One refinement therefore improves both integrals.
+
+For solid spheres, the convergence test covers extinction and scattering, but not absorption, which
+is their difference. A weak absorption can therefore be much less accurate than the tolerance.
 """
 
 import math
@@ -19,68 +23,77 @@ from ._angles import EXTINCTION, SCATTERING
 from ._population import Population
 from ._sizes import SizeDistribution
 
-_PANEL = np.log(10) / 3.75  # with 4 intervals each, 15 sizes in a decade
-_FEWEST, _MOST = 16, 2**15  # panels; sizes
-_MOST_FIXED = 128  # panels, if the user gives the number of sizes
-_MOMENTS = 0.01  # how well the first grid must give the moments of the distribution
-_OVERHEAD = 100  # terms that a sphere costs besides its series
-_BARGAIN = 8  # panels this much below the best value go in the same round, which saves calls
-#: Refining may take so many terms of the series, or so many times those of the first grid.
-_AFFORDABLE, _TIMES_FIRST = 2e7, 8
-#: The turns that the cavities' shift makes across a panel. No other number keeps the points
+#: The golden ratio minus 1. Its multiples, modulo 1, spread evenly from 0 to 1.
+GOLDEN_FRACTION = 0.6180339887498949
+
+_PANEL_WIDTH = np.log(10) / 3.75  # in ln(a); with 4 intervals each, 15 sizes in a decade
+_MIN_PANELS, _MAX_SIZES = 16, 2**15
+_MAX_FIXED_PANELS = 128  # if the user gives the number of sizes
+_MOMENTS_RTOL = 0.01  # how well the first grid must give the moments of the distribution
+_OVERHEAD_TERMS = 100  # the fixed cost of one sphere, in terms of the Mie series
+#: All panels within this factor of the highest priority are refined together, which saves calls.
+_PRIORITY_RANGE = 8
+#: Refinement may use this many terms of the series, or this factor times the terms of the first
+#: grid if that is more.
+_MIN_BUDGET_TERMS, _BUDGET_FACTOR = 2e7, 8
+#: How many times the shift runs from 0 to 1 across a panel. No other number keeps the points
 #: of the lattice further apart for every power of two of intervals from 8 to 4096. With a poorer
 #: choice, an error can survive several halvings unseen.
-_TURNS = 1555
-_GOLDEN = 0.6180339887498949  # of a turn, between the lattices of neighbouring panels
-_CHEAP = 1000  # the size parameter up to which a sphere costs little
+_LATTICE_GENERATOR = 1555
+#: Panels of hollow spheres below this size parameter cost little, and are refined at least once.
+_ALWAYS_REFINE_BELOW = 1000
 _FIRST_SHIFTS = 16  # for hollow spheres of one radius
 
 
 def first_panels(population: Population, sizes: int | None) -> int:
-    """The panels, of four intervals each, that the integral starts from. One radius has none."""
+    """The number of panels, of four intervals each, in the first grid. It is 0 for one radius."""
     smallest, largest = population._limits
     if smallest == largest:
         return 0
     if sizes is not None:
         panels = -(-sizes // 4)
         # Fewer panels, all halved afterwards, give the same sizes in much less time and memory.
-        while panels > _MOST_FIXED and panels % 2 == 0:
+        while panels > _MAX_FIXED_PANELS and panels % 2 == 0:
             panels //= 2
         return panels
-    panels = max(math.ceil(np.log(largest / smallest) / _PANEL), _FEWEST)
+    panels = max(math.ceil(np.log(largest / smallest) / _PANEL_WIDTH), _MIN_PANELS)
     # The mean over cavities is smoother in size, and the largest sizes take most of the time.
     return -(-panels // 2) if population.f_max else panels
 
 
 def _shifts(position: Array) -> Array:
-    """The shifts of the cavities, for sizes that lie so many panels above the smallest."""
-    return (position % 1 * _TURNS + (position // 1 + 1) * _GOLDEN) % 1
+    """The shifts of the cavities. ``position`` counts panels from the smallest size."""
+    return (position % 1 * _LATTICE_GENERATOR + (position // 1 + 1) * GOLDEN_FRACTION) % 1
 
 
 class SizeIntegral:
-    """Sums of `size_sums` over one population. ``hollow`` says whether any spheres of the whole
-    mixture are hollow, which decides the changes that are judged."""
+    """The integral of `size_sums` over the sizes of one population.
+
+    ``sizes`` fixes the number of sizes, if it is given. ``hollow`` says whether any population in
+    the mixture is hollow, which decides what the convergence test covers.
+    """
 
     def __init__(self, population: Population, sizes: int | None, hollow: bool = False) -> None:
-        self.population, self.fixed, self.hollow = population, sizes or 0, hollow
+        self.population, self.given_sizes, self.hollow = population, sizes or 0, hollow
         self._grids: dict[int, tuple[Array, Array]] = {}
         self.panels = first_panels(population, sizes)
         if not isinstance(given := population.sizes, SizeDistribution):
             self.radii = np.array([given.value])
             return
         self.sizes = given
-        # Two coarse grids could both miss a narrow feature, and agree. Its moments show it.
-        exact = self._moments(2 * _MOST)
+        # Two coarse grids could both miss a narrow feature, and so agree with each other. The
+        # moments of the distribution reveal such a feature.
+        exact = self._moments(2 * _MAX_SIZES)
         while (
             sizes is None
-            and 8 * self.panels < _MOST
-            and np.any(np.abs(self._moments(4 * self.panels) / exact - 1) > _MOMENTS)
+            and 8 * self.panels < _MAX_SIZES
+            and np.any(np.abs(self._moments(4 * self.panels) / exact - 1) > _MOMENTS_RTOL)
         ):
             self.panels *= 2
         self.radii = self._grid(4 * self.panels)[0]
 
     def _grid(self, intervals: int) -> tuple[Array, Array]:
-        """Radii in microns, and the grains in one step around each."""
+        """Radii in microns, and the number of grains in one step around each radius."""
         if intervals not in self._grids:
             radii = np.geomspace(self.sizes.a_min.value, self.sizes.a_max.value, intervals + 1)
             counts = self.sizes._density(radii) * radii * np.log(radii[-1] / radii[0]) / intervals
@@ -95,39 +108,41 @@ class SizeIntegral:
 
     @property
     def volume(self) -> float:
-        """Of all the grains, in cubic microns."""
-        cubes = self._moments(2 * _MOST)[1] if self.panels else self.radii[0] ** 3
+        """The total volume of the grains, in cubic microns."""
+        cubes = self._moments(2 * _MAX_SIZES)[1] if self.panels else self.radii[0] ** 3
         return float(4 / 3 * np.pi * cubes * self.population.abundance)
 
     def terms(self, microns: float) -> int:
-        """The terms of the series on the first grid: the least that a wavelength costs."""
+        """The number of terms of the Mie series on the first grid: a wavelength's smallest cost."""
         return int(series_length(2 * np.pi * self.radii / microns).sum())
 
     def __call__(
         self,
         size_sums: Callable[..., Array],
-        plain: slice,
+        unpolarised: slice,
         m: complex,
         microns: float,
-        judge: Callable[[Array, Array], Array],
+        scaled_error: Callable[[Array, Array], Array],
     ) -> tuple[Array, Array, int]:
-        """The sums in square microns, the uncertainty of their unpolarised part, and how many
-        sizes an even grid would need to be as fine as the finest panel.
+        """Integrate at one wavelength.
 
-        ``size_sums`` is the kernel of that name on the job's angles, and ``plain`` picks its
-        unpolarised columns. ``judge`` rates each row of changes against the sums; at most 1 is
-        good enough.
+        Return the sums in square microns, the uncertainty of their unpolarised part, and the number
+        of sizes in a uniform grid that is as fine as the finest panel.
+
+        ``size_sums`` is the kernel of that name on the job's angles, and ``unpolarised`` selects
+        its columns of S11 and the cross sections. ``scaled_error`` takes the sums and rows of
+        changes, and gives each row's largest change in units of the tolerance.
         """
         wavenumber = 2 * np.pi / microns
         factor, f_max = self.population.abundance / wavenumber**2, self.population.f_max
-        budget = max(_AFFORDABLE, _TIMES_FIRST * self.terms(microns))
+        budget = max(_MIN_BUDGET_TERMS, _BUDGET_FACTOR * self.terms(microns))
 
-        def sums(radii: Array, counts: Array, shifts: Array, owner: Array) -> Array:
-            return size_sums(m, wavenumber * radii, counts * factor, owner, f_max, shifts)
+        def sums(radii: Array, counts: Array, shifts: Array, rows: Array) -> Array:
+            return size_sums(m, wavenumber * radii, counts * factor, rows, f_max, shifts)
 
         if not self.panels:
-            most = max(min(_MOST, budget / self.terms(microns)), self.fixed)
-            return self._one_radius(sums, judge, plain, most)
+            max_shifts = max(min(_MAX_SIZES, budget / self.terms(microns)), self.given_sizes)
+            return self._one_radius(sums, scaled_error, unpolarised, max_shifts)
 
         radii, counts = self._grid(4 * self.panels)
         index = np.arange(radii.size)
@@ -136,83 +151,93 @@ class SizeIntegral:
         middle = coarse / 2 + 2 * each[2::4]
         trapezoid = middle / 2 + each[1::4] + each[3::4]
         estimate = (4 * trapezoid - middle) / 3
-        change = self._judged(estimate - (4 * middle - coarse) / 3, plain)
+        change = self._tested_change(estimate - (4 * middle - coarse) / 3, unpolarised)
 
         intervals = np.full(self.panels, 4)
         # The first grid of hollow spheres is coarse, so its cheap panels are halved in any case.
-        unproven = np.flatnonzero((wavenumber * self.radii[4::4] < _CHEAP) & (f_max > 0))
+        required = np.flatnonzero(
+            (wavenumber * self.radii[4::4] < _ALWAYS_REFINE_BELOW) & (f_max > 0)
+        )
         while True:
             total, uncertainty = estimate.sum(axis=0), np.linalg.norm(change, axis=0)
             result = total, uncertainty, int(self.panels * intervals.max())
-            if self.fixed:
-                if intervals.sum() >= self.fixed:
+            if self.given_sizes:
+                if intervals.sum() >= self.given_sizes:
                     return result
-                unproven = np.arange(self.panels)
-            elif not unproven.size and judge(total[plain], uncertainty) <= 1:
+                required = np.arange(self.panels)
+            elif not required.size and scaled_error(total[unpolarised], uncertainty) <= 1:
                 return result
-            rating = judge(total[plain], change)
-            # A panel that is too rough by itself must be halved; of the others, the best value.
-            worth = rating**2 / (intervals * (wavenumber * self.radii[4::4] + _OVERHEAD))
-            chosen = np.flatnonzero((rating > 1) | (worth >= worth.max() / _BARGAIN))
-            if unproven.size:
-                chosen, unproven = unproven, unproven[:0]
-            new = [self._middles(panel, intervals[panel]) for panel in chosen.tolist()]
+            errors = scaled_error(total[unpolarised], change)
+            # Refine each panel that exceeds the tolerance by itself, and also the panels with the
+            # largest error for their cost.
+            priority = errors**2 / (intervals * (wavenumber * self.radii[4::4] + _OVERHEAD_TERMS))
+            chosen = np.flatnonzero((errors > 1) | (priority >= priority.max() / _PRIORITY_RANGE))
+            if required.size:
+                chosen, required = required, required[:0]
+            new = [self._midpoints(panel, intervals[panel]) for panel in chosen.tolist()]
             radii, counts, shifts = np.concatenate(new, axis=1)
             budget -= series_length(wavenumber * radii).sum()
-            if not self.fixed and (budget < 0 or intervals.sum() + radii.size > _MOST):
+            if not self.given_sizes and (budget < 0 or intervals.sum() + radii.size > _MAX_SIZES):
                 return result
-            owner = np.repeat(np.arange(chosen.size), intervals[chosen])
-            added = sums(radii, counts, shifts, owner)
+            rows = np.repeat(np.arange(chosen.size), intervals[chosen])
+            added = sums(radii, counts, shifts, rows)
             finer = trapezoid[chosen] / 2 + added
             better = (4 * finer - trapezoid[chosen]) / 3
             change[chosen], estimate[chosen] = (
-                self._judged(better - estimate[chosen], plain),
+                self._tested_change(better - estimate[chosen], unpolarised),
                 better,
             )
             trapezoid[chosen], intervals[chosen] = finer, 2 * intervals[chosen]
 
-    def _judged(self, change: Array, plain: slice) -> Array:
-        """The unpolarised part of a change. The tolerance of hollow spheres is wide enough to show
-        in the polarisation and in a weak absorption. So there the largest change of any element
-        stands for that of S11, and the change of absorption replaces that of extinction."""
+    def _tested_change(self, change: Array, unpolarised: slice) -> Array:
+        """The part of a change that the convergence test covers.
+
+        For solid spheres, this is the unpolarised part. Hollow spheres have a wider tolerance,
+        which could show in the polarisation and in a weak absorption. For them, the largest change
+        of any matrix element replaces that of S11, and the change of absorption replaces that of
+        extinction.
+        """
         if not self.hollow:
-            return change[..., plain]
+            return change[..., unpolarised]
         elements = np.abs(change[..., :-3]).reshape(*change.shape[:-1], 4, -1)
-        judged = np.concatenate([elements.max(axis=-2), change[..., -3:]], axis=-1)
-        judged[..., EXTINCTION] -= judged[..., SCATTERING]
-        return judged
+        tested = np.concatenate([elements.max(axis=-2), change[..., -3:]], axis=-1)
+        tested[..., EXTINCTION] -= tested[..., SCATTERING]
+        return tested
 
     def _one_radius(
         self,
         sums: Callable[[Array, Array, Array, Array], Array],
-        judge: Callable[[Array, Array], Array],
-        plain: slice,
-        most: float,
+        scaled_error: Callable[[Array, Array], Array],
+        unpolarised: slice,
+        max_shifts: float,
     ) -> tuple[Array, Array, int]:
-        """One solid sphere; or hollow ones, whose shifts are doubled up to about ``most``."""
+        """Grains of one radius. If they are hollow, the shifts are doubled until they converge."""
 
         def mean(count: int, offset: float) -> Array:
-            shifts = (_GOLDEN + (np.arange(count) + offset) / count) % 1
+            shifts = (GOLDEN_FRACTION + (np.arange(count) + offset) / count) % 1
             counts = np.full(count, 1 / count)
             return sums(self.radii.repeat(count), counts, shifts, np.zeros(count, int))[0]
 
         count = _FIRST_SHIFTS if self.population.f_max else 1
         total = mean(count, 0)
-        change = uncertainty = np.zeros_like(total[plain])
+        change = uncertainty = np.zeros_like(total[unpolarised])
         while self.population.f_max:
             step = (mean(count, 0.5) - total) / 2
-            # Two steps are judged together, because one may be small by chance.
-            earlier, change = change, self._judged(step, plain)
+            # Two steps are tested together, because one may be small by chance.
+            earlier, change = change, self._tested_change(step, unpolarised)
             uncertainty = np.hypot(change, earlier / 2)
             total, count = total + step, 2 * count
-            settled = count > 2 * _FIRST_SHIFTS and judge(total[plain], uncertainty) <= 1
-            if settled or 2 * count > most:
+            converged = (
+                count > 2 * _FIRST_SHIFTS and scaled_error(total[unpolarised], uncertainty) <= 1
+            )
+            if converged or 2 * count > max_shifts:
                 break
         return total, uncertainty, count
 
-    def _middles(self, panel: int, intervals: int) -> Array:
-        """The radii halfway along one panel's intervals, the grains in half an interval, and the
-        shifts of their cavities."""
+    def _midpoints(self, panel: int, intervals: int) -> Array:
+        """The radii at the midpoints of a panel's intervals, the number of grains in half an
+        interval there, and the shifts of their cavities.
+        """
         step = np.log(self.radii[4] / self.radii[0]) / intervals
         radii = self.radii[4 * panel] * np.exp(step * (np.arange(intervals) + 0.5))
         shifts = _shifts(panel + (np.arange(intervals) + 0.5) / intervals)

@@ -1,7 +1,8 @@
-"""The mathematics of a `GrainModel`: a converged sum over spheres for each set of parameters.
+"""The mathematics of a `GrainModel`: a converged integral over sizes for each set of parameters.
 
-Values at a few hundred angles come from a sum at those very angles. Everything else, such as draws
-and Legendre coefficients, comes from the table that `phase_table` makes on its own angles.
+If a call asks for up to a few hundred angles, the integral is computed at exactly those angles.
+Everything else, such as random angles and Legendre coefficients, comes from the table that
+`phase_table` computes on its default angles.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,15 +21,16 @@ from ._population import Population
 from ._sizes import PowerLaw
 from ._table import default_rtol, phase_table
 
-_MOST_ANGLES = 400  # in one sum; beyond, the table is cheaper
-_GUARDS = np.arange(10.0, 180, 20)  # degrees that join every sum, so that none converges by chance
-_STEP = 0.004  # of a derivative: a smaller one would follow the noise of the sum
-_LEAST_LOG = 1e-4  # from which the step in k or in a radius is in proportion to its value
+_MAX_DIRECT_ANGLES = 400  # For more angles, it is faster to interpolate a table.
+#: These angles are added to every integral, so that it cannot converge by chance at a few angles.
+_TEST_DEGREES = np.arange(10.0, 180, 20)
+_DERIVATIVE_STEP = 0.004  # A smaller step would follow the numerical noise of the integral.
+_MIN_STEP_SCALE = 1e-4  # Above this value, the step in k or in a radius is proportional to it.
 _RESULTS = Memo()
 
 
 class Grains(NamedTuple):
-    """Everything that decides a sum. Lengths are in microns."""
+    """All the inputs of one integral over sizes. Lengths are in microns."""
 
     a_min: float
     a_max: float
@@ -42,28 +44,30 @@ class Grains(NamedTuple):
         return Population(self.m, sizes, f_max=self.f_max)
 
 
-class Light(NamedTuple):
+class Scattering(NamedTuple):
+    """The result of one integral over sizes."""
+
     phi: Array
-    degree: Array
+    degree: Array  # of polarisation
     mean_cos: float
     albedo: float
     uncertainty: Array  # of phi, as a fraction
 
 
-def _summed(grains: Grains, theta: Array) -> Light:
-    degrees, place = np.unique(np.r_[np.degrees(theta), _GUARDS], return_inverse=True)
+def _summed(grains: Grains, theta: Array) -> Scattering:
+    degrees, place = np.unique(np.r_[np.degrees(theta), _TEST_DEGREES], return_inverse=True)
     population, place = grains.population(), place[: theta.size]
     rtol = default_rtol([population])
     job = Job([population], np.array([grains.microns]), degrees, chop=0, rtol=rtol, sizes=None)
     ((sums, change),) = job.run(progress=False, workers=1)
-    uncertainty = job.relative(sums, change)
+    uncertainty = job.relative_change(sums, change)
     if (worst := uncertainty[np.r_[place, TRANSPORT, SCATTERING]].max()) > rtol:
         warn(
-            f"at {grains.microns:g} um the sum over the sizes of these large, nearly transparent "
-            f"grains has converged only to {worst:.2%}; phase_table(model.population(), ..., "
-            "sizes=) gives a finer sum"
+            f"at {grains.microns:g} um the integral over the sizes of these large, nearly "
+            f"transparent grains has converged only to {worst:.2%}. For a more accurate result, "
+            "call phase_table(model.population(), wavelength, sizes=N) with a large N"
         )
-    return Light(
+    return Scattering(
         sums[S11][place] / sums[SCATTERING],
         0.0 - job.ratios[0, 0, place],
         1 - sums[TRANSPORT] / sums[SCATTERING],
@@ -72,13 +76,13 @@ def _summed(grains: Grains, theta: Array) -> Light:
     )
 
 
-def light(grains: Grains, theta: Array) -> Light:
-    """The converged sum at some angles from 0 to pi."""
+def converged_scattering(grains: Grains, theta: Array) -> Scattering:
+    """The converged integral over sizes, at angles from 0 to pi. Results are cached."""
     return _RESULTS((grains, theta.tobytes()), lambda: _summed(grains, theta))
 
 
 def _tabulated(grains: Grains) -> tuple[TabulatedKernel, Array, Array]:
-    """The phase function on its own angles, those angles, and the polarisation at them."""
+    """The phase function on the default angles, those angles, and the polarisation at them."""
 
     def compute() -> tuple[TabulatedKernel, Array, Array]:
         table = phase_table(grains.population(), grains.microns * u.um, progress=False)
@@ -93,8 +97,8 @@ def _at_angles(grains: Grains, theta: Array, polarisation: bool) -> Array:
     folded = np.where((theta >= 0) & (theta <= np.pi), theta, angle(*half_angle(theta)))[known]
     distinct, place = np.unique(folded, return_inverse=True)
     result = np.full(theta.shape, np.nan)
-    if distinct.size <= _MOST_ANGLES:
-        found = light(grains, distinct)
+    if distinct.size <= _MAX_DIRECT_ANGLES:
+        found = converged_scattering(grains, distinct)
         result[known] = (found.degree if polarisation else found.phi)[place]
     else:
         from scipy.interpolate import CubicSpline  # slow to import
@@ -138,7 +142,7 @@ class GrainKernel(Kernel):
     def _apply(
         self, function: Callable[[Grains, Array], Values], x: Values, params: Sequence[Values]
     ) -> Values:
-        """A function of an argument, for each distinct set of the parameters that broadcast."""
+        """Broadcast x with the parameters, and call the function once for each distinct set."""
         if all(np.ndim(p) == 0 for p in params):
             return np.reshape(function(self._grains(params), np.ravel(x)), np.shape(x))[()]
         x, *params = np.broadcast_arrays(x, *params)
@@ -165,7 +169,9 @@ class GrainKernel(Kernel):
         slopes, domains = [], [parameter._validator for parameter in parameters.values()]
         for index, value in enumerate(params):
             domain = domains[index]
-            step = _STEP * (np.maximum(value, _LEAST_LOG) if domain.kind == "log" else 1.0)
+            step = _DERIVATIVE_STEP * (
+                np.maximum(value, _MIN_STEP_SCALE) if domain.kind == "log" else 1.0
+            )
             low, high = (np.clip(value + x, domain.low, domain.high) for x in (-step, step))
             ends = [self.pdf(theta, *params[:index], x, *params[index + 1 :]) for x in (low, high)]
             slopes.append((ends[1] - ends[0]) / (high - low))
@@ -184,7 +190,10 @@ class GrainKernel(Kernel):
         """The mean cosine or the albedo, with a last axis if there are several wavelengths."""
         sets = np.stack(np.broadcast_arrays(*params), axis=-1)
         values = [
-            [getattr(light(grains, np.empty(0)), name) for grains in self.at_each_wavelength(row)]
+            [
+                getattr(converged_scattering(grains, np.empty(0)), name)
+                for grains in self.at_each_wavelength(row)
+            ]
             for row in sets.reshape(-1, self.size)
         ]
         each = np.reshape(values, (*sets.shape[:-1], -1))

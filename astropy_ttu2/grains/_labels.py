@@ -1,4 +1,4 @@
-"""What a computed table says of its grains: what they are, and what its cross sections are per."""
+"""The labels of a computed table: its grains in words, and its ``cross_sections_per``."""
 
 import math
 
@@ -9,40 +9,44 @@ from ._constants import references
 from ._population import Population
 from ._sizes import SizeDistribution
 
-_ONE_GRAIN = 1e-3  # by which the number of grains may miss 1, as a rounded table's does
+_ONE_GRAIN_RTOL = 1e-3  # A rounded table of sizes does not add up to exactly one grain.
 
 
-def basis(populations: list[Population], mass: u.Quantity | None) -> tuple[str | None, u.Quantity]:
-    """What the cross sections are per, or None; and what to divide them by to make them so.
+def cross_section_basis(
+    populations: list[Population], mass: u.Quantity | None
+) -> tuple[str | None, u.Quantity]:
+    """The table's ``cross_sections_per``, and the amount by which to divide its cross sections.
 
-    ``mass`` is that of all the grains, if it is known.
+    ``mass`` is the total mass of the grains, if it is known.
     """
     present = [p for p in populations if p.abundance]
     stated = {p.per for p in present} - {None}
     per_h = [p.per == "H" if p.per else getattr(p.sizes, "_per_h", False) for p in present]
     if len(stated) > 1:
         raise ValueError(
-            "the cross sections can be per one thing only, but the populations have "
+            "all populations in a mixture must have the same per=, or none, but these have "
             + " and ".join(sorted(f"per={per!r}" for per in stated))
         )
     if all(per_h):
         return "H", 1 * u.one
     if any(per_h):
         warn(
-            "some of these populations count grains per H and others are not known to, so their "
-            "shares of the mixture may be wrong, and the cross sections are not labelled as per H; "
-            "give each of the others an abundance in grains per H, and per='H'"
+            "only some of these populations are known to count grains per hydrogen atom. Their "
+            "proportions may therefore be wrong, and the cross sections are not labelled as per H. "
+            "Give each of the other populations an abundance in grains per H atom, and per='H'"
         )
         if stated <= {"H"}:
             return None, 1 * u.one
     if stated == {"gram"}:
         if mass is None:
-            raise ValueError("per='gram' needs the density of every material; give density=")
+            raise ValueError(
+                "per='gram' needs the density of every material; give density= to OpticalConstants"
+            )
         return "gram", mass.to(u.g)
     number = sum(population._number for population in present)
     if stated == {"grain"}:
         return "grain", number * u.one
-    return "grain" if math.isclose(number, 1, rel_tol=_ONE_GRAIN) else None, 1 * u.one
+    return "grain" if math.isclose(number, 1, rel_tol=_ONE_GRAIN_RTOL) else None, 1 * u.one
 
 
 def _listed(texts: list[str]) -> str:

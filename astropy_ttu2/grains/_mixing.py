@@ -1,4 +1,4 @@
-"""Effective media: one refractive index for a grain of several materials."""
+"""Mixing rules (effective medium theory): one refractive index for a grain of several materials."""
 
 import functools
 import inspect
@@ -13,15 +13,16 @@ from astropy import units as u
 from .._lib import Array, Numbers, pure_numbers, require_all, warn
 from ._constants import HOW_TO_EXTRAPOLATE, Material, OpticalConstants, as_constants, references
 
-_STEP = 0.005  # in ln(wavelength): a mixture is no power law between its materials' rows
-_SUM = 1e-3  # fractions printed with four digits miss 1 by less
+#: A mixture is not a power law between its materials' wavelengths, so it gets a fine grid.
+_LN_WAVELENGTH_STEP = 0.005
+_SUM_TOLERANCE = 1e-3  # Fractions that were rounded to four digits add up to 1 within this.
 _Arguments = ParamSpec("_Arguments")
 
 
 def _warns_of_unnamed_fractions(
     rule: Callable[_Arguments, OpticalConstants],
 ) -> Callable[_Arguments, OpticalConstants]:
-    """Fractions given by position are by volume, although most recipes give them by mass."""
+    """Warn if fractions have no keyword. They are then by volume, but most papers use mass."""
     position = list(inspect.signature(rule).parameters).index("volume_fractions")
 
     @functools.wraps(rule)
@@ -29,8 +30,8 @@ def _warns_of_unnamed_fractions(
         mixture = rule(*args, **kwargs)
         if len(args) > position and args[position] is not None:
             warn(
-                f"{rule.__name__} takes fractions without a keyword as shares of the volume; "
-                "write volume_fractions= if you mean that, or mass_fractions= for shares of "
+                f"{rule.__name__} takes fractions without a keyword as fractions of the volume. "
+                "Write volume_fractions= if you mean that, or mass_fractions= for fractions of "
                 "the mass"
             )
         return mixture
@@ -45,7 +46,7 @@ def as_materials(given: Material | Sequence[Material]) -> list[OpticalConstants]
 def _fractions(by_volume: Numbers | None, by_mass: Numbers | None, count: int) -> tuple[Array, str]:
     """The fractions that were given, and whether they are by "volume" or by "mass"."""
     if (by_volume is None) == (by_mass is None):
-        raise ValueError("give either volume_fractions or mass_fractions")
+        raise ValueError("give either volume_fractions or mass_fractions, but not both")
     given, kind = (by_mass, "mass") if by_volume is None else (by_volume, "volume")
     name = f"{kind}_fractions"
     fractions = np.atleast_1d(pure_numbers(given, name))
@@ -55,28 +56,28 @@ def _fractions(by_volume: Numbers | None, by_mass: Numbers | None, count: int) -
     return fractions, kind
 
 
-def _require_whole(fractions: Array, kind: str) -> None:
-    if abs(fractions.sum() - 1) > _SUM:
+def _require_sum_of_one(fractions: Array, kind: str) -> None:
+    if abs(fractions.sum() - 1) > _SUM_TOLERANCE:
         raise ValueError(
             f"the {kind}_fractions must sum to 1, but their sum is {fractions.sum():g}"
         )
 
 
 def solid_shares(volume_fractions: Numbers, count: int) -> Array:
-    """The checked shares of the volume of so many materials."""
+    """The volume fractions of ``count`` materials, checked and scaled to a sum of exactly 1."""
     fractions, kind = _fractions(volume_fractions, None, count)
-    _require_whole(fractions, kind)
+    _require_sum_of_one(fractions, kind)
     return np.asarray(fractions / fractions.sum())
 
 
 def _volumes(materials: list[OpticalConstants], fractions: Array, kind: str) -> Array:
-    """Each material's share of the volume."""
+    """Each material's fraction of the volume."""
     if kind == "mass":
         for number, material in enumerate(materials, 1):
             if material.density is None:
                 raise ValueError(
                     f"mass_fractions need the density of material {number}, {material.name}; give "
-                    "density="
+                    "density= to its OpticalConstants (--density in the command)"
                 )
         fractions = fractions / u.Quantity([material.density for material in materials]).value
     return np.asarray(fractions / fractions.sum())
@@ -93,7 +94,7 @@ def _permittivities(materials: list[OpticalConstants]) -> tuple[u.Quantity | Non
             f"the materials have no wavelength in common: one ends at {high:g} um, and another "
             f"starts at {low:g} um. {HOW_TO_EXTRAPOLATE}"
         )
-    even = np.geomspace(low, high, math.ceil(np.log(high / low) / _STEP) + 1)
+    even = np.geomspace(low, high, math.ceil(np.log(high / low) / _LN_WAVELENGTH_STEP) + 1)
     microns = np.unique(np.clip(np.concatenate([even, *grids]), low, high))
     for material in materials:
         for row, _ in material._bad_rows:
@@ -142,22 +143,29 @@ def _mixture(
 def _maxwell_garnett_permittivity(epsilon: Array, volumes: Array) -> Array:
     """The first column of ``epsilon`` is the host's."""
     if not volumes[0] > 0:
-        raise ValueError("the first material has no share of the grain, which leaves no matrix")
-    host, guests = epsilon[:, :1], epsilon[:, 1:]
-    polarisability = (guests - host) / (guests + 2 * host) @ volumes[1:]
+        raise ValueError(
+            "the first material is the host in Maxwell Garnett's rule, so its fraction must be "
+            "above 0"
+        )
+    host, inclusions = epsilon[:, :1], epsilon[:, 1:]
+    polarisability = (inclusions - host) / (inclusions + 2 * host) @ volumes[1:]
     return np.asarray(host[:, 0] * (1 + 2 * polarisability) / (1 - polarisability))
 
 
 def bruggeman_root(epsilon: Array, volumes: Array) -> Array:
-    """The root of sum f (e - x) / (e + 2x) that lies among the e. The others lie opposite."""
-    count = volumes.shape[-1]  # They are the same for each row of e, or have a row each.
+    """Solve Bruggeman's equation, sum f (e - x) / (e + 2x) = 0, for the permittivity x.
+
+    Here e are the materials' permittivities (m^2), and f are their volume fractions. The physical
+    root lies among the e in the complex plane. The other roots lie on the opposite side of zero.
+    """
+    count = volumes.shape[-1]  # The volumes have one row, or one for each row of epsilon.
     # With y = -2x it reads sum f e / (e - y) = 1/3, the secular equation of this matrix.
     matrix = epsilon[:, :, None] * (np.eye(count) - 3 * volumes[..., None])
     roots, phase = -np.linalg.eigvals(matrix) / 2, np.angle(epsilon)
     middle = (phase.min(axis=1) + phase.max(axis=1))[:, None] / 2
     best = np.argmax(np.cos(np.angle(roots) - middle), axis=1)
     x = np.take_along_axis(roots, best[:, None], axis=1)
-    for _ in range(3):  # Newton restores the digits of a small imaginary part.
+    for _ in range(3):  # Newton's method restores the digits of a small imaginary part.
         share = volumes * epsilon / (epsilon + 2 * x)
         slope = np.sum(2 * share / (epsilon + 2 * x), axis=1, keepdims=True)
         x = x + (share.sum(axis=1, keepdims=True) - 1 / 3) / slope
@@ -172,24 +180,44 @@ def maxwell_garnett(
     *,
     mass_fractions: Numbers | None = None,
 ) -> OpticalConstants:
-    """Mix small, separate spheres into a host material by Maxwell Garnett's rule.
+    """Mix small, separate inclusions into a host material by Maxwell Garnett's rule.
+
+    Each material may be an `OpticalConstants`, a name, a complex refractive index or a path.
 
     Parameters
     ----------
-    matrix : `OpticalConstants`, name, complex or path
-        The host, which fills the rest of the volume.
-    inclusions : a material, or a list of them
-        The number 1 is vacuum, which needs no density.
+    matrix : material
+        The host, which fills the rest of the grain.
+    inclusions : material or list of materials
+        The materials of the small spheres in the host. The number 1 means vacuum, which needs no
+        density as long as you give volume fractions.
     volume_fractions, mass_fractions : float or array
-        Give one of them by its keyword: each inclusion's share of the whole volume or mass. Their
-        sum must be below 1. Fractions without a keyword are taken by volume, with a warning.
+        Each inclusion's fraction of the whole grain's volume or mass. Give one of the two, by its
+        keyword. The sum must be below 1. Mass fractions need the density of every material.
+        Fractions without a keyword are taken as volume fractions, with a warning.
+
+    Returns
+    -------
+    `OpticalConstants`
+        The mixture, at the wavelengths that all the materials cover. It has a density if they all
+        have one.
+
+    See Also
+    --------
+    bruggeman : The rule for materials of which none surrounds the others.
+
+    Examples
+    --------
+    >>> from astropy_ttu2.grains import maxwell_garnett
+    >>> print(f"{maxwell_garnett(1.3, 1.7, volume_fractions=0.2)('r'):.3f}")
+    1.375+0.000j
     """
     materials = [as_constants(matrix), *as_materials(inclusions)]
     fractions, kind = _fractions(volume_fractions, mass_fractions, len(materials) - 1)
     if fractions.sum() >= 1:
         raise ValueError(
             f"the {kind}_fractions of the inclusions sum to {fractions.sum():g}, which leaves no "
-            "matrix"
+            "matrix (the host material); their sum must be below 1"
         )
     return _mixture(materials, np.r_[1 - fractions.sum(), fractions], kind, 0, "maxwell-garnett")
 
@@ -201,17 +229,30 @@ def bruggeman(
     mass_fractions: Numbers | None = None,
     porosity: float = 0,
 ) -> OpticalConstants:
-    """Mix materials by Bruggeman's rule, in which none of them is the host.
+    """Mix materials by Bruggeman's rule, in which no material surrounds the others.
 
     Parameters
     ----------
-    materials : list of `OpticalConstants`, name, complex or path
-        The result covers the wavelengths that all do, and has a density if all do.
+    materials : list
+        Each is an `OpticalConstants`, a name, a complex refractive index or a path.
     volume_fractions, mass_fractions : array
-        Give one of them by its keyword: each solid's share, with sum 1. Mass fractions need
-        densities. A list without a keyword is taken by volume, with a warning.
-    porosity : float
-        The share of the grain's volume that is vacuum. It lowers the density.
+        Each material's fraction of the solid volume or of the mass. Give one of the two, by its
+        keyword. The sum must be 1. Mass fractions need the density of every material. Fractions
+        without a keyword are taken as volume fractions, with a warning. A single material needs
+        no fractions.
+    porosity : float, optional
+        The fraction of the grain's volume that is vacuum, from 0 (the default) to below 1. It
+        lowers the density.
+
+    Returns
+    -------
+    `OpticalConstants`
+        The mixture, at the wavelengths that all the materials cover. It has a density if they all
+        have one.
+
+    See Also
+    --------
+    maxwell_garnett : The rule for a host material with small inclusions.
 
     Examples
     --------
@@ -235,9 +276,23 @@ def mix(
     porosity: float = 0,
     rule: str = "bruggeman",
 ) -> OpticalConstants:
-    """Either rule, with the arguments of `bruggeman`.
+    """Mix materials by a rule that you choose by name.
 
-    With ``rule="maxwell-garnett"`` the first material is the host of the others and of the pores.
+    Parameters
+    ----------
+    materials, volume_fractions, mass_fractions, porosity
+        As for `bruggeman`. With either rule, give a fraction for every material.
+    rule : {"bruggeman", "maxwell-garnett"}, optional
+        The mixing rule. The default is Bruggeman's. With Maxwell Garnett's rule, the first material
+        is the host of the other materials and of the pores.
+
+    Returns
+    -------
+    `OpticalConstants`
+
+    See Also
+    --------
+    bruggeman, maxwell_garnett
     """
     if rule not in ("bruggeman", "maxwell-garnett"):
         raise ValueError(f"rule must be 'bruggeman' or 'maxwell-garnett', got {rule!r}")
@@ -245,7 +300,7 @@ def mix(
     if volume_fractions is None and mass_fractions is None and len(solids) == 1:
         volume_fractions = [1.0]
     fractions, kind = _fractions(volume_fractions, mass_fractions, len(solids))
-    _require_whole(fractions, kind)
+    _require_sum_of_one(fractions, kind)
     if not 0 <= (pores := float(pure_numbers(porosity, "porosity"))) < 1:
         raise ValueError(f"porosity must be from 0 to below 1, got {porosity}")
     return _mixture(solids, fractions, kind, pores, rule)

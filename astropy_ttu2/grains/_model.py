@@ -36,43 +36,49 @@ from ._sizes import PowerLaw, radius
 from ._table import phase_table
 
 _RADII = ("a_min", "a_max")
-_SAME_BAND = 0.03  # relative, between two wavelengths given for one filter
+_SAME_BAND_RTOL = 0.03  # Wavelengths that differ by less are taken to mean the same filter.
 
 
 class GrainModel(PhaseFunction):
-    """The phase function of spheres with a power law of sizes, by Mie theory.
+    """The phase function of spheres with a power law of sizes, from Mie theory.
 
-    It is a model like the formulas, but its parameters are physical. `~astropy_ttu2.fit` finds
-    them from a measured curve. This form has one refractive index, m = n + ik, at all wavelengths.
-    `of` makes the grains from named materials instead.
+    You use it like the formulas, such as `~astropy_ttu2.TTU2`, but its parameters describe the
+    grains. `~astropy_ttu2.fit` finds them from a measured curve. This form has one refractive
+    index, m = n + ik, at all wavelengths. To make the grains from named materials, use `of`.
 
     Parameters
     ----------
-    a_min, a_max : `~astropy.units.Quantity`
-        The smallest and the largest radius. They are kept in microns. Their bounds may be any
-        lengths, and bare numbers in bounds are microns.
-    slope : float
-        The number of grains per unit radius, dn/da, goes as the radius to this power.
-    n, k : float
-        The real and the imaginary part of the refractive index.
-    wavelength : `~astropy.units.Quantity` or band name, optional
-        It is needed to evaluate the model. A fit takes it from the table.
-    f_max : float
-        If above 0, the spheres are hollow, as in `Population`. It is not fitted.
+    a_min, a_max : `~astropy.units.Quantity`, optional
+        The smallest and the largest radius. The defaults are 0.1 um and 1 mm. They are stored in
+        microns. Their bounds may have any unit of length, and plain numbers in bounds are microns.
+    slope : float, optional
+        The number of grains per unit radius, dn/da, is proportional to ``a**slope``. The default is
+        -3.5.
+    n, k : float, optional
+        The real and the imaginary part of the refractive index. The defaults are 1.7 and 0.03.
+    wavelength : `~astropy.units.Quantity` or str, optional
+        A wavelength or a band name. You need it to evaluate the model. A fit takes it from the
+        table.
+    f_max : float, optional
+        The default, 0, gives solid spheres. A larger value gives hollow spheres, as in
+        `Population`. It is not fitted.
     **kwargs
         ``fixed``, ``tied``, ``bounds``, ``name`` and ``meta``, as for any astropy model. The
         default bounds are 0.01 to 100 um for ``a_min``, 0.1 um to 1 mm for ``a_max``, -6 to -2 for
-        ``slope``, 1.05 to 4 for ``n``, and 0.0001 to 5 for ``k``. They widen to include the values
-        that you give here.
-
-    Notes
-    -----
-    Each new set of parameters takes a sum over sizes that converges to 0.1% (0.3% for hollow
-    spheres), and up to about a second. Two calls with different angles agree to that tolerance.
+        ``slope``, 1.05 to 4 for ``n``, and 0.0001 to 5 for ``k``. Default bounds are widened to
+        include the values that you give here.
 
     See Also
     --------
     phase_table : Any size distribution, and any mixture of populations.
+
+    Notes
+    -----
+    Each new set of parameters needs an integral over sizes, which takes up to about a second. Its
+    tolerance is 0.1% (0.3% for hollow spheres), and its true error can be two or three times that.
+    Two calls with different angles may use different sizes, and so can differ by a similar amount.
+    The tolerance applies to the `albedo`, but not to ``1 - albedo``. For nearly transparent grains,
+    that absorbed fraction can be wrong by several percent or more: see `phase_table`.
 
     Examples
     --------
@@ -117,24 +123,41 @@ class GrainModel(PhaseFunction):
         f_max: float = 0,
         **kwargs: Any,
     ) -> Self:
-        """Grains of one or more materials, mixed with pores by Bruggeman's rule.
-
-        The parameters are ``a_min``, ``a_max``, ``slope``, ``porosity``, and ``fraction_0``,
-        ``fraction_1`` and so on for each material but the last. A fraction is the material's share
-        of the solid volume that the materials before it left, so no fit can make the shares
-        negative or change their sum. `volume_fractions` gives the shares themselves.
+        """Make a model of grains from one or more materials, mixed with pores by Bruggeman's rule.
 
         Parameters
         ----------
-        materials : a material, or a list of them
-            Each is a name from `available_materials`, a file, an `OpticalConstants` or an index.
-        volume_fractions : array, optional
-            Each material's share of the solid volume, with sum 1. By default they are equal.
-        porosity : float
-            The share of a grain's volume that is vacuum, with default bounds of 0 to 0.9. It adds
-            to any porosity that a material has already, as DIANA does.
-        a_min, a_max, slope, wavelength, f_max, **kwargs
+        materials : material or list of materials
+            Each is a name from `available_materials`, a path, an `OpticalConstants` or a complex
+            refractive index.
+        a_min, a_max, slope
             As for `GrainModel`.
+        volume_fractions : array, optional
+            Each material's fraction of the solid volume. The sum must be 1. By default they are
+            equal.
+        porosity : float, optional
+            The fraction of a grain's volume that is vacuum. The default is 0, with bounds of 0 to
+            0.9. It is added to any porosity that a material already has, as DIANA does.
+        wavelength, f_max, **kwargs
+            As for `GrainModel`.
+
+        Returns
+        -------
+        `GrainModel`
+            Its parameters are ``a_min``, ``a_max``, ``slope``, ``porosity``, and one fraction for
+            each material except the last.
+
+        Notes
+        -----
+        ``fraction_0`` is the first material's fraction of the solid volume. ``fraction_1`` is the
+        second material's fraction of the remaining volume, and so on. A fit therefore cannot make
+        a volume negative, or change the total. `volume_fractions` gives the plain fractions.
+
+        Examples
+        --------
+        >>> from astropy_ttu2.grains import GrainModel
+        >>> GrainModel.of(["DSHARP", 1.31], volume_fractions=[0.7, 0.3]).param_names
+        ('a_min', 'a_max', 'slope', 'porosity', 'fraction_0')
         """
         solids = as_materials(materials)
         if not solids:
@@ -186,18 +209,18 @@ class GrainModel(PhaseFunction):
 
     @property
     def wavelength(self) -> u.Quantity | None:
-        """The wavelength, or all those of the table that the model was fitted to. See `at`."""
+        """The model's wavelength in microns, or None. A fit to several bands gives an array."""
         microns = self._kernel.microns
         return None if microns is None else microns.squeeze() * u.um
 
     @property
     def f_max(self) -> float:
-        """The largest share of a sphere's volume that is hollow; 0 for solid spheres."""
+        """The largest fraction of a sphere's volume that is hollow. It is 0 for solid spheres."""
         return self._kernel.f_max
 
     @property
     def volume_fractions(self) -> Array:
-        """Each material's share of the solid volume."""
+        """Each material's fraction of the solid volume."""
         volumes = self._kernel.composition.volumes(np.array([self._single()[3:]]))
         return np.concatenate(list(volumes.values())) if volumes else np.ones(1)
 
@@ -208,7 +231,17 @@ class GrainModel(PhaseFunction):
         return f"{shape} of {self._kernel.composition.description()}"
 
     def at(self, wavelength: WavelengthLike) -> Self:
-        """A copy of the model at another wavelength."""
+        """Copy the model, and give the copy another wavelength.
+
+        Parameters
+        ----------
+        wavelength : `~astropy.units.Quantity` or str
+            A wavelength or a band name.
+
+        Returns
+        -------
+        `GrainModel`
+        """
         model, kernel = self.copy(), self._kernel
         microns = as_wavelength(wavelength).value.ravel()
         model._kernel = GrainKernel(kernel.composition, kernel.size, kernel.f_max, microns)
@@ -216,13 +249,24 @@ class GrainModel(PhaseFunction):
 
     @elementwise
     def polarisation(self, theta: AngleLike) -> Values:
-        """The degree of polarisation, -S12/S11, at scattering angles."""
+        """Compute the degree of linear polarisation, -S12/S11, for unpolarised incident light.
+
+        Parameters
+        ----------
+        theta : `~astropy.units.Quantity` or array
+            The scattering angles. Plain numbers are radians.
+
+        Returns
+        -------
+        float or array
+            From -1 to 1. It is +1 for Rayleigh scattering at 90 degrees.
+        """
         radians = as_radians(theta)
         return self._kernel.polarisation(radians, *self._values_for(radians.shape))
 
     @property
     def albedo(self) -> Values:
-        """The share of the extinction that is scattering, with a value for each wavelength."""
+        """The scattering cross section over the extinction cross section, at each wavelength."""
         return self._kernel.total("albedo", self._values())
 
     @property
@@ -232,17 +276,24 @@ class GrainModel(PhaseFunction):
 
     def _single(self) -> list[float]:
         if self._shape not in ((), (1,)):
-            raise ValueError(f"this needs scalar parameters, but they have the shape {self._shape}")
+            raise ValueError(
+                "this needs a GrainModel with scalar parameters, but they have the shape "
+                f"{self._shape}; make one model for each set of values"
+            )
         return [value.item() for value in self._values()]
 
     def population(self, density: u.Quantity | None = None) -> Population:
-        """These grains as a `Population`, from which `phase_table` makes dust for a transfer code.
+        """Convert the model to a `Population`, from which `phase_table` computes opacities.
 
         Parameters
         ----------
         density : `~astropy.units.Quantity`, optional
-            That of the grains' material with its pores, which opacities per gram need. Named
-            materials bring their own, and a model with n and k has none.
+            The density of the grains, with their pores included. Opacities per gram need it. By
+            default it comes from the materials. A model with ``n`` and ``k`` has no density.
+
+        Returns
+        -------
+        `Population`
         """
         a_min, a_max, slope, *rest = self._single()
         constants = as_constants(self._kernel.composition.constants(rest), density=density)
@@ -261,7 +312,7 @@ class GrainModel(PhaseFunction):
         return self._as_table(wavelength)._as_rows(wavelength)
 
     def _fit(self, curves: Curves, options: Options, progress: Progress) -> FitResult:
-        """The work of `~astropy_ttu2.fit`."""
+        """Do the fit, when `~astropy_ttu2.fit` is given a GrainModel."""
         own = self._kernel.microns
         if curves.wavelength is None:
             if own is None or own.size != 1:
@@ -273,7 +324,7 @@ class GrainModel(PhaseFunction):
             curves = curves.at(own * u.um)
         elif own is not None and own.size == 1:
             distance = np.abs(np.log(curves.wavelength.value / own)).min()
-            if distance > _SAME_BAND:
+            if distance > _SAME_BAND_RTOL:
                 warn(f"the model's wavelength, {own[0]:g} um, is replaced by that of the table")
         self._single()
         return fit_grains(self.at(curves.wavelength), curves, options, progress)

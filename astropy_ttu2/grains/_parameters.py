@@ -1,4 +1,4 @@
-"""The parameters of a `GrainModel`: where each is valid, and where a fit looks for it."""
+"""The parameters of a `GrainModel`: their valid ranges, and their default bounds in a fit."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from ..kernels import TINY
 from ..models import Domain, declare, fraction
 from ._sizes import radius
 
-_LARGEST = 1e300  # finite, so that infinity is refused
+_MAX_RADIUS = 1e300  # finite, so that infinity is refused
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Radius(Parameter):
 
 def _radius(name: str, default: float, bounds: tuple[float, float], description: str) -> Parameter:
     parameter = Radius(name, default=default, unit=u.um, bounds=bounds, description=description)
-    parameter._validator = _Length(name, "log", TINY, _LARGEST, "positive and finite")
+    parameter._validator = _Length(name, "log", TINY, _MAX_RADIUS, "positive and finite")
     return parameter
 
 
@@ -49,7 +49,7 @@ def of_sizes() -> dict[str, Parameter]:
     return {
         "a_min": _radius("a_min", 0.1, (0.01, 100.0), "The smallest radius"),
         "a_max": _radius("a_max", 1000.0, (0.1, 1000.0), "The largest radius"),
-        "slope": declare(slope, -3.5, (-6.0, -2.0), "dn/da goes as this power of the radius"),
+        "slope": declare(slope, -3.5, (-6.0, -2.0), "The exponent of the radius in dn/da"),
     }
 
 
@@ -64,7 +64,7 @@ def of_index() -> dict[str, Parameter]:
 
 def of_materials(count: int) -> dict[str, Parameter]:
     domain = Domain("porosity", "fraction", 0.0, float(np.nextafter(1.0, 0.0)), "from 0 to below 1")
-    share = "This material's share of the solid volume that earlier materials left"
+    share = "This material's fraction of the solid volume that earlier materials leave over"
     fractions = {f"fraction_{i}": fraction(f"fraction_{i}", 0.5, share) for i in range(count - 1)}
-    porosity = declare(domain, 0.0, (0.0, 0.9), "The share of the volume that is vacuum")
+    porosity = declare(domain, 0.0, (0.0, 0.9), "The fraction of the volume that is vacuum")
     return {"porosity": porosity, **fractions}

@@ -1,4 +1,4 @@
-"""Grains of one material: the parts of a mixture."""
+"""Populations: sets of grains with one material and one size distribution."""
 
 import numpy as np
 from astropy import units as u
@@ -12,34 +12,54 @@ def checked_f_max(f_max: float) -> float:
     share = pure_numbers(f_max, "f_max")
     if share.ndim or not 0 <= share < 1:
         raise ValueError(
-            "f_max is the largest share of a sphere that is hollow, and must be at least 0 and "
-            f"below 1; got {f_max}"
+            "f_max is the largest fraction of a sphere's volume that is hollow. It must be one "
+            f"number from 0 to below 1, got {f_max}"
         )
     return float(share)
 
 
 class Population:
-    """Solid or hollow spheres of one material. A list of populations is a mixture.
+    """A set of grains with one material, one size distribution and one shape.
+
+    Give a population, or a list of them, to `phase_table` to compute its scattering.
 
     Parameters
     ----------
     constants : `OpticalConstants`, complex, str or path
-        The material, its name (see `available_materials`), or a file that
-        `OpticalConstants.read` reads.
+        The material. You can also give one refractive index, a name (see `available_materials`),
+        or a file that `OpticalConstants.read` can read.
     sizes : `SizeDistribution` or `~astropy.units.Quantity`
         The distribution of radii, or one radius.
-    abundance : float
-        Multiplies the number of grains.
-    f_max : float
-        If above 0, the grains are a distribution of hollow spheres (Min, Hovenier & de Koter 2005),
-        which stands in for irregular grains. The cavity takes any share of a sphere's volume from 0
-        to ``f_max``, all equally often. A radius is then that of the solid sphere with the same
-        volume of material. It must be below 1, and 0.8 is usual.
+    abundance : float, optional
+        A factor that multiplies the number of grains (not their mass fraction). The default is 1.
+    f_max : float, optional
+        The default, 0, gives solid spheres. A larger value gives a distribution of hollow spheres,
+        which imitates irregular grains. The cavity's fraction of a sphere's volume is then spread
+        uniformly from 0 to ``f_max``. A radius means that of the solid sphere with the same volume
+        of material. ``f_max`` must be below 1, and 0.8 is usual.
     per : {"H", "grain", "gram"}, optional
-        What the table's cross sections are to be per. ``"H"`` states that ``sizes`` times
-        ``abundance`` counts grains per hydrogen atom. ``"grain"`` and ``"gram"`` scale the whole
-        mixture to one average grain, or to one gram of dust, which needs every density. By default
-        nothing is scaled, and the table says per H or per grain only if that is known to be true.
+        The amount of dust to which the table's cross sections refer. ``"H"`` declares that
+        ``sizes`` times ``abundance`` already counts grains per hydrogen atom. ``"grain"`` scales
+        the whole mixture to one average grain. ``"gram"`` scales it to one gram of dust, and needs
+        the density of every material. By default nothing is scaled, and the table is labelled as
+        per hydrogen atom or per grain only if that is known to be true.
+
+    See Also
+    --------
+    standard : The populations of DIANA and DSHARP.
+    by_mass : Set the abundances from fractions of the mass.
+
+    References
+    ----------
+    Hollow spheres: Min, Hovenier & de Koter 2005.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astropy_ttu2 import grains
+    >>> dust = grains.Population("DSHARP", grains.PowerLaw(0.1 * u.um, 1 * u.um), f_max=0.8)
+    >>> grains.phase_table(dust, "H").cross_sections_per
+    'grain'
     """
 
     per: str | None = None
@@ -78,7 +98,7 @@ class Population:
 
     @property
     def _number(self) -> float:
-        """The number of grains, with the abundance counted in."""
+        """The number of grains, multiplied by the abundance."""
         if isinstance(self.sizes, SizeDistribution):
             return self.abundance * self.sizes._number()
         return self.abundance
@@ -93,10 +113,23 @@ def graphite(
     f_max: float = 0,
     per: str | None = None,
 ) -> list[Population]:
-    """Randomly oriented graphite by the 1/3-2/3 rule, which adds cross sections, not indices.
+    """Make the two populations that describe randomly oriented graphite, by the 1/3-2/3 rule.
 
-    ``parallel`` and ``perpendicular`` are the optical constants for an electric field along and
-    across the c axis. The other arguments are those of `Population`.
+    Graphite has one refractive index along its crystal axis (the c axis), and another across it.
+    This approximation gives the first index to a third of the grains, and the second to the rest.
+    It therefore averages the cross sections, and not the refractive indices.
+
+    Parameters
+    ----------
+    parallel, perpendicular : `OpticalConstants`, complex, str or path
+        The optical constants for an electric field along the c axis, and across it.
+    sizes, abundance, f_max, per
+        As for `Population`. ``abundance`` applies to the two populations together.
+
+    Returns
+    -------
+    list of `Population`
+        The parallel and the perpendicular population, for `phase_table`.
     """
     return [
         Population(parallel, sizes, abundance / 3, f_max=f_max, per=per),

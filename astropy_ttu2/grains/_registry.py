@@ -26,7 +26,7 @@ def shipped(name: str) -> Table:
 
 @functools.cache
 def _keys() -> dict[str, str]:
-    """The key of each name and alias, which are given in lower case."""
+    """A map from every name and alias, in lower case, to the material's key."""
     keys = {name.lower(): name for name in STANDARDS}
     for key, aliases in shipped("materials").iterrows("name", "aliases"):
         keys |= dict.fromkeys([str(key), *aliases.split()], str(key))
@@ -54,14 +54,19 @@ def suggestions(name: object) -> str:
 
 
 def available_materials() -> QTable:
-    """List the materials that `material` knows. This needs no network.
+    """List the materials that you can ask for by name. This needs no network.
 
     Returns
     -------
     `~astropy.table.QTable`
-        Each material's ``name``, ``aliases``, ``description``, range of wavelengths (``from`` and
-        ``to``), ``density`` and ``reference``. ``shipped`` is true for the standard mixtures, which
-        come with the package. The others are downloaded on first use, and must match ``sha256``.
+        One row for each material, with its ``name``, ``aliases``, ``description``, range of
+        wavelengths (``from`` and ``to``), ``density`` and ``reference``. ``shipped`` is True for
+        the standard mixtures, which come with the package. The other materials are downloaded when
+        you first use them, and their files must match the checksum in ``sha256``.
+
+    See Also
+    --------
+    material : The optical constants of one of these materials.
     """
     names = ["name", "aliases", "description", "from", "to", "density", "reference", "sha256"]
     rows = []

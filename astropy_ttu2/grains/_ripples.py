@@ -1,25 +1,26 @@
-"""The ripples of large transparent spheres, where no affordable grid of angles resolves them.
+"""Smoothing of the ripples of large transparent spheres, when the angles cannot resolve them.
 
-A sphere of size parameter x has about x ripples between 0 and 180 degrees. A coarser grid samples
-them at random, so its integrals are wrong by some percent. We average neighbouring samples, and
-then scale them so that the integrals are those of Mie's series. Both steps act in proportion to
-the roughness of the samples, so the forward peak and any other smooth part keep their values.
+The phase function of a sphere of size parameter x has about x ripples (oscillations) between 0 and
+180 degrees. A coarser grid samples them at random, so its integrals are wrong by a few percent.
+We average neighbouring values, and then scale them so that the integrals agree with the Mie series.
+Both steps are strongest where the curve is roughest. The forward peak and other smooth parts
+therefore keep their values.
 """
 
 import numpy as np
 
 from .._lib import Array
 from ..kernels import TINY, cell_weights, integrate
-from ._angles import S11, TRANSPORT, light
+from ._angles import S11, TRANSPORT, check_grid
 
-_RESOLVED = 0.5  # a step times the size parameter, below which the ripples are resolved
-_PASSES = 48  # of averaging; together they make a Gaussian whose sigma is five steps
-_MATCHED = 1e-7  # in the integral and the mean cosine
-_MOST_STEPS = 30  # of Newton's method, which takes three to ten
+_RESOLVING_STEP = 0.5  # a step in radians times the size parameter; smaller ones resolve ripples
+_SMOOTHING_PASSES = 48  # together they make a Gaussian whose sigma is five steps
+_MATCH_TOLERANCE = 1e-7  # in the integral and the mean cosine
+_MAX_NEWTON_STEPS = 30  # three to ten are usually enough
 
 
 def _roughness(theta: Array, values: Array) -> Array:
-    """How far ln(values) leaves the line through its neighbours, at most, near each angle."""
+    """Near each angle, the largest distance of ln(values) from the line through its neighbours."""
     y = np.log(np.maximum(values, TINY))
     place = (theta[1:-1] - theta[:-2]) / (theta[2:] - theta[:-2])
     departure = np.abs(y[1:-1] - y[:-2] - place * (y[2:] - y[:-2]))
@@ -28,25 +29,25 @@ def _roughness(theta: Array, values: Array) -> Array:
 
 
 def _averaged(theta: Array, elements: Array, strength: Array) -> Array:
-    """Let light diffuse between neighbouring cells, with a strength from 0 to 1 for each pair."""
+    """Average neighbouring angles by diffusion, with a strength from 0 to 1 for each pair."""
     cells = cell_weights(theta)
     conductance = strength * np.minimum(cells[1:], cells[:-1]) / 4
-    for _ in range(_PASSES):
+    for _ in range(_SMOOTHING_PASSES):
         flow = np.pad(conductance * np.diff(elements), [(0, 0), (1, 1)])
         elements = elements + np.diff(flow) / cells
     return elements
 
 
-def _matched(theta: Array, phi: Array, mean_cos: float, freedom: Array) -> Array:
-    """phi times exp(freedom (a + b cos(theta))), with an integral of 1 and this mean cosine."""
+def _rescaled(theta: Array, phi: Array, mean_cos: float, strength: Array) -> Array:
+    """phi times exp(strength (a + b cos(theta))), with an integral of 1 and this mean cosine."""
     shapes, cells = np.array([np.ones_like(theta), 1 - np.cos(theta)]), cell_weights(theta)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_NEWTON_STEPS):
         total, found, _ = np.ravel(integrate(theta, phi[None]))
         excess = np.array([total - 1, total * (1 - found) - (1 - mean_cos)])
-        if np.abs(excess).max() < _MATCHED:
+        if np.abs(excess).max() < _MATCH_TOLERANCE:
             break
-        slopes = (4 * np.pi * cells * phi * shapes) @ (freedom * shapes).T
-        step = np.linalg.lstsq(slopes, -excess)[0] @ (freedom * shapes)
+        slopes = (4 * np.pi * cells * phi * shapes) @ (strength * shapes).T
+        step = np.linalg.lstsq(slopes, -excess)[0] @ (strength * shapes)
         phi = phi * np.exp(np.clip(step, -1, 1))
     return phi
 
@@ -62,8 +63,8 @@ def smoothed(
     flat = np.maximum(np.arange(theta.size), edge)
     s11 = sums[S11][flat]
     roughness = _roughness(theta, s11)[flat]
-    unresolved = (np.diff(theta) * size_parameter > _RESOLVED) & (flat[1:] > edge)
+    unresolved = (np.diff(theta) * size_parameter > _RESOLVING_STEP) & (flat[1:] > edge)
     elements = _averaged(theta, np.r_[[s11], s11 * ratios], roughness[1:] * unresolved)
-    found = light(theta, np.r_[elements[0], sums[TRANSPORT:]][None], chop)
-    phi = _matched(theta, found.s11[0] / found.scattering[0], found.mean_cos[0], roughness**2)
+    found = check_grid(theta, np.r_[elements[0], sums[TRANSPORT:]][None], chop)
+    phi = _rescaled(theta, found.s11[0] / found.scattering[0], found.mean_cos[0], roughness**2)
     return phi[flat], found.scattering[0], elements[1:] / np.maximum(elements[0], TINY)

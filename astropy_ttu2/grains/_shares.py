@@ -1,4 +1,4 @@
-"""Populations by their shares of the mass: several combined, or one divided into size bins."""
+"""Mass fractions of populations: combining several by mass, and dividing one into size bins."""
 
 import copy
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from ._sizes import SizeDistribution
 
 #: One population, or a list of them that stays together, such as the result of `graphite`.
 Component: TypeAlias = Population | Sequence[Population]
-_MOST_BINS = 1000
-_ROUNDING = 1e-3  # by which shares may miss a sum of 1
+_MAX_BINS = 1000
+_SUM_TOLERANCE = 1e-3  # Rounded fractions need not add up to exactly 1.
 
 
 def _members(component: Component) -> list[Population]:
@@ -33,22 +33,28 @@ def _components(populations: Sequence[Component]) -> list[list[Population]]:
 
 
 def _mass(population: Population) -> float:
-    """Of all its grains, in grams."""
+    """The total mass of the population's grains, in grams."""
     if (density := population.constants.density) is None:
         raise ValueError(
-            f"shares of the mass need the density of {population.constants.name}; give density= "
-            "(--density)"
+            "mass fractions need the density of every material, but none was given for "
+            f"{population.constants.name}; give density= to OpticalConstants (--density in the "
+            "command)"
         )
     return float((SizeIntegral(population, None).volume * u.um**3 * density).to_value(u.g))
 
 
 def mass_shares(populations: Sequence[Component]) -> Array:
-    """Each population's share of the mass of them all.
+    """Compute each population's fraction of the total mass.
 
     Parameters
     ----------
     populations : list of `Population`
-        Their materials need densities. An item may itself be a list, which counts as one.
+        Every material needs a density. An item may itself be a list, which counts as one item.
+
+    Returns
+    -------
+    array
+        One fraction for each item. Their sum is 1.
 
     See Also
     --------
@@ -61,24 +67,29 @@ def mass_shares(populations: Sequence[Component]) -> Array:
 
 
 def by_mass(populations: Sequence[Component], shares: Numbers) -> list[Population]:
-    """Populations whose abundances give them these shares of the dust's mass.
+    """Set the abundances of populations so that they have given fractions of the dust's mass.
 
-    A population's ``abundance`` counts grains. A few large grains outweigh very many small ones, so
-    use this function where a model gives the shares of the mass.
+    A population's ``abundance`` multiplies its number of grains, and a few large grains outweigh
+    very many small ones. Use this function if your dust model gives fractions of the mass.
 
     Parameters
     ----------
     populations : list of `Population`
-        Their materials need densities. An item may itself be a list, such as the result of
-        `graphite`, whose members keep their proportions.
+        Every material needs a density. An item may itself be a list, such as the result of
+        `graphite`. The members of such a list keep their proportions.
     shares : array
-        One for each item. They must add up to 1.
+        The mass fraction of each item. They must add up to 1.
 
     Returns
     -------
     list of `Population`
-        Copies, for `phase_table`. Together they make one average grain, so the table's cross
-        sections are per grain, and its opacities are per gram of the whole mixture.
+        Copies with new abundances, for `phase_table`. Together they make one average grain. The
+        table's cross sections are therefore per grain, and its opacities are per gram of the whole
+        mixture.
+
+    See Also
+    --------
+    mass_shares : The mass fractions of given populations.
 
     Examples
     --------
@@ -93,7 +104,7 @@ def by_mass(populations: Sequence[Component], shares: Numbers) -> list[Populatio
     if shares.shape != (len(components),):
         raise ValueError(f"{len(components)} populations need as many shares, got {shares.size}")
     require_all(shares, shares >= 0, "a share of the mass may not be negative")
-    if not abs(shares.sum() - 1) <= _ROUNDING:
+    if not abs(shares.sum() - 1) <= _SUM_TOLERANCE:
         raise ValueError(f"the shares of the mass must add up to 1, but they give {shares.sum():g}")
     result = []
     for members, share in zip(components, shares.tolist(), strict=True):
@@ -109,8 +120,8 @@ def by_mass(populations: Sequence[Component], shares: Numbers) -> list[Populatio
 
 
 def bin_count(count: int) -> int:
-    if (count := whole_number(count, "the number of bins", least=1)) > _MOST_BINS:
-        raise ValueError(f"the number of bins must be at most {_MOST_BINS}, got {count}")
+    if (count := whole_number(count, "the number of bins", least=1)) > _MAX_BINS:
+        raise ValueError(f"the number of bins must be at most {_MAX_BINS}, got {count}")
     return count
 
 
@@ -120,16 +131,16 @@ def size_bins(population: Population, count: int) -> list[Population]:
     Parameters
     ----------
     population : `Population`
-        With a distribution of sizes.
+        The grains to divide. They must have a size distribution, and not a single radius.
     count : int
         The number of bins, at most 1000.
 
     Returns
     -------
     list of `Population`
-        From the smallest grains to the largest. Each holds the grains of its own sizes, so together
-        they are the whole population. ``bin.sizes.a_min`` and ``bin.sizes.a_max`` are a bin's
-        limits, and `mass_shares` gives the bins' shares of the mass.
+        The bins, from the smallest grains to the largest. Together they are the whole population.
+        A bin's limits are its ``sizes.a_min`` and ``sizes.a_max``. `mass_shares` gives each bin's
+        fraction of the mass.
 
     Examples
     --------

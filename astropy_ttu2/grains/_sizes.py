@@ -14,11 +14,11 @@ from .._sheets import Source
 
 #: How a heading or a unit says "per hydrogen atom": H^-1, /H, 1/n_H, n_H^-1 or per H.
 _PER_H = re.compile(r"(?i)(/\s*|\bper )(n_?)?H\b|\b(n_?)?H\s*(\^|\*\*)?(-1|⁻¹)")
-_MOST_PER_H = 1e-3  # grains; there are not that many heavy atoms to make them of
+_MAX_GRAINS_PER_H = 1e-3  # There are too few heavy atoms to make more grains than this.
 
 
 def radius(value: u.Quantity, name: str) -> Any:
-    """Microns."""
+    """Check that a value is a positive length, and return it in microns."""
     numbers, unit = split_unit(value)
     if unit is None or not unit.is_equivalent(u.um):
         raise u.UnitsError(f"{name} needs a unit of length, got {value}")
@@ -41,17 +41,31 @@ def _says_per_h(heading_and_unit: str) -> bool:
 
 
 class SizeDistribution:
-    """The number of grains per unit radius, dn/da, from any function. Call it with radii.
+    """A size distribution dn/da, the number of grains per unit radius a, from any function.
 
-    If your dn/da counts grains per hydrogen atom, say so with ``per="H"`` in `Population`.
+    Call the object with radii to get dn/da in 1/um. It is zero outside the range of radii. If your
+    dn/da counts grains per hydrogen atom, give ``per="H"`` to `Population`.
 
     Parameters
     ----------
     function : callable
-        Takes an array of radii as a `~astropy.units.Quantity` in microns, and returns dn/da in
-        1/length. With any other unit, or none, it is taken as a shape and scaled to one grain.
+        It takes an array of radii, as a `~astropy.units.Quantity` in microns, and returns dn/da. If
+        the result has a unit of 1/length, its integral is the number of grains. With any other
+        unit, or none, the function is scaled so that its integral is one grain.
     a_min, a_max : `~astropy.units.Quantity`
-        The smallest and largest radius.
+        The smallest and the largest radius.
+
+    See Also
+    --------
+    PowerLaw, LogNormal, SizeTable, WeingartnerDraine
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astropy_ttu2.grains import SizeDistribution
+    >>> flat = SizeDistribution(lambda a: 1, 1 * u.um, 3 * u.um)
+    >>> print(f"{flat(2 * u.um):.2f}")
+    0.50 1 / um
     """
 
     def __init__(
@@ -94,23 +108,26 @@ class SizeDistribution:
         return np.broadcast_to(values * self._factor, np.shape(microns))
 
     def __call__(self, a: u.Quantity) -> u.Quantity:
+        """dn/da in 1/um at the radii ``a``, which need a unit of length."""
         microns = radius(a, "a")
         inside = np.clip(microns, self.a_min.value, self.a_max.value)
         return np.where(np.abs(inside / microns - 1) < 1e-12, self._density(inside), 0.0) / u.um
 
 
 class PowerLaw(SizeDistribution):
-    """dn/da = amplitude * a**index between two radii.
+    """A power law of sizes, ``dn/da = amplitude * a**index``, between two radii.
 
     Parameters
     ----------
     a_min, a_max : `~astropy.units.Quantity`
-        The smallest and largest radius.
-    index : float
-        The exponent, with its sign. The default is that of Mathis, Rumpl & Nordsieck.
+        The smallest and the largest radius.
+    index : float, optional
+        The exponent, with its sign. The default, -3.5, is that of Mathis, Rumpl & Nordsieck (MRN).
     amplitude : `~astropy.units.Quantity`, optional
-        Per hydrogen atom, in length**(-1 - index), such as cm**2.5. The default makes one grain
-        in all.
+        The factor that gives grains per hydrogen atom. Its unit is ``length**(-1 - index)``, such
+        as ``cm**2.5`` for the default index. If it gives 0.001 grains or more, which is too many
+        for one hydrogen atom, the cross sections are not labelled as per H. By default, the
+        distribution is scaled to one grain.
     """
 
     def __init__(
@@ -134,7 +151,7 @@ class PowerLaw(SizeDistribution):
 
     @property
     def _per_h(self) -> bool:
-        return self._amplitude is not None and self._number() < _MOST_PER_H
+        return self._amplitude is not None and self._number() < _MAX_GRAINS_PER_H
 
     def _form(self) -> str:
         return f"power law with dn/da proportional to a^{self.index:g}"
@@ -148,7 +165,7 @@ def log_normal(microns: Array, median: float, sigma: float) -> Array:
 
 
 class LogNormal(SizeDistribution):
-    """Grains whose ln(a) is normally distributed.
+    """A log-normal size distribution: the logarithm of the radius a is normally distributed.
 
     Parameters
     ----------
@@ -156,10 +173,11 @@ class LogNormal(SizeDistribution):
         The median radius.
     sigma : float
         The standard deviation of ln(a).
-    number : float
-        The number of grains, before any cut by the limits.
+    number : float, optional
+        The number of grains, including those outside the range of radii. The default is 1.
     a_min, a_max : `~astropy.units.Quantity`, optional
-        The defaults are 5 sigma below the median, and 5 sigma above the median by volume.
+        The smallest and the largest radius. By default, ``a_min`` is 5 sigma below the median.
+        ``a_max`` is 5 sigma above the median by volume, which is ``median * exp(3 * sigma**2)``.
     """
 
     def __init__(
@@ -185,14 +203,14 @@ class LogNormal(SizeDistribution):
 
 
 class SizeTable(SizeDistribution):
-    """dn/da from a table, with a power law between its rows.
+    """A size distribution from a table, interpolated as a power law between its rows.
 
     Parameters
     ----------
     a : `~astropy.units.Quantity`
-        Two or more distinct radii.
+        Two or more different radii, in any order. They set the range of the distribution.
     dn_da : `~astropy.units.Quantity`
-        In 1/length.
+        The number of grains per unit radius at each of these radii, in a unit of 1/length.
     """
 
     _origin, _file_says_per_h = "a table", False
@@ -200,7 +218,9 @@ class SizeTable(SizeDistribution):
     def __init__(self, a: u.Quantity, dn_da: u.Quantity) -> None:
         microns, values = np.asarray(radius(a, "a")), _per_micron(dn_da)
         if microns.ndim != 1 or microns.size < 2 or values.shape != microns.shape:
-            raise ValueError("a and dn_da must be 1-D, of one length, and have two or more rows")
+            raise ValueError(
+                "a and dn_da must be 1-D arrays of the same length, with two or more rows"
+            )
         order = sort_axis(microns, "radius", "um")
         self._microns, self._values = microns[order], values[order]
         super().__init__(self._formula, self._microns[0] * u.um, self._microns[-1] * u.um)
@@ -224,15 +244,30 @@ class SizeTable(SizeDistribution):
         column: str | int | None = None,
         **options: Any,
     ) -> Self:
-        """Read a table of the radius or diameter, and of dn/da, dn/dlna or dn/dlog10a.
+        """Read a size distribution from a file.
 
-        optool's files, which hold the number of grains in each bin, are read too.
+        The file is a table of the radius or the diameter, and of dn/da, dn/dlna or dn/dlog10a. It
+        may also be one of optool's files, which give the number of grains in each bin.
 
-        The units come from a heading such as ``a [um]  f(a) [cm^-1 H^-1]``, or from the arguments.
-        ``column`` chooses among several distributions. If the heading or the unit says "per H",
-        as that one does, cross sections are labelled as per hydrogen atom. The other options are
-        ``headings``, ``decimal``, ``block``, ``hdu`` and ``sheet``, as in
-        `~astropy_ttu2.PhaseTable.read`.
+        The units come from headings such as ``a [um]  f(a) [cm^-1 H^-1]``, or from the arguments.
+        If the heading or the unit says "per H", as this one does, the cross sections are labelled
+        as per hydrogen atom.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+        a_unit, dn_da_unit : str or `~astropy.units.Unit`, optional
+            The units of the sizes and of the distribution, if the file does not state them.
+        column : str or int, optional
+            The column to read, if the file has several distributions.
+        **options
+            ``headings``, ``decimal``, ``block``, ``hdu`` and ``sheet``, as in
+            `~astropy_ttu2.PhaseTable.read`.
+
+        Returns
+        -------
+        `SizeTable`
         """
         source = Source(path)
         options |= {"a_unit": a_unit, "dn_da_unit": dn_da_unit, "column": column}

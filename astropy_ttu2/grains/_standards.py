@@ -16,20 +16,31 @@ def is_standard(text: object) -> bool:
 def standard(
     name: str, a_min: u.Quantity | None = None, a_max: u.Quantity | None = None
 ) -> Population:
-    """The grains of a standard disk mixture: material, sizes and shape. This needs no network.
+    """Get the grains of a standard mixture for protoplanetary disks. This needs no network.
 
     Parameters
     ----------
     name : {"DIANA", "DSHARP"}
-        DIANA (Woitke et al. 2016) has porous, hollow spheres with ``f_max=0.8``, and radii from
-        0.05 um to 3 mm. DSHARP (Birnstiel et al. 2018) has solid spheres from 0.1 um to 1 mm.
-        In both, dn/da goes as a**-3.5.
+        DIANA has porous, hollow spheres with ``f_max=0.8``, and radii from 0.05 um to 3 mm. DSHARP
+        has solid spheres with radii from 0.1 um to 1 mm. In both, the number of grains per unit
+        radius a is proportional to ``a**-3.5``.
     a_min, a_max : `~astropy.units.Quantity`, optional
-        Replace the smallest and the largest radius.
+        The smallest and the largest radius, in place of the standard ones.
+
+    Returns
+    -------
+    `Population`
+        The material, sizes and shape, for `phase_table`.
 
     See Also
     --------
     material : The refractive index alone, for other sizes or shapes.
+
+    References
+    ----------
+    DIANA: Woitke et al. 2016, A&A 586, A103.
+
+    DSHARP: Birnstiel et al. 2018, ApJL 869, L45.
 
     Examples
     --------

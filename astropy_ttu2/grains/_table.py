@@ -9,18 +9,19 @@ from .._lib import PER_SR, AngleLike, Array, Progress, WavelengthLike, sort_axis
 from ..kernels import of_spheres, spans_sphere
 from ..tables import PhaseTable
 from ..units import as_scattering_angle, as_wavelength
-from ._angles import EXTINCTION, S11, SCATTERING, TRANSPORT, Light, light
-from ._cost import require_room
+from ._angles import EXTINCTION, S11, SCATTERING, TRANSPORT, GridCheck, check_grid
+from ._cost import require_table_memory
 from ._job import Job
-from ._labels import basis, provenance
+from ._labels import cross_section_basis, provenance
 from ._population import Population
 from ._ripples import smoothed
 
 _SOLID_RTOL, _HOLLOW_RTOL = 1e-3, 3e-3
-#: A bin of large grains has no small grains to fill in its faint diffraction rings. To resolve
-#: them would take most of the time, so ``ttu2 grains --bins`` asks for these with ``_size_bin``.
-_BIN_RTOL, _BIN_RINGS = 3e-3, 10.0  # the latter in degrees
-_OWN_ANGLES = 1e-3  # the error of the mean cosine that is accepted on angles that the user gave
+#: A size bin of large grains has no small grains to fill in its faint diffraction rings. Resolving
+#: the rings would take most of the time. So ``ttu2 grains --bins`` passes ``_size_bin``, which
+#: selects this tolerance, and relaxes the convergence test within this angle.
+_BIN_RTOL, _BIN_RINGS_DEGREES = 3e-3, 10.0
+_GIVEN_ANGLES_ATOL = 1e-3  # the error that is allowed in the mean cosine, on the user's own angles
 
 
 def default_rtol(populations: list[Population], size_bin: bool = False) -> float:
@@ -45,7 +46,10 @@ def _degrees(theta: AngleLike, chop: float) -> Array:
         raise ValueError(f"theta must be a list of angles, but has the shape {degrees.shape}")
     degrees = degrees[sort_axis(degrees, "angle", "degrees")]
     if chop and not spans_sphere(np.radians(degrees)):
-        raise ValueError("chop needs angles that span the sphere")
+        raise ValueError(
+            "chop needs angles that span the sphere, from 0 to 180 degrees; extend theta, or "
+            "leave it out"
+        )
     return degrees
 
 
@@ -57,19 +61,20 @@ def _mass(job: Job) -> u.Quantity | None:
     return sum(volume * u.um**3 * density for volume, density in parts)
 
 
-def _tabulated(job: Job, sums: Array) -> tuple[Light, Array, Array, Array]:
-    """How well the angles hold the light; then the phase function, the scattering cross section
-    and the ratios to S11 for the table."""
+def _tabulated(job: Job, sums: Array) -> tuple[GridCheck, Array, Array, Array]:
+    """The check of the angles, and the table's phase function, scattering cross section and
+    ratios to S11. Ripples that the default angles cannot resolve are smoothed.
+    """
     chop, x = np.radians(job.chop), job.cost.size_parameters
-    found = light(job.theta, sums, chop, None if job.may_refine else _OWN_ANGLES)
+    found = check_grid(job.theta, sums, chop, None if job.may_refine else _GIVEN_ANGLES_ATOL)
     phi, scattering = found.s11 / found.scattering[:, None], found.scattering.copy()
     ratios = job.ratios
-    for i in np.flatnonzero(found.missed & job.may_refine):
+    for i in np.flatnonzero(found.too_coarse & job.may_refine):
         phi[i], scattering[i], ratios[i] = smoothed(job.theta, sums[i], ratios[i], x[i], chop)
     return found, phi, scattering, ratios
 
 
-def _warn_of_angles(job: Job, found: Light, where: str) -> None:
+def _warn_of_angles(job: Job, found: GridCheck, where: str) -> None:
     if not job.may_refine:
         warn(
             f"the angle grid does not resolve the forward peak or the ripples{where}, so the "
@@ -80,26 +85,26 @@ def _warn_of_angles(job: Job, found: Light, where: str) -> None:
     effect = (
         "with the peak chopped, the scattering cross section may be off by a few percent"
         if job.chop
-        else "the cross sections and the mean cosine are exact, since they come from Mie's series"
+        else "this does not affect the cross sections or the mean cosine"
     )
     warn(
-        f"the phase function{where} has ripples that are too fine to tabulate, so its values are "
-        f"rough averages over them; {effect}"
+        f"the phase function{where} has ripples (oscillations with angle) that are too fine to "
+        f"tabulate, so its values are rough averages over them; {effect}"
     )
 
 
 def _warn_of_sizes(job: Job, changes: Array, finest: int, where: str) -> None:
-    """Say what has not converged. ``changes`` has the largest change of each of a row's sums."""
+    """Say what has not converged. ``changes`` has each sum's largest relative change."""
     matrix, angle = changes[S11].max(), job.degrees[changes[S11].argmax()]
     scattering = changes[[TRANSPORT, SCATTERING]].max()
     last = "absorption" if job.hollow else "extinction"
     warn(
-        f"the size integral has not converged{where} to rtol = {job.rtol:g}: its last step changed "
-        f"the {'scattering matrix' if job.hollow else 'phase function'} by up to {matrix:.2g} (at "
-        f"{angle:.3g} degrees), the scattering by {scattering:.2g} and the "
-        f"{last} by {changes[EXTINCTION]:.2g}, as fractions. If that is good enough, a larger "
-        f"rtol= (--rtol) accepts it. Otherwise sizes={2 * finest} (--sizes {2 * finest}) or more "
-        "gives a finer sum, which takes more time and memory"
+        f"the size integral has not converged{where} to rtol = {job.rtol:g}. Its last refinement "
+        f"changed the {'scattering matrix' if job.hollow else 'phase function'} by up to "
+        f"{matrix:.2g} (at {angle:.3g} degrees), the scattering by {scattering:.2g} and the "
+        f"{last} by {changes[EXTINCTION]:.2g}, as fractions. If that is accurate enough, give a "
+        f"larger rtol= (--rtol). Otherwise give sizes={2 * finest} (--sizes {2 * finest}) or more, "
+        "which takes more time and memory"
     )
 
 
@@ -115,75 +120,117 @@ def phase_table(
     workers: int | None = None,
     _size_bin: bool = False,
 ) -> PhaseTable:
-    """The scattering matrix and cross sections of a mixture of solid or hollow spheres.
+    """Compute the phase function, scattering matrix and cross sections of grains by Mie theory.
 
     Parameters
     ----------
-    mixture : `Population`, or a list of them
-        Lists may nest, so the result of `graphite` can be an item.
-    wavelength : `~astropy.units.Quantity` or band names
-        Within the range of every material's optical constants.
-    theta : angle array, optional
-        The default is every degree, refined until at every wavelength its integral gives the cross
-        section of Mie's series to 0.1%, and its mean cosine to 1e-4. Ripples that are too fine for
-        that are averaged, with a warning. Angles that you give are kept, as are the values at them.
+    mixture : `Population` or list of `Population`
+        The grains. An item may itself be a list, such as the result of `graphite`.
+    wavelength : `~astropy.units.Quantity`, str or list of str
+        Wavelengths or band names, within the range of every material's optical constants.
+    theta : `~astropy.units.Quantity` or array, optional
+        The scattering angles. Plain numbers are radians. The default grid starts with steps of 1
+        degree. It is refined until, at every wavelength, the integral over it gives the scattering
+        cross section to 0.1% and the mean cosine to 0.0001. Ripples that are too fine for any grid
+        are averaged, with a warning. Your own angles are never refined or averaged.
     rtol : float, optional
-        Sizes and cavities are added until no angle and no cross section changes by more. The
-        default is 0.001, or 0.003 if any of the spheres are hollow.
+        The relative tolerance of the integral over sizes and cavities. The default is 0.001, or
+        0.003 if any spheres are hollow. For solid spheres it does not apply to the absorption: see
+        the Notes.
     sizes : int, optional
-        Use about this many sizes in each population instead. Convergence is still checked.
-    chop : angle, optional
-        Flatten the forward peak within this angle, and count the light removed as not scattered,
-        as optool's ``-chop`` does. It lowers the scattering cross section and the mean cosine.
+        Use about this many sizes (at least 8) in each population, in place of as many as ``rtol``
+        needs. You still get a warning if ``rtol`` is not reached.
+    chop : `~astropy.units.Quantity` or float, optional
+        Make the phase function flat within this angle (at most 45 degrees) of the forward
+        direction. The light that this removes counts as not scattered, as with optool's ``-chop``.
+        This lowers the scattering cross section and the mean cosine.
     progress : bool or callable, optional
-        By default a long sum shows a bar on a terminal. A callable gets ``(done, total)``.
+        Whether to show a progress bar. By default, a long calculation shows one on a terminal. A
+        function is called with ``(done, total)``.
     workers : int, optional
-        The most processes that share the wavelengths. By default a long job uses every core that
-        is available, and a short job uses one. The result does not depend on it,
-        beyond rounding.
+        The largest number of processes to use. By default, a long calculation uses every available
+        core, and a short one uses one core. The result is the same, apart from rounding.
 
     Returns
     -------
     `~astropy_ttu2.PhaseTable`
-        With its ``matrix``, and with ``scattering_cross_section`` and ``absorption_cross_section``
-        in cm2. ``cross_sections_per`` says what they are per, if that is known: see `Population`.
-        If every material has a density, there is also a ``dust_mass``. ``meta`` describes the
-        grains in words, under ``"materials"``, ``"sizes"`` and ``"credit"``.
+        The phase function in 1/sr, the scattering ``matrix``, and ``scattering_cross_section`` and
+        ``absorption_cross_section`` in cm2. ``cross_sections_per`` says whether these are per
+        hydrogen atom, grain or gram (see `Population`). If every material has a density, the table
+        also gives opacities per gram. ``meta`` describes the grains in words, under
+        ``"materials"``, ``"sizes"`` and ``"credit"``.
 
     Raises
     ------
     ValueError
-        At once, if the job would not fit into memory or would take more than 12 hours.
+        Before any work is done, if the calculation would not fit into memory or would take more
+        than 12 hours, or if a size parameter is above 1e6.
 
     Warns
     -----
     PhaseFunctionWarning
-        If the size integral did not converge, the angles miss the forward peak or the ripples, or
-        only some populations are per H; and at the start of a job that will take over a minute.
+        If the integral over sizes has not converged, if the angles do not resolve the forward peak
+        or the ripples, or if only some populations are per hydrogen atom. Also at the start of a
+        calculation that will take more than a minute.
+
+    See Also
+    --------
+    standard : The populations of DIANA and DSHARP.
+    GrainModel : Grains as a model that you can fit.
+
+    Notes
+    -----
+    Sizes are added until the last refinement changes the tested values by less than the fraction
+    ``rtol``. That change only estimates the error, which can be two or three times larger. The
+    test is relaxed for the faint diffraction rings within 1 degree of the forward direction.
+
+    If all spheres are solid, the tested values are the phase function and the cross sections for
+    scattering and extinction. **The absorption is not tested, and can be much less accurate than**
+    ``rtol`` **without a warning.** This affects nearly transparent grains, which absorb partly in
+    very narrow resonances. For example, take a `PowerLaw` from 0.05 to 3 um at a wavelength of
+    1 um. Its absorption is 0.8% too low for m = 1.7 + 1e-5j, and 4% too low for m = 2.5 + 1e-5j.
+    With a smaller k, the error can exceed 10%. If you need such a weak absorption, compare results
+    for several large values of ``sizes``, such as 100000 and 400000.
+
+    If any spheres are hollow, the absorption and all elements of the matrix are tested too.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from astropy_ttu2 import grains
+    >>> dust = grains.Population(1.7 + 0.03j, grains.PowerLaw(0.005 * u.um, 0.25 * u.um))
+    >>> grains.phase_table(dust, [0.3, 0.55, 2] * u.um).mean_cos.round(2)
+    array([0.58, 0.55, 0.08])
     """
     populations = _flatten(mixture)
-    require_room(np.size(wavelength), None if theta is None else np.size(theta))
+    require_table_memory(np.size(wavelength), None if theta is None else np.size(theta))
     microns = np.ravel(as_wavelength(wavelength).value)
     order = sort_axis(microns, "wavelength", "um")
     microns = microns[order]
     rtol = default_rtol(populations, _size_bin) if rtol is None else rtol
     workers = None if workers is None else whole_number(workers, "workers", least=1)
     if not microns.size or not 0 < rtol < 1:
-        raise ValueError("one or more wavelengths are needed, and an rtol between 0 and 1")
+        raise ValueError(
+            f"phase_table needs at least one wavelength, and an rtol between 0 and 1; got "
+            f"{microns.size} wavelengths and rtol = {rtol}"
+        )
     if not any(population.abundance for population in populations):
         raise ValueError("these grains do not scatter: every abundance is zero")
     sizes = None if sizes is None else whole_number(sizes, "sizes", least=8)
     edge = 0.0 if chop is None else round(float(np.degrees(as_scattering_angle(chop))), 12)
     if edge > 45:
-        raise ValueError(f"chop is for the forward peak, but is {edge:g} degrees")
+        raise ValueError(
+            f"chop removes the forward peak, and must be at most 45 degrees, but is {edge:g} "
+            "degrees. A number without a unit is taken as radians"
+        )
     degrees = None if theta is None else _degrees(theta, edge)
-    rings = _BIN_RINGS if _size_bin else 1.0
+    rings = _BIN_RINGS_DEGREES if _size_bin else 1.0
     job = Job(populations, microns, degrees, chop=edge, rtol=rtol, sizes=sizes, rings=rings)
     mass = _mass(job)
-    per, amount = basis(populations, mass)
+    per, amount = cross_section_basis(populations, mass)
 
     sums, uncertainty = job.run(progress, workers).transpose(1, 0, 2)
-    changes = np.array([job.relative(*row) for row in zip(sums, uncertainty, strict=True)])
+    changes = np.array([job.relative_change(*row) for row in zip(sums, uncertainty, strict=True)])
     found, phi, scattering, ratios = _tabulated(job, sums)
     absorption = np.maximum(sums[:, EXTINCTION] - sums[:, SCATTERING], 0)  # rounding
     table = PhaseTable(
@@ -200,10 +247,13 @@ def phase_table(
         | ({"chopped_deg": edge} if edge else {}),
     )
     table.input_order = order
-    if (rough := changes.max(axis=1) > rtol).any():
+    if (unconverged := changes.max(axis=1) > rtol).any():
         _warn_of_sizes(
-            job, changes[rough].max(axis=0), job.finest[rough].max(), table._where(rough)
+            job,
+            changes[unconverged].max(axis=0),
+            job.finest[unconverged].max(),
+            table._where(unconverged),
         )
-    if found.missed.any():
-        _warn_of_angles(job, found, table._where(found.missed))
+    if found.too_coarse.any():
+        _warn_of_angles(job, found, table._where(found.too_coarse))
     return table

@@ -19,7 +19,7 @@ import numpy as np
 from .._lib import Array
 from ..kernels import Spheres, size_sums
 
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_WORKER_CODE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
 
@@ -35,7 +35,7 @@ def available_workers(bytes_each: float) -> int:
 
 
 def serve() -> None:
-    """A worker's life: answer each request on the standard input, until the parent has gone."""
+    """A worker's main loop: answer requests on the standard input until the parent process ends."""
     spheres = None
     with suppress(EOFError, pickle.UnpicklingError, BrokenPipeError, KeyboardInterrupt):
         while True:
@@ -53,7 +53,10 @@ def serve() -> None:
 
 
 class Workers:
-    """So many processes, once started, and ``threads`` to feed them. Leaving the block ends all."""
+    """A pool of ``count`` processes, and ``threads`` that send work to them.
+
+    The processes begin with `start`. They and the threads end with the ``with`` block.
+    """
 
     def __init__(self, count: int) -> None:
         self.count, self.threads = count, ThreadPoolExecutor(count)
@@ -71,7 +74,7 @@ class Workers:
         """Start the processes, unless they are running."""
         while len(self._processes) < self.count:
             process = subprocess.Popen(
-                [sys.executable, "-c", _START, *map(str, sys.path)],
+                [sys.executable, "-c", _WORKER_CODE, *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
@@ -100,7 +103,7 @@ class Workers:
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             raise ChildProcessError(
                 "a worker process has stopped, perhaps for lack of memory; workers=1 "
-                "(--workers 1) does the sum without other processes"
+                "(--workers 1) does the calculation without other processes"
             ) from error
         finally:
             self._idle.put(process)

@@ -173,7 +173,7 @@ def test_a_search_that_runs_out_of_work_says_so(monkeypatch):
     table = observe(TRUTH, polarised=False, noise=0.0005)
     with pytest.warns(PhaseFunctionWarning) as caught:
         fit(only(TRUTH, n=(1.55, 1.65)), table)
-    assert "sum over sizes is not accurate enough" in str(caught[0].message)
+    assert "integral over sizes is not accurate enough" in str(caught[0].message)
     assert "search could not be made accurate" in str(caught[1].message)
 
 

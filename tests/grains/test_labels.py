@@ -96,7 +96,7 @@ def test_scaling_to_one_grain_or_one_gram():
 
 @pytest.mark.parametrize(
     ("pers", "cause"),
-    [(["h"], "per must be"), (["H", "grain"], "one thing only"), (["gram"], "density")],
+    [(["h"], "per must be"), (["H", "grain"], "must have the same per="), (["gram"], "density")],
 )
 def test_a_bad_per(pers, cause):
     with pytest.raises(ValueError, match=cause):

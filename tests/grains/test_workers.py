@@ -16,7 +16,7 @@ WAVES = [1, 3, 10, 30] * u.um
 SCRIPT = """
 from astropy import units as u
 from astropy_ttu2.grains import Population, _job, phase_table
-_job._LONG, _job.available_workers = 0, lambda size: 2
+_job._PARALLEL_SECONDS, _job.available_workers = 0, lambda size: 2
 print("once")
 phase_table(Population(1.5, 1 * u.um), [1, 2, 3] * u.um)
 """
@@ -38,7 +38,7 @@ def started(monkeypatch):
 
 def test_the_result_does_not_depend_on_the_workers(started, monkeypatch):
     phase_table(GRAINS, WAVES[2:])  # a short job
-    monkeypatch.setattr(_job, "_LONG", 0)
+    monkeypatch.setattr(_job, "_PARALLEL_SECONDS", 0)
     alone = phase_table(GRAINS, WAVES, workers=1)
     assert not started
     shared = phase_table(GRAINS, WAVES)
@@ -56,7 +56,7 @@ def test_an_interruption_ends_the_workers_quietly(started, monkeypatch, capfd):
         if done:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(_job, "_LONG", 0)
+    monkeypatch.setattr(_job, "_PARALLEL_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
         phase_table(GRAINS, WAVES, np.arange(181) * u.deg, progress=interrupt)
     assert [process.poll() is not None for process in started] == [True, True]
