@@ -1,4 +1,10 @@
-"""Scattering phase functions of cosmic dust for astropy: TTU2 and its rivals."""
+"""Scattering phase functions of cosmic dust, as astropy models.
+
+A phase function describes how much light a dust grain scatters into each direction. This package
+provides the two-term ultraspherical-2 function (`TTU2`), `HenyeyGreenstein` and other formulas.
+`fit` fits them to data, `PhaseTable` reads data from files, and `dust_model` gives the phase
+functions of interstellar dust.
+"""
 
 import importlib as _importlib
 import typing as _typing
@@ -93,15 +99,16 @@ __all__ = [
     "write_sampler",
     "write_skirt",
 ]
-_HOMES = ("units", "models", "tables", "fitting", "dust")
-_PARTS = (*_HOMES, "cli", "fast", "grains", "paper", "plot", "spectra", "transfer")
+#: The subpackages that define the names in ``__all__``.
+_DEFINING_MODULES = ("units", "models", "tables", "fitting", "dust")
+_SUBMODULES = (*_DEFINING_MODULES, "cli", "fast", "grains", "paper", "plot", "spectra", "transfer")
 
 
 def __getattr__(name: str) -> _typing.Any:
-    """Each part is loaded when it is first used, so the command can start before astropy has."""
-    if name in _PARTS:
+    """Import a submodule on first use, so that ``ttu2`` can start before astropy is imported."""
+    if name in _SUBMODULES:
         return _importlib.import_module(f".{name}", __name__)
-    for part in ("_lib", *_HOMES) if name in (*__all__, "__version__") else ():
+    for part in ("_lib", *_DEFINING_MODULES) if name in (*__all__, "__version__") else ():
         if hasattr(module := _importlib.import_module(f".{part}", __name__), name):
             return globals().setdefault(name, getattr(module, name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""The compiled samplers give the draws of the numpy ones."""
+"""The compiled samplers give the same samples as the numpy ones."""
 
 from collections import defaultdict
 
@@ -99,7 +99,7 @@ def test_a_loop_is_compiled_only_once_that_is_repaid(monkeypatch):
     monkeypatch.setattr(_compiling, "numba_loops", lambda: calls.append("asked"))
     monkeypatch.setattr(_compiling, "COMPILE_AFTER", _compiling.COMPILE_AFTER / 1e5)
     for model in (ttu2.TTU2(), ttu2.TTHG(), ttu2.HenyeyGreenstein(), ttu2.U2()):
-        model.sample_cos(1000)  # stands for 1e8
+        model.sample_cos(1000)  # stands for 1e8 samples, since the threshold is 1e5 times lower
         model.scatter(np.ones((1000, 3)))
     assert not calls
     for _ in range(30):

@@ -1,4 +1,4 @@
-"""No result depends on another thread, and no thread's silence reaches another."""
+"""No result depends on another thread, and muting warnings in one thread affects no other."""
 
 import sys
 import threading
@@ -29,7 +29,7 @@ TRUE = TTU2(0.5, -0.4, 0.8)(THETA).value
 SIGMA = 0.03 * TRUE
 PHI = np.random.default_rng(1).normal(TRUE, SIGMA, (34, TRUE.size))
 TABLE = PhaseTable(THETA, PHI, np.arange(1, 35) * u.um, SIGMA)
-PATIENCE = 30  # seconds, after which a thread stops waiting for one that has failed
+TIMEOUT = 30  # seconds, after which a thread stops waiting for one that has failed
 
 
 @pytest.fixture
@@ -75,12 +75,12 @@ class TestMuted:
         def second():
             with muted():
                 started.set()
-                assert finished.wait(PATIENCE)
+                assert finished.wait(TIMEOUT)
                 warnings.warn("near", stacklevel=1)
 
         with muted(raising="near"):
             job = pool.submit(second)
-            assert started.wait(PATIENCE)
+            assert started.wait(TIMEOUT)
             warnings.warn("far", stacklevel=1)
             with pytest.raises(UserWarning, match="nearly"):
                 warnings.warn("nearly", stacklevel=1)
@@ -117,7 +117,7 @@ def test_threads_that_share_a_fitter_each_get_their_own_verdict(pool):
 
     fitter = Slow()
     first = pool.submit(fit, "HG", THETA, PHI[0], SIGMA, fitter=fitter)
-    assert running.wait(PATIENCE)
+    assert running.wait(TIMEOUT)
     with muted():
         assert not fit("HG", THETA, PHI[0], SIGMA, fitter=fitter).success
     assert first.result().success

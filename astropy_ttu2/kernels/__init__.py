@@ -1,4 +1,8 @@
-"""The mathematics on plain arrays. Internal: nothing here is public, validates or knows units."""
+"""The mathematics, on plain arrays. This subpackage is internal.
+
+A *kernel* is the object that computes one family of phase functions (see `Kernel`). The classes in
+`models` add units and validation to it. Nothing here has units, and angles are in radians.
+"""
 
 from ._compiling import numba_loops
 from ._draine import DRAINE
@@ -37,7 +41,7 @@ from ._reynolds_mccormick import sample as sample_reynolds_mccormick
 from ._rows import RowsKernel
 from ._sampling import angles as draw_angles
 from ._sampling import cosines as draw_cosines
-from ._sampling import evaluated, require_usable_lengths, scattered
+from ._sampling import evaluate_in_blocks, require_usable_lengths, scattered
 from ._series import continued, legendre_sum
 from ._tabulated import TabulatedKernel
 from ._tabulated import density as density_tabulated

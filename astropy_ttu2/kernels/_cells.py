@@ -1,9 +1,14 @@
-"""Any sampler as a cubic in each of many cells of equal probability.
+"""A fast approximation to any sampler: a cubic polynomial in each of many cells.
 
-The exact sampler is run at four deviates in each cell, and the cubic through them is checked at
-three more. Where it misses, as at a pole or where a mixture changes lobe, the cell holds instead
-the line that gives 2 plus a deviate for a finer table of only such cells. What that table still
-misses goes to the exact sampler. So a draw is one look-up, with no search and no branch.
+A sampler turns a uniform random number u into a cosine. We divide the range of u into equal cells.
+In each cell, a cubic passes through the exact cosines at four values of u, and is checked at three
+more. A sample then takes one table look-up, with no search and no branch.
+
+The cubic fails its check in some cells, for example at 0 or 180 degrees, or where a mixture changes
+from one lobe to the next. Such a cell stores a straight line instead, which returns `FAILED` plus a
+uniform number v. No cosine is that large, so these samples are easy to find afterwards. Their v is
+looked up in a finer table that covers only the failed cells. Where that table also fails, the exact
+sampler is used.
 """
 
 from collections.abc import Callable
@@ -13,18 +18,23 @@ import numpy as np
 from ._elementary import Array, read_only
 
 _CELLS = 4096  # 128 kB of coefficients, which stay in the second-level cache
-_FINER = 16  # parts of a missed cell: a smooth function's error falls 65000 times
-_MOST_MISSED = 512  # cells, beyond which the function is too rough for a finer table to help
-_TOLERANCE = 2.5e-8  # in probability at the checks; between them it may be twice that
-# A density in cos(theta) below this counts as this, which bounds the cosine's own error.
-THINNEST = 0.02
-_NODES = np.array([0, 0.25, 0.75, 1])  # Chebyshev's, which make the largest error the least
+#: A failed cell is divided into this many, which divides a smooth function's error by 65000.
+_SUBDIVISIONS = 16
+#: If more cells than this fail, the function is too rough for a finer table to help.
+_MAX_FAILED_CELLS = 512
+#: The largest error in cumulative probability at the check points. Between them it may be double.
+_TOLERANCE = 2.5e-8
+#: The error in probability is the error in the cosine times the probability density. This lower
+#: limit on the density keeps the error in the cosine small where little light is scattered.
+MIN_DENSITY = 0.02
+_NODES = np.array([0, 0.25, 0.75, 1])  # Chebyshev points, which minimise the largest error
 _CHECKS = np.array([0.1, 0.5, 0.9])  # where that error peaks
-MISSED = 2.0
+#: A look-up in a failed cell returns this number plus a uniform number from 0 to 1.
+FAILED = 2.0
 
 
 def look_up(u: Array, cubics: Array) -> Array:
-    """Overwrite the deviates. ``cubics`` has a row of coefficients for each cell, and one spare."""
+    """Replace each u by its cosine. ``cubics`` has a row for each cell, and one more for u = 1."""
     u *= len(cubics) - 1
     cell = u.astype(np.intp)
     t = u - cell
@@ -38,53 +48,59 @@ def look_up(u: Array, cubics: Array) -> Array:
 
 
 class Cells:
-    """``exact`` turns deviates into cosines, and ``density`` gives their probability density."""
+    """The table of cubics for one sampler.
+
+    ``exact`` turns uniform random numbers into cosines, and ``density`` gives the probability
+    density of a cosine.
+    """
 
     def __init__(
         self,
         exact: Callable[[Array], Array],
         density: Callable[[Array], Array],
         count: int = _CELLS,
-        is_last: bool = False,
+        is_finest: bool = False,
     ) -> None:
         self._exact = exact
         places = np.r_[_NODES[:-1], _CHECKS]
         mu = exact(((np.arange(count)[:, None] + places) / count).ravel()).reshape(count, -1)
-        # The next cell of a finer table need not adjoin, so it finds its own end.
+        # Neighbouring cells of the finer table need not be neighbours in u, so they share no node.
         ends = (
             exact((np.arange(count) + 1 - 1e-9) / count)
-            if is_last
+            if is_finest
             else np.r_[mu[1:, 0], exact(np.ones(1))]
         )
         nodes, checks = np.c_[mu[:, :3], ends], mu[:, 3:]
         cubics = (nodes - nodes[:, :1]) @ np.linalg.inv(np.vander(_NODES, increasing=True)).T
         cubics[:, 0] = nodes[:, 0]
         error = np.abs(cubics @ np.vander(_CHECKS, 4, increasing=True).T - checks).max(axis=1)
-        steepest = np.maximum(density(nodes).max(axis=1), THINNEST)
-        # Next to a pole the error or rounding could take a cosine past it.
+        steepest = np.maximum(density(nodes).max(axis=1), MIN_DENSITY)
+        # A cell also fails if its error, or rounding, could take a cosine beyond -1 or 1.
         good = (error * steepest < _TOLERANCE) & (1 - np.abs(nodes).max(axis=1) > 4 * error + 1e-14)
-        self._missed = read_only(np.flatnonzero(~good))
+        self._failed = read_only(np.flatnonzero(~good))
         cubics[~good] = 0
-        cubics[~good, 0] = MISSED + np.arange(self._missed.size) / max(self._missed.size, 1)
-        cubics[~good, 1] = 1 / max(self._missed.size, 1)
+        cubics[~good, 0] = FAILED + np.arange(self._failed.size) / max(self._failed.size, 1)
+        cubics[~good, 1] = 1 / max(self._failed.size, 1)
         self.cubics = read_only(np.r_[cubics, [[cubics[-1].sum(), 0, 0, 0]]])
         self._finer = None
-        if not is_last and 0 < self._missed.size <= _MOST_MISSED:
-            self._finer = Cells(self._in_missed, density, _FINER * self._missed.size, True)
+        if not is_finest and 0 < self._failed.size <= _MAX_FAILED_CELLS:
+            self._finer = Cells(
+                self._exact_in_failed, density, _SUBDIVISIONS * self._failed.size, True
+            )
 
-    def _in_missed(self, v: Array) -> Array:
-        """The exact cosines, for deviates that run through the missed cells in turn."""
-        place = v * self._missed.size
-        rank = np.minimum(place.astype(np.intp), self._missed.size - 1)
+    def _exact_in_failed(self, v: Array) -> Array:
+        """The exact cosines. As v goes from 0 to 1, it runs through the failed cells in order."""
+        place = v * self._failed.size
+        rank = np.minimum(place.astype(np.intp), self._failed.size - 1)
         return self._exact(
-            np.minimum((self._missed[rank] + (place - rank)) / (len(self.cubics) - 1), 1)
+            np.minimum((self._failed[rank] + (place - rank)) / (len(self.cubics) - 1), 1)
         )
 
-    def mended(self, marked: Array) -> Array:
-        """The cosines for those results of `look_up` that are `MISSED` or more."""
+    def resolve_failed(self, marked: Array) -> Array:
+        """The cosines for those results of `look_up` that are `FAILED` or more."""
         if self._finer is None:
-            return self._in_missed(marked - MISSED)
-        mu = look_up(marked - MISSED, self._finer.cubics)
-        if (again := np.flatnonzero(mu >= MISSED)).size:
-            mu[again] = self._finer.mended(mu[again])
+            return self._exact_in_failed(marked - FAILED)
+        mu = look_up(marked - FAILED, self._finer.cubics)
+        if (again := np.flatnonzero(mu >= FAILED)).size:
+            mu[again] = self._finer.resolve_failed(mu[again])
         return mu

@@ -1,6 +1,7 @@
-"""The portable functions under numba. Importing this module needs numba but compiles nothing.
+"""The sampling loops for numba. Importing this module needs numba, but compiles nothing yet.
 
-Each loop must give the same bits as its numpy form (see `_compiling`), so none may use fastmath.
+Each loop must give exactly the same result as its numpy version (see `_compiling`), so none may use
+fastmath.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from numba.extending import overload, register_jitable
 
 from . import _fixed, _piecewise, _reynolds_mccormick, _tabulated, _two_term  # noqa: F401  (fill PORTABLE)
-from ._cells import MISSED
+from ._cells import FAILED
 from ._elementary import PORTABLE, Array, Values, can_be_squared, every, select, turn
 from ._kernel import Sampler
 
@@ -69,7 +70,7 @@ def look_up(u: Array, cubics: Array) -> Array:
 
 @numba.njit(error_model="numpy", nogil=True)
 def look_up_rows(u: Array, row: Array, cells: Array) -> Array:
-    """`_row_cells.look_up_rows`. A first loop only fetches, so that many loads are under way."""
+    """`_row_cells.look_up_rows`. One loop only reads the cells, so that its reads overlap."""
     count, flat = cells.shape[1], cells.reshape(-1)
     places, last_terms, constants = (
         np.empty(_BATCH, np.uint32),
@@ -87,7 +88,7 @@ def look_up_rows(u: Array, row: Array, cells: Array) -> Array:
             t, w = np.float32(place - np.floor(place)), np.float32(own[j] - np.floor(own[j]))
             by_w = (last_terms[j] * w + (c[7] + c[8] * t)) * w + (c[4] + (c[6] * t + c[5]) * t)
             mu = constants[j] + (by_w * w + (((c[3] * t + c[2]) * t + c[1]) * t + c[0]) * t)
-            q[j] = MISSED + q[j] if abs(mu) > 1 else mu
+            q[j] = FAILED + q[j] if abs(mu) > 1 else mu
     return u
 
 
@@ -109,7 +110,7 @@ def turn_each(vectors: Array, mu: Array, tangent: Array, result: Array) -> bool:
 
 
 def run_compiled(sampler: Sampler, u: Array, params: Sequence[Values]) -> Array:
-    if any(np.ndim(p) == 1 for p in params):  # a value for each draw
+    if any(np.ndim(p) == 1 for p in params):  # a value for each sample
         with np.errstate(all="ignore"):  # The compiler evaluates branches that it then discards.
             return _ufunc(sampler)(u, *params)
     _loop(sampler)(u, tuple(params))

@@ -1,6 +1,6 @@
 """Draine's phase function: Henyey-Greenstein times 1 + alpha cos^2(theta), renormalised.
 
-The factor is written (1 + alpha) - alpha sin^2(theta), which does not cancel at alpha = -1.
+The factor is written (1 + alpha) - alpha sin^2(theta), which stays precise at alpha = -1.
 """
 
 import numpy as np
@@ -29,13 +29,13 @@ def _norm(g: Values, alpha: Values) -> Values:
 
 @portable
 def _factor(sine_squared: Values, g: Values, alpha: Values) -> Values:
-    """This function over Henyey-Greenstein."""
+    """The ratio of Draine's phase function to Henyey-Greenstein."""
     return ((1 + alpha) - alpha * sine_squared) / _norm(g, alpha)
 
 
 @portable
 def _mean_factor(s: Values, c: Values, g: Values, alpha: Values) -> Values:
-    """`_factor` averaged under Henyey-Greenstein from 0 to theta: the ratio of the two cdfs."""
+    """The ratio of the two cdfs: the mean of `_factor` up to theta, weighted by HG."""
     root = np.sqrt(denominator(s, c, g))
     total = root + (1 - g)
     return _factor(4 * s * (1 - g) / total * (c + 2 * s * root / (3 * total)), g, alpha)
@@ -43,9 +43,10 @@ def _mean_factor(s: Values, c: Values, g: Values, alpha: Values) -> Values:
 
 @portable
 def _hg_quantile(q: Values, g: Values, alpha: Values) -> Values:
-    """Henyey-Greenstein's quantile at the angle where ours is q: Newton inside a bracket.
+    """The Henyey-Greenstein cdf at the angle where Draine's cdf is q.
 
-    The closed-form root of this quartic loses all its digits near g = 0 and alpha = 0.
+    It is found by Newton's method, with bisection if a step leaves the bracket. The equation is a
+    quartic, but its closed-form root loses all precision near g = 0 and alpha = 0.
     """
     x, low, high = q * 1.0, q * 0.0, q * 0.0 + 1.0
     for _ in range(200):

@@ -1,7 +1,8 @@
-"""Half-angle arithmetic that every family shares.
+"""Arithmetic that every family shares.
 
-An angle is carried as the pair sin^2(theta/2), cos^2(theta/2), which keeps its relative precision
-at both poles, where cos(theta) has none left.
+An angle is represented by the *half-angle pair* s = sin^2(theta/2) and c = cos^2(theta/2). The pair
+keeps its relative precision at 0 and 180 degrees (the poles), where cos(theta) is too close to 1 or
+-1 to tell small angles apart.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,7 @@ Array: TypeAlias = np.ndarray[Any, Any]
 Values: TypeAlias = Any
 
 FOUR_PI = 4 * np.pi
-TINY = 1e-200  # a floor for divisors
+TINY = 1e-200  # a lower limit for divisors, which prevents division by zero
 #: The largest |g| that a fit may reach: 1 - g still has seven digits there.
 G_LIMIT = 1 - 1e-9
 
@@ -23,7 +24,7 @@ PORTABLE: list[Callable[..., Any]] = []
 
 
 def portable(function: _Function) -> _Function:
-    """Mark a function whose one source runs on numpy arrays and, under numba, on scalars."""
+    """Mark a function that works both on numpy arrays and, compiled by numba, on scalars."""
     PORTABLE.append(function)
     return function
 
@@ -36,7 +37,7 @@ def read_only(values: Array) -> Array:
 
 @portable
 def squared(x: Values) -> Values:
-    """For samplers: Python's ``x**2`` calls pow, whose last bit may differ from numba's product."""
+    """Use this in samplers: Python's ``x**2`` can differ from numba's in the last bit."""
     return x * x
 
 
@@ -51,7 +52,7 @@ def every(condition: Values) -> bool:
 
 
 def half_angle(theta: Values) -> tuple[Values, Values]:
-    """sin^2(theta/2) and cos^2(theta/2), from one tangent, which is exact at both poles."""
+    """sin^2(theta/2) and cos^2(theta/2), from one tangent. Both are precise at the poles."""
     square = np.tan(theta / 2) ** 2
     c = 1 / (1 + square)
     return square * c, c
@@ -59,12 +60,12 @@ def half_angle(theta: Values) -> tuple[Values, Values]:
 
 @portable
 def cosine(s: Values, c: Values) -> Values:
-    """cos(theta) from any common multiple of the pair; rounding cannot take it out of [-1, 1]."""
+    """cos(theta) from any multiple of the half-angle pair. It is never outside [-1, 1]."""
     return (c - s) / (c + s)
 
 
 def angle(s: Values, c: Values) -> Values:
-    """theta from any common multiple of the pair."""
+    """theta from any multiple of the half-angle pair."""
     return 2 * np.arctan2(np.sqrt(s), np.sqrt(c))
 
 
@@ -75,7 +76,7 @@ def denominator(s: Values, c: Values, g: Values) -> Values:
 
 
 def denominator_slope(s: Values, c: Values, g: Values) -> Values:
-    """Half the derivative of `denominator` by g, which is g - cos(theta)."""
+    """Half the derivative of `denominator` with respect to g, which is g - cos(theta)."""
     return g - (c - s)
 
 
@@ -88,9 +89,10 @@ def one_minus_square(g: Values) -> Values:
 def rotate(
     x: Values, y: Values, z: Values, cos_theta: Values, tangent: Values
 ) -> tuple[Values, Values, Values]:
-    """Deflect the unit vector (x, y, z). The basis is that of Duff et al. (2017): no bad pole.
+    """Deflect the unit vector (x, y, z) by a scattering angle and an azimuth.
 
-    The azimuth is given as the tangent of its half, which numpy finds far faster than a sine.
+    The perpendicular axes are those of Duff et al. (2017), which are accurate for every direction.
+    ``tangent`` is tan(azimuth / 2), which numpy computes much faster than a sine and a cosine.
     """
     sign = np.copysign(1.0, z)
     share = np.sqrt(one_minus_square(cos_theta)) / (1 + tangent * tangent)
@@ -102,6 +104,7 @@ def rotate(
 
 @portable
 def can_be_squared(x: Values, y: Values, z: Values) -> Values:
+    """Whether the squared length of the vector is safe from overflow and underflow."""
     square = x * x + y * y + z * z
     return (square > 1e-200) & (square < 1e200)
 
@@ -110,6 +113,6 @@ def can_be_squared(x: Values, y: Values, z: Values) -> Values:
 def turn(
     x: Values, y: Values, z: Values, cos_theta: Values, tangent: Values
 ) -> tuple[Values, Values, Values]:
-    """`rotate` for a vector of any length that can be squared."""
+    """`rotate` for a vector of any length for which `can_be_squared` is true."""
     inverse = 1 / np.sqrt(x * x + y * y + z * z)
     return rotate(x * inverse, y * inverse, z * inverse, cos_theta, tangent)

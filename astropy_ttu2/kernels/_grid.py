@@ -1,6 +1,7 @@
 """Functions given on a grid of angles: coverage, interpolation and integrals.
 
-Grids are ascending radians; values have the angles on their last axis.
+A grid is in radians, in ascending order. The last axis of the values runs over the angles. The
+*poles* are 0 and 180 degrees, and a *cell* is the interval between two neighbouring angles.
 """
 
 from collections.abc import Callable
@@ -10,22 +11,31 @@ import numpy as np
 
 from ._elementary import FOUR_PI, Array, Values
 
-_SUBDIVISIONS = 8  # of each cell, which makes the error of straight lines 64 times smaller
-#: A gap of 2.5 degrees is 0.05% of the sphere. A step of 30 degrees can hide a whole lobe.
-_POLE_GAP, _HOLE = np.radians([2.5, 30])
-#: Where straight lines and the spline disagree by more on the integral, a peak is unresolved.
-_UNRESOLVED = 0.02
-_ALWAYS_NEAR = np.radians(0.5)  # where logarithmic grids start, whose first step is far smaller
-_UNEVEN = 4  # times its neighbours, and a wide step is a hole rather than a coarse grid
-_OVERSHOOT = 0.25  # of the smaller rise beside a turn: twice what a parabola needs there
-_NORMALISED = (1e-5, 1e-2)  # five printed digits, and the most that is put down to the grid
-_TRAPEZOID = 5e-5  # half of the error at which RADMC-3D warns
-_MOST_ANGLES = 50_000  # a grid that needs more is chasing a delta function
-_BLOCK = 2**13  # values integrated at a time, so that the finer grid stays in the cache
+#: `refine` divides each cell into this many, which makes linear interpolation 64 times better.
+_SUBDIVISIONS = 8
+#: A grid may always end this far from a pole. Logarithmic grids do, with a much smaller first step.
+_SMALL_POLE_GAP = np.radians(0.5)
+#: A grid may end this far from a pole if its step there is as large. This is 0.05% of the sphere.
+_MAX_POLE_GAP = np.radians(2.5)
+#: A step larger than this can hide a whole lobe. It counts as a gap, and not as a coarse grid, if
+#: it is also `_GAP_STEP_RATIO` times as wide as the steps next to it.
+_LARGE_STEP = np.radians(30)
+_GAP_STEP_RATIO = 4
+#: A peak is unresolved if the trapezoid rule and the spline differ by more than this fraction.
+_UNRESOLVED_ERROR = 0.02
+#: At a maximum or minimum, the spline may overshoot by this fraction of the smaller change in the
+#: neighbouring cells. That is twice what a parabola needs.
+_OVERSHOOT = 0.25
+#: The lowest and highest tolerance within which an integral counts as 1: the rounding of five
+#: printed digits, and the largest error that we attribute to the grid.
+_NORMALISATION_TOLERANCE = (1e-5, 1e-2)
+_TRAPEZOID_TOLERANCE = 5e-5  # half of the error in the integral at which RADMC-3D warns
+_MAX_ANGLES = 50_000  # A peak that needs more angles is nearly a delta function.
+_BLOCK = 2**13  # values integrated at a time, so that the finer grid stays in the CPU cache
 
 
 class Integrals(NamedTuple):
-    """One value for each row; NaN where the row's angles do not span the sphere."""
+    """One value for each row. It is NaN if the row does not cover all scattering angles."""
 
     total: Array
     mean_cos: Array
@@ -33,12 +43,12 @@ class Integrals(NamedTuple):
 
     @property
     def unresolved(self) -> Array:
-        return self.uncertainty > _UNRESOLVED
+        return self.uncertainty > _UNRESOLVED_ERROR
 
     @property
     def divisor(self) -> Array:
-        """What normalises each row. One that is normalised as far as the grid can tell keeps 1."""
-        tolerance = np.clip(self.uncertainty, *_NORMALISED)
+        """The divisor that normalises each row. It is 1 if the integral is 1 within its error."""
+        tolerance = np.clip(self.uncertainty, *_NORMALISATION_TOLERANCE)
         return np.where(np.abs(self.total - 1) > tolerance, self.total, 1.0)
 
 
@@ -48,22 +58,29 @@ def band(start: Values, end: Values) -> Values:
 
 
 def spans_sphere(theta: Array) -> bool:
-    """Whether each end is near its pole, with no hole.
+    """Whether the grid covers all scattering angles: it ends near both poles, and has no large gap.
 
-    Near is within half a degree, or within one step and 2.5 degrees.
-    A hole is a step of over 30 degrees that is over four times those beside it.
+    An end is near its pole if it is within half a degree, or within both one step and 2.5 degrees.
+    A large gap is a step of over 30 degrees that is over four times as wide as those next to it.
     """
     if theta.size < 2:
         return False
     gaps, steps = np.array([theta[0], np.pi - theta[-1]]), np.diff(theta)
     beside = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
-    if steps.size > 1 and np.any(steps > np.maximum(_HOLE, _UNEVEN * beside) * (1 + 1e-6)):
+    if steps.size > 1 and np.any(
+        steps > np.maximum(_LARGE_STEP, _GAP_STEP_RATIO * beside) * (1 + 1e-6)
+    ):
         return False
-    return bool(np.all(gaps <= np.clip(steps[[0, -1]], _ALWAYS_NEAR, _POLE_GAP) * (1 + 1e-6)))
+    return bool(
+        np.all(gaps <= np.clip(steps[[0, -1]], _SMALL_POLE_GAP, _MAX_POLE_GAP) * (1 + 1e-6))
+    )
 
 
 def cell_weights(theta: Array) -> Array:
-    """The share of each angle's cell in the solid angle covered. Angles may repeat, unsorted."""
+    """Each angle's fraction of the total solid angle. The angles may be unsorted or repeated.
+
+    An angle stands for the range that reaches halfway to its neighbours.
+    """
     grid, index, count = np.unique(theta, return_inverse=True, return_counts=True)
     if grid.size == 1:
         return np.full(theta.size, 1 / theta.size)
@@ -73,7 +90,7 @@ def cell_weights(theta: Array) -> Array:
     return (cells / count / cells.sum())[index]
 
 
-def _to_poles(theta: Array, values: Array) -> tuple[Array, Array]:
+def _extend_to_poles(theta: Array, values: Array) -> tuple[Array, Array]:
     ends = (int(theta[0] > 0), int(theta[-1] < np.pi))
     if not any(ends):
         return theta, values
@@ -82,7 +99,7 @@ def _to_poles(theta: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _spline(x: Array, y: Array) -> Array:
-    """The coefficients of scipy's clamped ``CubicSpline``, whose import outlasts a look-up."""
+    """The coefficients of scipy's clamped ``CubicSpline``, which is slow to import."""
     from scipy.linalg import solveh_banded
 
     inverse = 1 / np.diff(x)[:, None]
@@ -96,18 +113,19 @@ def _spline(x: Array, y: Array) -> Array:
 
 
 def refine(theta: Array, values: Array) -> tuple[Array, Array]:
-    """Rows of values on a finer grid from pole to pole.
+    """Interpolate rows of values onto a finer grid from 0 to 180 degrees.
 
-    The rule is a cubic spline through ln(values), flat at the poles. So that it cannot ring, it
-    may leave the range of a cell's two values only where the data turn, and then only slightly.
-    A row that touches zero is splined without the logarithm.
+    The method is a cubic spline through ln(values), with zero slope at the poles. To prevent
+    oscillation, the spline may leave the range of a cell's two values only slightly, and only at a
+    maximum or minimum of the data. A row that contains a zero is interpolated without the
+    logarithm.
     """
-    theta, values = _to_poles(theta, values)
+    theta, values = _extend_to_poles(theta, values)
     logarithmic = np.all(values > 0, axis=1)
     y = values.copy()
     y[logarithmic] = np.log(y[logarithmic])
     cubic, square, linear, start = _spline(theta, y.T)[:, :, None, :]
-    parts = _SUBDIVISIONS if theta.size <= _MOST_ANGLES else 1  # Such a grid is fine enough.
+    parts = _SUBDIVISIONS if theta.size <= _MAX_ANGLES else 1  # Such a grid is fine enough.
     offsets = np.diff(theta)[:, None] * np.arange(parts) / parts
     x, end = offsets[..., None], y.T[1:, None, :]
     fine = ((cubic * x + square) * x + linear) * x + start
@@ -124,7 +142,7 @@ def refine(theta: Array, values: Array) -> tuple[Array, Array]:
 
 
 def given_angles(fine: Array) -> Array:
-    """The grid that `refine` was given, from pole to pole; of a huge one, every eighth angle."""
+    """Recover the grid that `refine` was given. Of a huge grid, this is every eighth angle."""
     return fine[::_SUBDIVISIONS]
 
 
@@ -137,8 +155,8 @@ def linear_integrals(theta: Array, values: Array) -> tuple[Array, Array]:
     return total, first / np.where(total > 0, total, np.nan)
 
 
-def _beyond(theta: Array, values: Array) -> Array:
-    """The light that a peak may hide before the first angle, if it is still rising there."""
+def _light_before_first_angle(theta: Array, values: Array) -> Array:
+    """An estimate of the light missed before the first angle, if the peak still rises there."""
     if theta[0] <= (theta[1] - theta[0]) * (1 + 1e-6):
         return np.zeros(len(values))
     rise = np.abs(values[:, 0] - values[:, 1]) / np.log(theta[1] / theta[0])
@@ -146,7 +164,7 @@ def _beyond(theta: Array, values: Array) -> Array:
 
 
 def integrate(theta: Array, values: Array) -> Integrals:
-    """Integrals of each row over the sphere. NaN marks a gap, which is bridged."""
+    """Integrate each row over all directions. A NaN is a missing value, and is interpolated."""
     result = np.full((3, len(values)), np.nan)
     complete = ~np.isnan(values).any(axis=1)
     whole, step = np.flatnonzero(complete), max(1, _BLOCK // theta.size)
@@ -157,11 +175,11 @@ def integrate(theta: Array, values: Array) -> Integrals:
             grid, block = theta[known], values[rows][:, known]
             total, mean_cos = linear_integrals(*refine(grid, block))
             total = np.where(total > 0, total, np.nan)
-            rough = linear_integrals(*_to_poles(grid, block))[0]
+            rough = linear_integrals(*_extend_to_poles(grid, block))[0]
             result[:, rows] = (
                 total,
                 mean_cos,
-                np.abs(rough / total - 1) + _beyond(grid, block) / total,
+                np.abs(rough / total - 1) + _light_before_first_angle(grid, block) / total,
             )
     return Integrals(*result)
 
@@ -179,23 +197,26 @@ def resolving_grid(
     while True:
         theta = np.radians(degrees)
         error = np.abs(trapezoid_cells(theta, pdf(theta))[0] - np.diff(cdf(theta)))
-        failing = error[error.sum(axis=1) > _TRAPEZOID]
+        failing = error[error.sum(axis=1) > _TRAPEZOID_TOLERANCE]
         if not failing.size:
             return degrees
         worst = failing.max(axis=0)
         middle = ((degrees[1:] + degrees[:-1]) / 2)[worst > worst.max() / 4]
         finer = np.union1d(degrees, middle)
-        if finer.size == degrees.size or finer.size > _MOST_ANGLES:
-            raise ValueError("the phase function is too sharply peaked to tabulate")
+        if finer.size == degrees.size or finer.size > _MAX_ANGLES:
+            raise ValueError(
+                f"the phase function is too sharply peaked to tabulate with at most {_MAX_ANGLES} "
+                "angles. If it is a formula, widen the peak by moving g further from 1 and -1"
+            )
         degrees = finer
 
 
 def relative_difference(phi: Array, model: Array) -> Array:
-    """NaN where the data are missing or not positive."""
+    """(data - model) / data. It is NaN where the data are missing or not positive."""
     return 1 - model / np.where(phi > 0, phi, np.nan)
 
 
 def trapezoid_integrals(theta: Array, phi: Array) -> tuple[Array, Array]:
-    """The integral and g that RADMC-3D will find."""
+    """The integral and the mean cosine, as RADMC-3D computes them."""
     mass, moment = trapezoid_cells(theta, phi)
     return mass.sum(axis=1), moment.sum(axis=1) / mass.sum(axis=1)

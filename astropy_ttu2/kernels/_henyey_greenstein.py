@@ -20,7 +20,7 @@ from ._kernel import Kernel, Peak, Runner
 
 @portable
 def inverse(q: Values, g: Values) -> tuple[Values, Values]:
-    """A multiple of the half-angle pair at quantile q. Nothing is divided by g."""
+    """A multiple of the half-angle pair at which the cdf is q. This form is valid at g = 0."""
     w = q * (1 - g) + (1 - q) * (1 + g)
     return squared(1 - g) * q * (1 + g + w), squared(1 + g) * (1 - q) * (1 - g + w)
 

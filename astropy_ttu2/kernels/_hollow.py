@@ -1,17 +1,20 @@
 """The distribution of hollow spheres (Min, Hovenier & de Koter 2005).
 
-The cavity's share f of a sphere's volume is uniform from 0 to f_max, and the volume of material is
-constant. We integrate over t = (1 - f)^(1/3), the solid sphere's radius over the outer radius. The
-weight 3 t^2 then cancels the growth of the area, so the integrand of a large grain is nearly flat.
+Each grain is a sphere with a central cavity, which takes a fraction f of its volume. This f is
+distributed uniformly from 0 to f_max, at a constant volume of material. We integrate over
+t = (1 - f)^(1/3), which is the radius of the solid sphere divided by the outer radius. The weight
+3 t^2 then cancels the growth of the area, so the integrand of a large grain is nearly flat.
 
-Each size takes only a few cavities, which a *shift* between 0 and 1 places. The mean over all
-shifts is the exact integral. A sum that gives neighbouring sizes different shifts therefore samples
-size and cavity together, and an error in either shows when more sizes are added.
+Each grain size is computed with only a few cavities. A *shift* between 0 and 1 sets where these lie
+in the range of t, and the mean over all shifts is the exact integral. If neighbouring sizes get
+different shifts, the sum over sizes samples the cavities too. Adding more sizes then shows the
+error of both integrals.
 
-Diffraction by a large grain depends strongly on its outer radius, and would need the most samples
-where they cost the most. But Airy's pattern has an exact mean over the cavities. So we add that
-mean and subtract the sample's own pattern. The difference averages to zero over the shifts: it
-removes noise, and approximates nothing.
+The diffraction peak of a large grain depends strongly on its outer radius. So the grains that are
+slowest to compute would need the most cavities. But the mean of the Airy diffraction pattern over
+the cavities is known exactly. We add that mean, and subtract the Airy pattern of the sampled sphere
+(a control variate). The correction averages to zero over the shifts, so it lowers the noise and
+does not change the value to which the integral converges.
 """
 
 from functools import cache
@@ -21,36 +24,37 @@ import numpy as np
 from ._elementary import Array
 from ._mie import Spheres
 
-_LARGE = 30.0  # the size parameter from which a size takes one cavity
-_CAVITIES = 5  # for each smaller size
-#: A shell casts a shadow if its thickness in x times Im(m), or times |m - 1|, is above these.
-_ABSORBING, _REFRACTING = 1.0, 50.0
-_AIRY_ANGLE = 0.5  # times x^(-1/3): the angle out to which a sphere diffracts as a disc does
-#: Beyond this x theta, and below this f_max, the mean of Airy's pattern loses digits.
-_LAST_RING, _NARROW = 300.0, 0.01
-_MAIN_LOBE, _FILLED = (
-    3.5,
-    1.4,
-)  # x theta short of the first dark ring; a spread that fills the rings
-_GAUSS = 48  # points for the mean of the light within a ring, which is a smooth function
+_ONE_CAVITY_FROM = 30.0  # From this size parameter upward, each size is computed with one cavity.
+_CAVITIES = 5  # the number of cavities for each smaller size
+#: A shell casts a shadow, and so diffracts light like a disc, if its thickness (in units of size
+#: parameter) times Im(m) is above the first of these, or times |m - 1| is above the second.
+_SHADOW_BY_ABSORPTION, _SHADOW_BY_REFRACTION = 1.0, 50.0
+#: A sphere diffracts like a disc out to the angle _AIRY_ANGLE * x^(-1/3).
+_AIRY_ANGLE = 0.5
+#: The mean of the Airy pattern loses precision beyond this x theta, and below this f_max.
+_AIRY_MAX_X_THETA, _AIRY_MIN_F_MAX = 300.0, 0.01
+_MAIN_LOBE = 3.5  # a value of x theta just inside the first dark ring
+#: The dark rings are filled in if the cavities spread x theta over a range at least this wide.
+_RING_FILLING_SPREAD = 1.4
+_GAUSS_POINTS = 48  # Gauss points for the mean of the encircled energy, which is a smooth function
 
 
 def outer_radius(f_max: float) -> float:
-    """That of the hollowest sphere, over the radius of the solid one."""
+    """The outer radius of the sphere with the largest cavity, in units of the solid radius."""
     return float(1 / np.cbrt(1 - f_max))
 
 
 def cavity_count(x: Array, f_max: float) -> Array:
     """How many spheres `size_sums` computes for each size parameter."""
-    return np.where((x < _LARGE) & (f_max > 0), _CAVITIES, 1)
+    return np.where((x < _ONE_CAVITY_FROM) & (f_max > 0), _CAVITIES, 1)
 
 
 def _cavities(x: Array, shifts: Array, f_max: float) -> tuple[Array, Array, Array]:
-    """For each sphere: the size that it belongs to, its cavity's share f, and its weight.
+    """For each sphere: the index of its size, the volume fraction f of its cavity, and its weight.
 
-    The rule is the trapezoid rule in a variable s that makes the integrand periodic. For small
-    grains the map from s is flat at both ends, so the error falls as the fourth power of the step.
-    Large grains have ripples, which are best sampled evenly, so their map goes there and back.
+    This is the trapezoid rule in a variable s that makes the integrand periodic. For small grains,
+    t(s) has zero slope at both ends, so the error falls as the fourth power of the step. Large
+    grains have ripples, which are best sampled evenly, so their t(s) is a triangle wave.
     """
     counts = cavity_count(x, f_max)
     size = np.repeat(np.arange(x.size), counts)
@@ -60,7 +64,7 @@ def _cavities(x: Array, shifts: Array, f_max: float) -> tuple[Array, Array, Arra
     place = np.where(small, s - np.sin(2 * np.pi * s) / (2 * np.pi), np.abs(2 * s - 1))
     weight = np.where(small, 2 * np.sin(np.pi * s) ** 2 / _CAVITIES, 1)
     least = 1 / outer_radius(f_max)
-    width = 1 / (1 + least + least**2)  # the range of t over f_max, in a form that does not cancel
+    width = 1 / (1 + least + least**2)  # (range of t) / f_max, without loss of precision
     t = 1 - f_max * width * place
     return size, f_max * width * place * (1 + t + t**2), 3 * t**2 * width * weight
 
@@ -74,37 +78,37 @@ def _airy_integral(v: Array) -> Array:
 
 
 def _airy_limits(x: Array, widest: float) -> tuple[Array, Array, Array]:
-    """Airy's pattern is used from x theta = 0 to the first of these, and between the other two.
+    """Three values of x theta. The correction applies below the first, and between the other two.
 
-    That leaves out dark rings, where a correction could make a sum negative.
+    This leaves out the dark rings, where a correction could make a sum negative.
     """
-    last = np.minimum(_AIRY_ANGLE * np.cbrt(x) ** 2, _LAST_RING)
+    last = np.minimum(_AIRY_ANGLE * np.cbrt(x) ** 2, _AIRY_MAX_X_THETA)
     lobe = np.minimum(_MAIN_LOBE / widest, last)
-    return lobe, np.clip(_FILLED / (widest - 1), lobe, last), last
+    return lobe, np.clip(_RING_FILLING_SPREAD / (widest - 1), lobe, last), last
 
 
 @cache
 def _gauss_rule() -> tuple[Array, Array]:
-    return np.polynomial.legendre.leggauss(_GAUSS)
+    return np.polynomial.legendre.leggauss(_GAUSS_POINTS)
 
 
-def _missed_light(x: Array, outer: Array, f_max: float) -> Array:
-    """The integral of `_missed_diffraction` over solid angle, by Rayleigh's encircled energy."""
+def _integrated_correction(x: Array, outer: Array, f_max: float) -> Array:
+    """`_diffraction_correction` integrated over solid angle, by Rayleigh's encircled energy."""
     from scipy.special import j0, j1
 
     widest = outer_radius(f_max)
     nodes, weights = _gauss_rule()
     t = 1 - (1 - 1 / widest) * (nodes + 1) / 2
-    swelling = np.column_stack([np.broadcast_to(1 / t, (x.size, t.size)), outer / x])
-    v = np.array(_airy_limits(x, widest))[..., None] * swelling
+    radius_ratio = np.column_stack([np.broadcast_to(1 / t, (x.size, t.size)), outer / x])
+    v = np.array(_airy_limits(x, widest))[..., None] * radius_ratio
     lobe, filled, last = (1 - j0(v) ** 2 - j1(v) ** 2) @ np.r_[weights / 2, -1]
     return np.asarray(3 * np.pi * (1 - 1 / widest) / f_max * x**2 * (lobe + last - filled))
 
 
-def _missed_diffraction(theta: Array, x: Array, outer: Array, f_max: float) -> Array:
-    """Airy's S11 averaged over the cavities, less its estimate from one sphere of size ``outer``.
+def _diffraction_correction(theta: Array, x: Array, outer: Array, f_max: float) -> Array:
+    """The mean Airy S11 of all cavities, minus its estimate from one sphere of size ``outer``.
 
-    It has a row for each size, and is zero outside the `_airy_limits`.
+    The result has a row for each size, and is zero outside the `_airy_limits`.
     """
     from scipy.special import j1
 
@@ -135,16 +139,18 @@ def size_sums(
     sums = spheres.total(m, outer, counts[size] * weight, owner[size], hollow)
 
     thinnest = x[size] * outer_radius(f_max) * (1 - np.cbrt(f_max))
-    shadow = (m.imag * thinnest > _ABSORBING) | (abs(m - 1) * thinnest > _REFRACTING)
-    shadow &= x[size] >= _LARGE
-    if f_max > _NARROW and shadow.any():
+    shadow = m.imag * thinnest > _SHADOW_BY_ABSORPTION
+    shadow |= abs(m - 1) * thinnest > _SHADOW_BY_REFRACTION
+    shadow &= x[size] >= _ONE_CAVITY_FROM
+    if f_max > _AIRY_MIN_F_MAX and shadow.any():
         size, angles = size[shadow], spheres.theta.size
         forward = np.flatnonzero(spheres.theta * np.cbrt(x[size].min()) < _AIRY_ANGLE)
-        missed = _missed_diffraction(spheres.theta[forward], x[size], outer[shadow], f_max)
+        correction = _diffraction_correction(spheres.theta[forward], x[size], outer[shadow], f_max)
         for element in (1, 3):  # S33 and S11, which diffraction makes equal
             where = np.ix_(owner[size], element * angles + forward)
-            np.add.at(sums, where, counts[size, None] * missed)
-        # Scattering and extinction must gain the same light, or no grid of angles would match them.
-        light = counts[size] * _missed_light(x[size], outer[shadow], f_max)
+            np.add.at(sums, where, counts[size, None] * correction)
+        # Add the same light to the scattering and extinction cross sections. Otherwise the
+        # integral over the angles could never agree with them.
+        light = counts[size] * _integrated_correction(x[size], outer[shadow], f_max)
         sums[:, -2:] += np.bincount(owner[size], light, len(sums))[:, None]
     return sums

@@ -1,4 +1,4 @@
-"""What a family must provide to the models, the fits and the samplers."""
+"""The interface that each family of phase functions provides for models, fits and sampling."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -10,28 +10,28 @@ import numpy as np
 from ._elementary import Array, Values, half_angle, read_only
 
 Sampler: TypeAlias = Callable[..., Values]
-#: Applies a portable sampler to deviates and parameters: with numpy, or compiled.
+#: Calls a sampler on uniform random numbers and parameters, either with numpy or compiled.
 Runner: TypeAlias = Callable[[Sampler, Array, Sequence[Values]], Array]
 
 
 class Peak(NamedTuple):
     """One peak of a phase function, described as a Reynolds-McCormick lobe."""
 
-    position: int  # of its g among the parameters
+    position: int  # the index of the lobe's g among the parameters
     alpha: Values
     weight: Values
 
 
 class Kernel(ABC):
-    """A family of phase functions. Angles are radians; all arguments broadcast."""
+    """A family of phase functions. Angles are in radians, and all arguments broadcast."""
 
     #: The number of parameters.
     size: int = 0
-    #: Whether the sampler is a few products and quotients. If not, large calls use `_cells`.
+    #: Whether the sampler needs only a few arithmetic operations. If not, large calls use `_cells`.
     is_cheap: bool = False
-    #: Roughly the nanoseconds that a draw takes with numpy, which tells when compiling pays. Zero
-    #: if the sampler is never compiled. Only a cheap one gains from numba, and one that uses
-    #: exp or log would be rounded differently.
+    #: The approximate time for one sample with numpy, in nanoseconds, which decides when to
+    #: compile. Zero means never. Only a cheap sampler is faster with numba, and numba would round
+    #: exp and log differently from numpy.
     numpy_time: float = 0.0
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -58,7 +58,7 @@ class Kernel(ABC):
         return self.density(*half_angle(theta), *params)
 
     def gradient(self, theta: Values, /, *params: Values) -> tuple[Values, list[Values]]:
-        """The phase function, and its derivative by each parameter."""
+        """The phase function, and its derivative with respect to each parameter."""
         return self.pdf(theta, *params), []
 
     @abstractmethod
@@ -71,24 +71,24 @@ class Kernel(ABC):
 
     @abstractmethod
     def draw_cos(self, run: Runner, u: Array, /, *params: Values) -> Array:
-        """One cosine for each uniform deviate. May overwrite ``u``."""
+        """One cosine for each uniform random number in ``u``, which may be overwritten."""
 
     def draw_angle(self, u: Array, /, *params: Values) -> Array:
-        """The angles of `draw_cos`, with full precision next to the poles."""
+        """The angles of `draw_cos`, with full precision near 0 and 180 degrees."""
         return self.ppf(u, *params)
 
     @abstractmethod
     def mean_cos(self, *params: Values) -> Values:
-        """The asymmetry parameter."""
+        """The mean cosine of the scattering angle."""
 
     @abstractmethod
     def legendre(self, order: int, /, *params: Values) -> Array:
-        """sigma_0 to sigma_order along a new last axis."""
+        """The Legendre coefficients sigma_0 to sigma_order, along a new last axis."""
 
     def corners(self) -> Array:
-        """Angles at which the function may have features of its own, as a table does."""
+        """Angles that a grid must include to follow the function, such as those of a table."""
         return np.empty(0)
 
     def peaks(self, *params: Values) -> list[Peak]:
-        """The peaks whose width a parameter sets."""
+        """The peaks whose width depends on a parameter."""
         return []

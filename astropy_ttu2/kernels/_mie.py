@@ -1,20 +1,27 @@
-"""Mie's series for many spheres, in the notation of Bohren & Huffman (1983), with m = n + ik.
+"""The Mie series for many spheres, in the notation of Bohren & Huffman (1983).
 
-Each special function obeys a three-term recurrence. A recurrence is a banded triangular system, so
-BLAS runs it at compiled speed with nothing to compile, for a block of spheres in one call.
+x is the size parameter, m = n + ik the refractive index, and mu = cos(theta). psi_n, chi_n and xi_n
+are the Riccati-Bessel functions of order n, pi_n and tau_n are the angular functions, and a_n and
+b_n are the Mie coefficients.
 
-psi_n is run downward, where it is stable, from an order at which the start is forgotten. Inside an
-absorbing sphere it grows by exp(Im mx), so each step is damped by the growth that the WKB
-approximation predicts; only ratios are needed. chi_n is run upward, and normalises psi_n(x) through
-their Wronskian.
+Each of these functions obeys a three-term recurrence. A recurrence is a banded triangular system of
+equations, so one call to BLAS solves it for a block of spheres. This runs at compiled speed, and we
+need not compile anything.
 
-A concentric cavity changes only the logarithmic derivative D_n(mx) of the field under the surface,
-to one value for a_n and another for b_n (Yang 2003). They are found from ratios of neighbouring
-orders, which neither overflow nor cancel in a large or strongly absorbing shell.
+The recurrence for psi_n is stable downward. It starts at an order so high that the error of the
+starting value has decayed before the orders that we need. Inside an absorbing sphere, psi_n grows
+by exp(Im mx) and could overflow. Each step is therefore divided by the growth that the WKB
+approximation predicts, which is allowed because only ratios are needed. The recurrence for chi_n
+runs upward, and the Wronskian of the two functions then normalises psi_n(x).
 
-Because tau_n = n mu pi_n - (n + 1) pi_(n-1), the amplitudes are sums over pi_n alone. That is even
-or odd in mu, and the same for all spheres, so one table serves both hemispheres and the sums become
-matrix products.
+A concentric cavity changes only the logarithmic derivative D_n(mx) of the field just under the
+surface, which then has one value for a_n and another for b_n (Yang 2003). We compute these from
+ratios of neighbouring orders, which do not overflow or lose precision in a large or strongly
+absorbing shell.
+
+Because tau_n = n mu pi_n - (n + 1) pi_(n-1), the amplitudes S1 and S2 are sums over pi_n alone.
+Each pi_n is even or odd in mu, and is the same for all spheres. So one table of pi_n serves both
+hemispheres, and the sums become matrix products.
 """
 
 from collections.abc import Iterator
@@ -24,23 +31,31 @@ import numpy as np
 
 from ._elementary import Array, Values
 
-_FORGOTTEN = 20.0  # e-folds of psi over which a wrong start fades to rounding
-_OPAQUE = 20.0  # Im(m) times a shell's thickness in x; the cavity's effect is then exp(-40)
-_NO_CAVITY = 1e-30  # a share of the volume that is lost in rounding
-_CHUNK = 32  # orders that share one damping factor
-_GROUP = 2**15  # terms computed at a time, so that the temporaries stay in the cache
-_ORDERS = 2048  # in one block of the table of pi_n; even, so that parity starts anew in each
-_KEPT = 2**27  # values of pi_n that are stored (1 GiB); blocks beyond are computed on each use
-_BATCH = 2**21  # terms whose coefficients are held at a time
+#: After psi_n has grown by this many e-folds, the error of its starting value is below rounding.
+_START_E_FOLDS = 20.0
+#: A shell is opaque if Im(m) times its thickness (in units of size parameter) is above this. The
+#: effect of the cavity is then below exp(-40).
+_OPAQUE = 20.0
+_MIN_CAVITY = 1e-30  # A cavity with a smaller fraction of the volume is lost in rounding.
+_DAMPING_ORDERS = 32  # orders that share one damping factor
+_GROUP_TERMS = 2**15  # terms computed at a time, so that the temporary arrays stay in the CPU cache
+#: The number of orders in a block of the table of pi_n. It is even, so each block starts at odd n.
+_BLOCK_ORDERS = 2048
+#: At most this many values of pi_n are stored (1 GiB). Later blocks are computed on each use.
+_MAX_STORED = 2**27
+_BATCH_TERMS = 2**21  # terms whose coefficients are in memory at a time
 
 
 def series_length(x: Array) -> Array:
-    """Wiscombe's (1980) number of terms."""
+    """The number of terms that the Mie series needs (Wiscombe 1980)."""
     return (x + 4.05 * np.cbrt(x) + 2).astype(int)
 
 
 def _recur(near: Array, far: Values, start: Array) -> Array:
-    """Each row of y_i = start_i - near_(i-1) y_(i-1) - far_(i-2) y_(i-2). Overwrites ``start``."""
+    """Solve y_i = start_i - near_(i-1) y_(i-1) - far_(i-2) y_(i-2) along each row.
+
+    ``start`` is overwritten.
+    """
     from scipy.linalg import get_blas_funcs
 
     band = np.empty((*start.shape, 3), start.dtype)
@@ -52,14 +67,17 @@ def _recur(near: Array, far: Values, start: Array) -> Array:
 
 
 def _damping(middle: Array, z: Array) -> Array:
-    """One over the growth in each step, for chunks with these middle orders."""
+    """The inverse of the growth per step, for groups of orders with these middle values."""
     growth = np.abs(np.arccos(middle / z[:, None].astype(complex)).imag)
-    return np.repeat(np.exp(-growth), _CHUNK, axis=1)
+    return np.repeat(np.exp(-growth), _DAMPING_ORDERS, axis=1)
 
 
 def _downward(z: Array, top: Array, count: int, damped: bool) -> tuple[Array, Values]:
-    """A multiple of psi_0 ... psi_count from a start at the orders ``top``, and each step's
-    damping: the true psi_(n-1) / psi_n is the ratio found, over damping_n."""
+    """Run the recurrence for psi_n(z) downward from the orders ``top``.
+
+    Returns a multiple of psi_0 ... psi_count, and the damping of each step. The true
+    psi_(n-1) / psi_n is the ratio of the returned values, divided by damping_n.
+    """
     length = max(int(top.max()), count) + 1
     n = np.arange(length - 1, -1, -1)
     start = np.zeros((z.size, length), z.dtype)
@@ -67,14 +85,15 @@ def _downward(z: Array, top: Array, count: int, damped: bool) -> tuple[Array, Va
     near = (-1 / z)[:, None] * (2.0 * n + 1)
     if not damped:
         return _recur(near, 1, start)[:, : -count - 2 : -1], 1.0
-    damping = _damping(np.clip(n[::_CHUNK] - _CHUNK / 2, 1, top[:, None] + 1), z)[:, :length]
+    middle = np.clip(n[::_DAMPING_ORDERS] - _DAMPING_ORDERS / 2, 1, top[:, None] + 1)
+    damping = _damping(middle, z)[:, :length]
     near *= damping
     far = damping * np.roll(damping, -1, axis=1)
     return _recur(near, far, start)[:, : -count - 2 : -1], damping[:, : -count - 2 : -1][:, 1:]
 
 
 def _past_turning_point(z: Array) -> Array:
-    """The order beyond which psi_n(z) has fallen by `_FORGOTTEN` e-folds, for a real z."""
+    """The order beyond which psi_n(z) has fallen by `_START_E_FOLDS` e-folds, for a real z."""
     return z + 8 * np.cbrt(z) + 8
 
 
@@ -82,12 +101,12 @@ def first_order(m: complex | Array, x: Array) -> Array:
     """The order at which the downward recurrence for psi_n(mx) starts."""
     terms, z = series_length(x), m * x.astype(complex)
     # Absorption makes psi_n(mx) fall at every order, so the start may lie far below |mx|.
-    absorbed = terms + 8 + _FORGOTTEN / np.maximum(np.abs(np.arccos(terms / z).imag), 1e-12)
+    absorbed = terms + 8 + _START_E_FOLDS / np.maximum(np.abs(np.arccos(terms / z).imag), 1e-12)
     return np.minimum(np.maximum(_past_turning_point(np.abs(z)), _past_turning_point(x)), absorbed)
 
 
 def _psi_ratio(m: complex | Array, x: Array, count: int) -> Array:
-    """psi_(n-1) / psi_n at mx from n = 1, which is D_n(mx) + n / mx, within the series of x."""
+    """psi_(n-1) / psi_n at mx, which is D_n(mx) + n / mx, for n = 1 to `series_length` of x."""
     psi, damping = _downward(m * x, first_order(m, x).astype(int), count, damped=True)
     return psi[:, :-1] / (psi[:, 1:] * damping)
 
@@ -95,7 +114,8 @@ def _psi_ratio(m: complex | Array, x: Array, count: int) -> Array:
 def _xi_ratio(z: Array, count: int) -> Array:
     """xi_(n-1) / xi_n at z from n = 1. xi_n has no zeros for Im z >= 0, and is stable upward."""
     n = np.arange(count + 1.0)
-    damping = _damping(np.minimum(n[::_CHUNK] + _CHUNK / 2, count), z)[:, : n.size]
+    middle = np.minimum(n[::_DAMPING_ORDERS] + _DAMPING_ORDERS / 2, count)
+    damping = _damping(middle, z)[:, : n.size]
     start = np.zeros(damping.shape, complex)
     start[:, 0], start[:, 1] = 1, -1j * damping[:, 0]  # xi_1 / xi_0 = 1 / z - i
     near = (-1 / z)[:, None] * (2 * n + 1) * damping
@@ -104,10 +124,11 @@ def _xi_ratio(z: Array, count: int) -> Array:
 
 
 def _with_cavity(m: complex, x: Array, core: Array, psi_out: Array) -> Iterator[Array]:
-    """What replaces ``psi_out``, the `_psi_ratio` of a solid sphere, in a_n and then in b_n.
+    """Yield the ratio for a_n, and then that for b_n, of a hollow sphere.
 
-    ``core`` is the cavity's radius over the sphere's. The field in the shell is psi_n plus the
-    multiple of xi_n that meets the boundary condition at the cavity's wall.
+    They replace ``psi_out``, the `_psi_ratio` of a solid sphere. ``core`` is the radius of the
+    cavity divided by that of the sphere. The field in the shell is psi_n plus the multiple of xi_n
+    that meets the boundary condition at the wall of the cavity.
     """
     count = psi_out.shape[1]
     empty, psi_in = _psi_ratio(core, x, count), _psi_ratio(m * core, x, count)
@@ -122,30 +143,31 @@ def _with_cavity(m: complex, x: Array, core: Array, psi_out: Array) -> Iterator[
     for wall in (electric, empty * (1 / m)):
         regular, outgoing = wall - xi_in, q * (wall - psi_in)
         ratio = (regular * psi_out - outgoing * xi_out) / (regular - outgoing)
-        yield ratio if m.imag else ratio.real  # Rounding must not make a clear shell absorb.
+        yield ratio if m.imag else ratio.real  # Rounding must not add absorption if k = 0.
 
 
 def _surface_ratios(m: complex, x: Array, hollow: Array | None, count: int) -> list[Array]:
-    """D_n(mx) + n / mx, or what a cavity makes of it, for a_n and for b_n."""
+    """D_n(mx) + n / mx, or its replacement for a hollow sphere, for a_n and for b_n."""
     solid = _psi_ratio(m, x, count)
     if hollow is None:
         return [solid, solid]
     core = np.cbrt(hollow)
-    seen = (hollow > _NO_CAVITY) & (m.imag * x * (1 - core) < _OPAQUE)
-    if not seen.any():
+    matters = (hollow > _MIN_CAVITY) & (m.imag * x * (1 - core) < _OPAQUE)
+    if not matters.any():
         return [solid, solid]
     ratios = [solid, solid.copy()]
     for ratio, changed in zip(
-        ratios, _with_cavity(m, x[seen], core[seen], solid[seen]), strict=True
+        ratios, _with_cavity(m, x[matters], core[matters], solid[matters]), strict=True
     ):
-        ratio[seen] = changed
+        ratio[matters] = changed
     return ratios
 
 
 def coefficients(m: complex, x: Array, hollow: Array | None = None) -> tuple[Array, Array]:
-    """a_n and b_n from n = 1, in a row for each sphere, with zeros beyond its series.
+    """a_n and b_n from n = 1, with a row for each sphere. A shorter series is padded with zeros.
 
-    ``x`` is that of the outer surface, and ``hollow`` the cavity's share of the volume.
+    ``x`` is the size parameter of the outer surface, and ``hollow`` is the fraction of the volume
+    that the cavity takes.
     """
     m, terms = complex(m), series_length(x)
     count = int(terms.max())
@@ -172,8 +194,12 @@ def coefficients(m: complex, x: Array, hollow: Array | None = None) -> tuple[Arr
     return a, b
 
 
-def _runs(terms: Array, most: int, padded: bool) -> Iterator[slice]:
-    """Runs of descending series with at most so many terms and, if padded, little waste."""
+def _slices(terms: Array, most: int, padded: bool) -> Iterator[slice]:
+    """Divide spheres, sorted by descending number of terms, into slices of about ``most`` terms.
+
+    With ``padded``, each series counts as long as the first of its slice, and the spheres of a
+    slice have similar lengths so that little work is wasted.
+    """
     first = 0
     while first < terms.size:
         if padded:  # Padding a few thousand terms costs less than another round of calls.
@@ -200,7 +226,7 @@ def _cross_sections(a: Array, b: Array) -> Array:
 
 
 def _weights(a: Array, b: Array) -> Array:
-    """What multiplies pi_n in S1, S2, S1 / mu and S2 / mu, as (spheres, 8 real parts, orders)."""
+    """The factors of pi_n in S1, S2, S1 / mu and S2 / mu, as (spheres, 8 real parts, orders)."""
     n = np.arange(1.0, a.shape[1] + 1)
     weight = (2 * n + 1) / (n * (n + 1))
     result = np.empty((len(a), 4, 2, n.size))
@@ -226,9 +252,10 @@ class Spheres:
     def _blocks(self, count: int) -> Iterator[Array]:
         """pi_n in blocks of shape (odd or even n, orders, angles)."""
         last = np.zeros((2, self._cosines.size))
-        for index, offset in enumerate(range(0, count, _ORDERS)):
-            size = min(_ORDERS, 2 * count + 64)
-            if index < len(self._kept) and 2 * self._kept[index].shape[1] >= min(count, _ORDERS):
+        for index, offset in enumerate(range(0, count, _BLOCK_ORDERS)):
+            size = min(_BLOCK_ORDERS, 2 * count + 64)
+            needed = min(count, _BLOCK_ORDERS)
+            if index < len(self._kept) and 2 * self._kept[index].shape[1] >= needed:
                 block = self._kept[index]
             else:
                 n = np.arange(offset - 1.0, offset + size + 1)
@@ -239,18 +266,17 @@ class Spheres:
                 pi = _recur(near, (n + 2) / np.maximum(n + 1, 1), start)[:, 2:]
                 block = np.ascontiguousarray(pi.reshape(len(pi), -1, 2).T)
                 block.flags.writeable = False
-                if (index + 1) * block.size <= _KEPT or not index:
+                if (index + 1) * block.size <= _MAX_STORED or not index:
                     self._kept[index : index + 1] = [block]
             last = block[:, -1]
             yield block
 
     def _amplitudes(self, groups: list[Array]) -> Array:
-        """The real and imaginary parts of S1 and S2, from the `_weights` of groups whose series
-        descend in length."""
+        """The real and imaginary parts of S1 and S2. ``groups`` holds `_weights`, longest first."""
         sums = np.zeros((2, sum(map(len, groups)) * 8, self._cosines.size))
         for index, block in enumerate(self._blocks(groups[0].shape[2])):
-            row, offset = 0, index * _ORDERS
-            parts = [group[..., offset : offset + _ORDERS] for group in groups]
+            row, offset = 0, index * _BLOCK_ORDERS
+            parts = [group[..., offset : offset + _BLOCK_ORDERS] for group in groups]
             for size, alike in groupby(parts, lambda part: part.shape[2]):
                 same = list(alike)
                 for parity in (0, 1) if size else ():
@@ -265,17 +291,18 @@ class Spheres:
     def total(
         self, m: complex, x: Array, counts: Array, owner: Array, hollow: Array | None = None
     ) -> Array:
-        """Sums over spheres of ascending size parameter, of which there are ``counts``.
+        """Sum the scattering by spheres with the ascending size parameters ``x``.
 
-        ``owner`` numbers the sum that each belongs to, from 0 upward. A sum holds S12, S33, S34
-        and S11, each at every angle, then k^2 times the transport, the scattering and the
-        extinction cross section. ``hollow`` is as for `coefficients`.
+        ``counts`` is the number of spheres of each size. ``owner`` is the row of the result that
+        each size is added to, from 0 upward. A row holds S12, S33, S34 and S11, each at every
+        angle. Then come k^2 times the transport, the scattering and the extinction cross section,
+        where k is the wavenumber. ``hollow`` is as for `coefficients`.
         """
         x, counts, owner = x[::-1], counts[::-1], owner[::-1]
         terms, result = series_length(x), np.zeros((owner.max() + 1, 4 * self._mu.size + 3))
-        for batch in _runs(terms + 4 * self._mu.size, _BATCH, padded=False):
+        for batch in _slices(terms + 4 * self._mu.size, _BATCH_TERMS, padded=False):
             groups, sections = [], []
-            for group in _runs(terms[batch], _GROUP, padded=True):
+            for group in _slices(terms[batch], _GROUP_TERMS, padded=True):
                 cavities = None if hollow is None else hollow[::-1][batch][group]
                 a, b = coefficients(m, x[batch][group], cavities)
                 sections.append(_cross_sections(a, b))

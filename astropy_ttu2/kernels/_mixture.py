@@ -1,8 +1,9 @@
 """Weighted sums of lobes.
 
-The parameters are each lobe's in turn, then one fraction for every lobe but the last: the share
-that the lobe takes of what the lobes before it left. Any fractions in [0, 1] give valid weights,
-so box bounds suffice in a fit. With two lobes the one fraction is the paper's gamma.
+The parameters are those of each lobe in order, followed by one *fraction* for every lobe but the
+last. A lobe gets that fraction of the light that the earlier lobes have left. Any fractions from 0
+to 1 give valid weights, so a fit needs only simple bounds. With two lobes, the one fraction is the
+gamma of Baes, Camps & Kapoor (2022).
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +17,7 @@ from ._kernel import Kernel, Peak, Runner
 
 @portable
 def decompose(u: Values, fraction: Values) -> tuple[Values, Values]:
-    """Whether a deviate picks the first lobe, and the uniform deviate that is left of it."""
+    """Whether u chooses the first lobe, and u rescaled to be uniform within the chosen lobe."""
     first = (u < fraction) | (fraction >= 1)
     return first, select(first, u, 1 - u) / np.maximum(select(first, fraction, 1 - fraction), TINY)
 

@@ -1,8 +1,16 @@
-"""The table that a transfer code is given: any phase functions, linear in cos(theta) between nodes.
+"""The sampling table for radiative transfer codes: phase functions that are linear in cos(theta)
+between nodes.
 
-Its density and its sampler describe exactly the same function. Its shape is (rows, nodes, 5): the
-cosine, falling from 1; the cumulative probability; the density; and, for the node's place as a
-fraction, the cell that holds this deviate, and the cell that holds this sin(theta/2).
+`piecewise_cos` samples exactly the function that `piecewise_pdf` returns. The table has the shape
+(rows, nodes, 5). The five numbers for node i, of n nodes, are:
+
+0. The cosine, which falls from 1 to -1.
+1. The cumulative probability.
+2. The phase function, per steradian.
+3. The index of the cell in which the cumulative probability is i / (n - 1).
+4. The index of the cell in which sin(theta/2) is i / (n - 1).
+
+A cell is the interval between two nodes. The last two numbers are *guides*, which shorten a search.
 """
 
 from collections.abc import Sequence
@@ -13,18 +21,18 @@ from ._elementary import Array, portable
 from ._kernel import Kernel
 from ._tabulated import within_cell
 
-_TOLERANCE = 3e-4  # relative, in the middle of a cell; normalising may double it
-_FLOOR = 1e-7  # per steradian: a density below this is held to the tolerance of this
-_MOST_VALUES = 5e7  # rows times nodes: 2 GB
+_TOLERANCE = 3e-4  # the relative error in the middle of a cell; normalising may double it
+_MIN_DENSITY = 1e-7  # per steradian. The error of a smaller value is measured relative to this one.
+_MAX_VALUES = 5e7  # rows times nodes: 2 GB
 
 
 def piecewise_table(kernel: Kernel, params: Sequence[Array], count: int) -> Array:
-    """``params`` are columns of ``count`` rows, or of one."""
+    """The table with ``count`` rows. Each of ``params`` is a column of that length, or of 1."""
 
     def density(mu: Array) -> Array:
-        if count * mu.size > _MOST_VALUES:
+        if count * mu.size > _MAX_VALUES:
             raise ValueError(
-                f"a table of {count} rows by {mu.size} angles is too large; use fewer wavelengths"
+                f"a table of {count} rows by {mu.size} angles is too large. Use fewer wavelengths"
             )
         phi = kernel.density((1 - mu) / 2, (1 + mu) / 2, *params)
         return np.broadcast_to(phi, (count, mu.size))
@@ -36,14 +44,16 @@ def piecewise_table(kernel: Kernel, params: Sequence[Array], count: int) -> Arra
     while cells.size:
         middle = (mu[cells] + mu[cells + 1]) / 2
         exact = density(middle)
-        error = np.abs((phi[:, cells] + phi[:, cells + 1]) / 2 - exact) / np.maximum(exact, _FLOOR)
+        linear = (phi[:, cells] + phi[:, cells + 1]) / 2
+        error = np.abs(linear - exact) / np.maximum(exact, _MIN_DENSITY)
         bad = error.max(axis=0) > _TOLERANCE
         if (
             np.any((middle == mu[cells])[bad] | (middle == mu[cells + 1])[bad])
-            or count * (mu.size + bad.sum()) > _MOST_VALUES
+            or count * (mu.size + bad.sum()) > _MAX_VALUES
         ):
             raise ValueError(
-                "the phase function is too sharply peaked for a table of cosines of this size"
+                "the phase function is too sharply peaked for a table of cosines. Use a wider "
+                "peak or, if the table has many rows, fewer wavelengths"
             )
         mu, phi = (
             np.insert(mu, cells[bad] + 1, middle[bad]),
@@ -55,9 +65,9 @@ def piecewise_table(kernel: Kernel, params: Sequence[Array], count: int) -> Arra
         np.cumsum(np.pi * (phi[:, 1:] + phi[:, :-1]) * -np.diff(mu), axis=1), [(0, 0), (1, 0)]
     )
     cdf, phi, even = cdf / cdf[:, -1:], phi / cdf[:, -1:], np.linspace(0, 1, mu.size)
-    by_deviate = [np.searchsorted(row, even, side="right") for row in cdf]
+    by_probability = [np.searchsorted(row, even, side="right") for row in cdf]
     by_angle = np.searchsorted(np.sqrt((1 - mu) / 2), even, side="right")
-    guides = [np.clip(np.subtract(x, 1), 0, mu.size - 2) for x in (by_deviate, by_angle)]
+    guides = [np.clip(np.subtract(x, 1), 0, mu.size - 2) for x in (by_probability, by_angle)]
     return np.ascontiguousarray(np.stack(np.broadcast_arrays(mu, cdf, phi, *guides), axis=-1))
 
 

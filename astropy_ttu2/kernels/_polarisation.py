@@ -1,4 +1,7 @@
-"""Degrees of polarisation, and polarised intensities. Each answers what a fit asks of a kernel."""
+"""Kernels for the degree of polarisation and for the polarised intensity.
+
+They are not phase functions, but have those methods of `Kernel` that a fit calls.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -10,11 +13,13 @@ from ._kernel import Peak
 
 #: The elements of a scattering matrix that has a plane of symmetry, besides S11.
 ELEMENTS = ("S12", "S22", "S33", "S34", "S44")
-_EDGE = 1e-9  # keeps a peak off its pole, where the derivative by the exponent has no limit
+#: Keeps the peak away from 0 and 180 degrees, where the derivative with respect to an exponent is
+#: infinite. It is a fraction of 180 degrees.
+_PEAK_MARGIN = 1e-9
 
 
 def of_spheres(s12: Array, s33: Array, s34: Array) -> dict[str, Array]:
-    """All the ratios to S11, from the three that spheres leave open."""
+    """All five ratios to S11 for spheres, which have S22 = S11 and S44 = S33."""
     return dict(zip(ELEMENTS, [s12, np.ones_like(s12), s33, s34, s33.copy()], strict=True))
 
 
@@ -55,7 +60,7 @@ class BetaPolarisationKernel(_Degree):
     def gradient(self, theta: Values, /, *params: Values) -> tuple[Values, list[Values]]:
         p_max, a, b = params[0], params[1] - 1, params[2] - 1
         s, c = half_angle(theta)
-        peak = np.clip(a / np.maximum(a + b, TINY), _EDGE, 1 - _EDGE)
+        peak = np.clip(a / np.maximum(a + b, TINY), _PEAK_MARGIN, 1 - _PEAK_MARGIN)
         logs = [np.log(np.maximum(x / np.pi, TINY)) for x in (angle(s, c), np.pi - angle(s, c))]
         rise, fall = logs[0] - np.log(peak), logs[1] - np.log(1 - peak)
         shape = np.exp(a * rise + b * fall)
@@ -85,7 +90,7 @@ class ProductKernel:
         return a * b, [*(slope * b for slope in by_left), *(a * slope for slope in by_right)]
 
     def mean_cos(self, *params: Values) -> Values:
-        """That of the phase function, as are `cdf` and `peaks`."""
+        """The mean cosine of the phase function. `cdf` and `peaks` also refer to that factor."""
         return self._phase.mean_cos(*self._own(params)) + 0 * params[0]
 
     def cdf(self, theta: Values, /, *params: Values) -> Values:

@@ -1,8 +1,9 @@
 """The Reynolds-McCormick phase function.
 
-With L = ln((1 + g) / (1 - g)), the logarithm of 1 + g^2 - 2 g cos(theta) runs over a range 2 L.
-Rescaled to [0, 1] it follows a truncated exponential distribution of rate 2 alpha L. Every formula
-here is written in those terms, where g = 0 and alpha = 0 are ordinary points.
+With L = ln((1 + g) / (1 - g)), the logarithm of 1 + g^2 - 2 g cos(theta) covers a range of 2 L,
+which the code calls ``span``. Rescaled to [0, 1], that logarithm follows a truncated exponential
+distribution with the rate 2 alpha L. Every formula here is written in those terms, because g = 0
+and alpha = 0 then need no special treatment.
 """
 
 import numpy as np
@@ -23,7 +24,7 @@ from ._kernel import Kernel, Peak, Runner
 
 @portable
 def _nonzero(rate: Values) -> Values:
-    """Move a rate off 0 by far less than rounding, so that 0/0 takes its limit."""
+    """Replace a rate of 0 by a tiny one, so that a ratio 0/0 takes its limiting value."""
     return select(np.abs(rate) < 1e-100, 1e-100, rate)
 
 
@@ -36,7 +37,7 @@ def _exponential_cdf(x: Values, rate: Values) -> Values:
 
 @portable
 def _exponential_ppf(q: Values, rest: Values, rate: Values) -> Values:
-    """Its inverse, -ln(rest + q exp(-rate)) / rate, with rest = 1 - q given at full precision."""
+    """The inverse cdf, -ln(rest + q exp(-rate)) / rate. ``rest`` is 1 - q at full precision."""
     rate = _nonzero(rate)
     shift = np.maximum(-rate - 700.0, 0.0)  # keeps exp from overflowing
     small = q * np.expm1(-rate - shift)
@@ -93,7 +94,8 @@ def _last_deficit(degree: int, g: Array, alpha: Array) -> Array:
 def _legendre(order: int, g: Array, alpha: Array) -> Array:
     """Run (l + 1 - alpha) sigma_(l+1) = (2l + 1) z sigma_l - (l + alpha) sigma_(l-1) downward.
 
-    Here z = (1 + g^2) / 2g. Upward it is unstable. It is run on ratios, which cannot underflow.
+    Here z = (1 + g^2) / 2g. The recurrence is unstable upward. It is applied to the ratios of
+    neighbouring coefficients, which cannot underflow.
     """
     top = order + 40 + int(4 * np.abs(alpha).max())
     deficit = _last_deficit(top + 1, g, alpha)
@@ -110,7 +112,7 @@ def _legendre(order: int, g: Array, alpha: Array) -> Array:
 
 @portable
 def _terms(s: Values, c: Values, g: Values, alpha: Values) -> tuple[Values, Values, Values]:
-    """The phase function, ln of the denominator over its least value, and that ln's range."""
+    """The phase function, x = ln(denominator / its minimum), and the range of x."""
     size = np.maximum(np.abs(g), 1e-100)
     span = 4 * np.arctanh(size)
     x = np.log1p(4 * size / (1 - size) ** 2 * select(g < 0, c, s))
@@ -164,7 +166,7 @@ class ReynoldsMcCormickKernel(Kernel):
         span = 2 * half
         log_mean = _log_mean_exp((alpha - 1) * span) - _log_mean_exp(alpha * span)
         closed = 1 - 2 * np.expm1(log_mean) / np.expm1(span)
-        # That cancels for a broad lobe, where this series in sinh(z) / z takes over.
+        # That form loses precision for a broad lobe, so a series in sinh(z) / z is used there.
         broad = (np.abs(alpha) + 1) * half < 1
         half = np.where(broad, half, 1e-100)
         upper, lower = ((alpha + 1) * half) ** 2, ((alpha - 1) * half) ** 2

@@ -1,29 +1,33 @@
-"""The sampler of many rows as a polynomial in each of a few cells of equal probability.
+"""A fast approximation to the sampler of `_rows`, for photons that each have their own wavelength.
 
-Inverting the mean of two rows exactly takes a search through megabytes of table, and each photon
-needs other rows, so nearly every step waits for memory. Here each pair of neighbouring rows gets
-6 kB instead. In a cell the cosine is a polynomial in t, the deviate's place in the cell, and in w,
-the weight of the second row. It is fitted to the exact inversion by least squares, and cells where
-it misses are left to the exact inversion, as in `_cells`.
+The exact inversion searches megabytes of table. Each photon needs different rows, so nearly every
+step waits for memory. This approximation needs only 6 kB for each pair of neighbouring rows.
+
+The range of the uniform random number u is divided into equal cells. In each cell, the cosine is a
+polynomial in two variables: t, the position of u within the cell, and w, the weight of the second
+row. The polynomial is fitted to the exact inversion by least squares. Cells in which it is not
+accurate enough use the exact inversion, as in `_cells`.
 """
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ._cells import MISSED, THINNEST
+from ._cells import FAILED, MIN_DENSITY
 from ._elementary import TINY, Array, Values, read_only
 
-_CELLS = 128  # for each row: with fewer, more draws miss, and more do not stay in the cache
-_TOLERANCE = 4e-8  # in probability at the checks; between them it may be twice that
-_DEGREES = (4, 2, 1, 0)  # in t, of the factors of 1, w, w^2 and w^3
+#: Cells for each row. With fewer, more of them fail. With more, they do not fit in the CPU cache.
+_CELLS = 128
+#: The largest error in cumulative probability at the check points. Between them it may be double.
+_TOLERANCE = 4e-8
+_DEGREES = (4, 2, 1, 0)  # the degrees in t of the polynomials that multiply 1, w, w^2 and w^3
 _POWERS = [(i, j) for j, degree in enumerate(_DEGREES) for i in range(degree + 1)]
-#: Only the constant needs double precision, since the other terms are no larger than their cell.
+#: Only the constant needs double precision, because the other terms are as small as the cell.
 _CELL = np.dtype([("constant", np.float64), ("terms", np.float32, len(_POWERS) - 1)])
-#: Where the polynomial is fitted and checked: Chebyshev's points, at which its error peaks.
+#: Where the polynomial is fitted and checked: Chebyshev points, at which its error peaks.
 _PLACES = (1 - np.cos(np.linspace(0, np.pi, 7))) / 2
 _WEIGHTS = (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
-#: Exact inversions that it takes to set up one row.
+#: The number of exact inversions that are needed to set up the cells of one row.
 COST_PER_ROW = _CELLS * _PLACES.size * _WEIGHTS.size
 
 
@@ -37,7 +41,7 @@ def _polynomial(x: Values, coefficients: Sequence[Array] | Array) -> Array:
 
 
 def look_up_rows(u: Array, row: Array, cells: Array) -> Array:
-    """The cosines, and `MISSED` plus the deviate for draws that need the exact inversion."""
+    """The cosines. A sample that needs the exact inversion is `FAILED` plus its u instead."""
     index, place = np.floor(row), u * _CELLS
     cell = np.floor(place)
     place -= cell
@@ -49,16 +53,17 @@ def look_up_rows(u: Array, row: Array, cells: Array) -> Array:
     change += _polynomial(t, c[:4])
     mu: Array = change.astype(np.float64)  # A sum of two dtypes would be slower.
     mu += own["constant"]
-    missed = np.flatnonzero(np.abs(mu) > 1)  # also those that the error takes past a pole
-    mu[missed] = MISSED + u[missed]
+    failed = np.flatnonzero(np.abs(mu) > 1)  # also any cosine that the error takes beyond -1 or 1
+    mu[failed] = FAILED + u[failed]
     return mu
 
 
 def row_cells(exact: Callable[[Array, int, Array], Array], rows: int, whole_rows: bool) -> Array:
-    """The cells of each row. ``exact(u, index, w)`` gives the cosines between the rows ``index``
-    and ``index + 1``.
+    """Fit the cells of each row.
 
-    With ``whole_rows`` the cells serve only w = 0, and the rows need not resemble each other.
+    ``exact(u, index, w)`` gives the exact cosines between the rows ``index`` and ``index + 1``.
+    With ``whole_rows``, the cells are valid only for w = 0, and neighbouring rows may be very
+    different.
     """
     t, w = np.meshgrid(_PLACES, _WEIGHTS[:1] if whole_rows else _WEIGHTS)
     terms = np.array([(t**i * w**j).ravel() for i, j in _POWERS])
@@ -72,6 +77,6 @@ def row_cells(exact: Callable[[Array, int, Array], Array], rows: int, whole_rows
         own["constant"], own["terms"] = flat[:, 0] + fitted[:, 0], fitted[:, 1:]
         error = np.abs(np.c_[own["constant"], own["terms"]] @ terms - flat).max(axis=1)
         density = np.diff(u) / np.maximum(np.abs(np.diff(mu)), TINY)
-        steepest = np.maximum(density.max(axis=(1, 2)), THINNEST)
-        own[~(error * steepest < _TOLERANCE)] = MISSED, 0
+        steepest = np.maximum(density.max(axis=(1, 2)), MIN_DENSITY)
+        own[~(error * steepest < _TOLERANCE)] = FAILED, 0
     return read_only(cells)

@@ -1,7 +1,8 @@
-"""Many tabulated phase functions on one grid, with a parameter that says which.
+"""Many tabulated phase functions on one grid of angles, with a parameter that selects one of them.
 
-A whole number is a row, and a fraction the weighted mean of two. So a wavelength for each photon
-costs one number, however many angles there are.
+Each phase function is a row of the table. A whole value of the parameter selects that row, and a
+value in between gives the weighted mean of two rows. A photon with its own wavelength therefore
+needs only one number, however many angles the table has.
 """
 
 from functools import cached_property, partial
@@ -16,7 +17,7 @@ from ._tabulated import distribution, expansion, within_cell
 
 
 def _blended(table: Array, index: Values, weight: Values, node: Values, field: int) -> Values:
-    """The cdf (field 0) or the density (1) between a row and the next."""
+    """The cdf (field 0) or the density (field 1), interpolated between a row and the next."""
     place, flat = index * table[0].size + 2 * node, table.reshape(-1)[field:]
     return (1 - weight) * flat.take(place) + weight * flat[table[0].size :].take(place)
 

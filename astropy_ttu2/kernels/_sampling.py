@@ -1,4 +1,4 @@
-"""Fill an array with draws or values, a cache-sized block at a time."""
+"""Fills large arrays with samples or values, in blocks that fit in the CPU cache."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 
 from .._lib import require_all
-from ._cells import MISSED, Cells, look_up
-from ._compiling import loops_if_repaid
+from ._cells import FAILED, Cells, look_up
+from ._compiling import loops_if_worth_compiling
 from ._elementary import Array, Values, can_be_squared, turn
 from ._kernel import Kernel, Sampler
 from ._row_cells import COST_PER_ROW, look_up_rows
 from ._rows import RowsKernel
 
-#: From here on `Cells` repay the few milliseconds that they take to set up. The choice of method
-#: depends on the call's arguments alone, so a seed always gives the same bits.
+#: From this many samples upward, `Cells` save more than the few milliseconds needed to set them up.
+#: The method depends only on the arguments of the call, so a seed always gives the same result.
 CELLS_FROM = 100_000
-_MENDED = 2**21  # draws whose missed cells are mended together, since each mending has an overhead
-# numpy's temporaries must stay in the cache too; a compiled loop has none.
+#: The failed look-ups among this many samples are resolved together, to share the cost of a call.
+_RESOLVE_BATCH = 2**21
+# Samples in a block. numpy's temporary arrays must also fit in the cache; a compiled loop has none.
 _BLOCK, _COMPILED_BLOCK = 8192, 65536
-# Roughly the nanoseconds that numpy takes to draw from each kind of cell, and to turn a direction.
+# The approximate nanoseconds that numpy takes for a sample from `_cells`, for a sample from
+# `_row_cells`, and to turn one direction.
 _CELLS_TIME, _ROWS_TIME, _TURN_TIME = 7.0, 20.0, 20.0
 
 
@@ -29,7 +31,7 @@ def run_numpy(sampler: Sampler, u: Array, params: Sequence[Values]) -> Array:
 
 
 def _flattened(values: Array, shape: tuple[int, ...]) -> Callable[[slice | Array], Values]:
-    """A function that gives a parameter's values for some of the draws, by their flat index."""
+    """A function that gives a parameter's values for some of the samples, by their flat index."""
     if values.size == 1:
         single = values.item()
         return lambda _: single
@@ -44,25 +46,25 @@ def _fill(
     params: Sequence[Array],
     rng: np.random.Generator,
     step: int = _BLOCK,
-    mend: Callable[..., Array] | None = None,
+    resolve: Callable[..., Array] | None = None,
 ) -> None:
-    """``mend`` finishes the draws that ``draw`` marks as `MISSED`."""
+    """Fill the result with ``draw``. ``resolve`` computes the samples that are `FAILED` or more."""
     flat, parameters = result.reshape(-1), [_flattened(p, result.shape) for p in params]
-    for first in range(0, flat.size, _MENDED):
-        missed = []
-        for start in range(first, min(first + _MENDED, flat.size), step):
+    for first in range(0, flat.size, _RESOLVE_BATCH):
+        failed = []
+        for start in range(first, min(first + _RESOLVE_BATCH, flat.size), step):
             block = slice(start, start + step)
             u = rng.random(out=flat[block])
             drawn = draw(u, *(p(block) for p in parameters))
             if drawn is not u:
                 u[:] = drawn
-            if mend:
-                missed.append(start + np.flatnonzero(drawn >= MISSED))
-        if mend:
-            index = np.concatenate(missed)
+            if resolve:
+                failed.append(start + np.flatnonzero(drawn >= FAILED))
+        if resolve:
+            index = np.concatenate(failed)
             for start in range(0, index.size, _BLOCK):
                 some = index[start : start + _BLOCK]
-                flat[some] = mend(flat[some], *(p(some) for p in parameters))
+                flat[some] = resolve(flat[some], *(p(some) for p in parameters))
 
 
 @lru_cache(16)
@@ -74,20 +76,20 @@ def _cells(kernel: Kernel, params: tuple[float, ...]) -> Cells:
 
 
 def _from_cells(cells: Cells, result: Array, rng: np.random.Generator) -> None:
-    loops = loops_if_repaid("cells", _CELLS_TIME * result.size)
+    loops = loops_if_worth_compiling("cells", _CELLS_TIME * result.size)
     look, step = (loops.look_up, _COMPILED_BLOCK) if loops else (look_up, _BLOCK)
-    _fill(lambda u: look(u, cells.cubics), result, (), rng, step, cells.mended)
+    _fill(lambda u: look(u, cells.cubics), result, (), rng, step, cells.resolve_failed)
 
 
 def _from_rows(kernel: RowsKernel, result: Array, row: Array, rng: np.random.Generator) -> None:
     def exact(marked: Array, row: Array) -> Array:
-        return kernel.draw_cos(run_numpy, marked - MISSED, row)
+        return kernel.draw_cos(run_numpy, marked - FAILED, row)
 
     flat = row.reshape(-1)
     blocks = (flat[start : start + _BLOCK] for start in range(0, flat.size, _BLOCK))
     is_whole = all((block == np.floor(block)).all() for block in blocks)
     cells = kernel.cells_of_whole_rows if is_whole else kernel.cells_between_rows
-    loops = loops_if_repaid("rows", _ROWS_TIME * result.size)
+    loops = loops_if_worth_compiling("rows", _ROWS_TIME * result.size)
     look = loops.look_up_rows if loops else look_up_rows
     _fill(lambda u, row: look(u, row, cells), result, [row], rng, 2 * _BLOCK, exact)
 
@@ -95,22 +97,22 @@ def _from_rows(kernel: RowsKernel, result: Array, row: Array, rng: np.random.Gen
 def cosines(
     kernel: Kernel, result: Array, params: Sequence[Array], rng: np.random.Generator
 ) -> None:
-    """Fill the result, which must be contiguous, with draws."""
+    """Fill the result, which must be contiguous, with the cosines of random scattering angles."""
     is_single = tuple(p.size == 1 for p in params)
     if not kernel.is_cheap and all(is_single) and result.size >= CELLS_FROM:
-        # Adding zero turns -0.0 into 0.0, from which the cache cannot tell it.
+        # Adding zero turns -0.0 into 0.0, because the cache treats the two as the same key.
         _from_cells(_cells(kernel, tuple(p.item() + 0.0 for p in params)), result, rng)
     elif isinstance(kernel, RowsKernel) and result.size >= COST_PER_ROW * kernel.rows + CELLS_FROM:
         _from_rows(kernel, result, params[0], rng)
     else:
         loop = getattr(kernel, "sampler", type(kernel)), is_single
-        loops = loops_if_repaid(loop, kernel.numpy_time * result.size)
+        loops = loops_if_worth_compiling(loop, kernel.numpy_time * result.size)
         run, step = (loops.run_compiled, _COMPILED_BLOCK) if loops else (run_numpy, _BLOCK)
         _fill(partial(kernel.draw_cos, run), result, params, rng, step)
 
 
 def _turn_each(vectors: Array, mu: Array, tangent: Array, result: Array) -> bool:
-    """Fill the result, and say whether every length allowed it."""
+    """Fill the result. Return False if any vector was too long or too short to normalise."""
     x, y, z = np.ascontiguousarray(vectors.T)
     with np.errstate(all="ignore"):
         result.T[:] = turn(x, y, z, mu, tangent)
@@ -135,9 +137,11 @@ def require_usable_lengths(vectors: Array) -> None:
 
 
 def scattered(vectors: Array, mu: Array, result: Array, rng: np.random.Generator) -> None:
-    """Fill the result with rows of directions, each turned by its cosine and by an azimuth that is
-    drawn now. The result may be ``vectors`` itself."""
-    loops = loops_if_repaid("turn", _TURN_TIME * len(vectors))
+    """Fill the result with the new directions, given the cosines of the scattering angles.
+
+    The random azimuths are sampled here. The result may be ``vectors`` itself.
+    """
+    loops = loops_if_worth_compiling("turn", _TURN_TIME * len(vectors))
     turn_each = loops.turn_each if loops else _turn_each
     in_place = np.may_share_memory(vectors, result)
     for start in range(0, len(vectors), _BLOCK):
@@ -148,8 +152,8 @@ def scattered(vectors: Array, mu: Array, result: Array, rng: np.random.Generator
             turn_each(rows / _lengths(rows)[:, None], mu[block], tangent, result[block])
 
 
-def evaluated(kernel: Any, theta: Array, params: Sequence[Values]) -> Values:
-    """`Kernel.pdf`, without large temporaries where the parameters are single values."""
+def evaluate_in_blocks(kernel: Any, theta: Array, params: Sequence[Values]) -> Values:
+    """`Kernel.pdf`. For scalar parameters it works in blocks, to avoid large temporary arrays."""
     if theta.size <= 2 * _BLOCK or any(np.size(p) != 1 or np.ndim(p) > theta.ndim for p in params):
         return kernel.pdf(theta, *params)
     result, flat = np.empty(theta.size), theta.reshape(-1)

@@ -1,7 +1,8 @@
 """A phase function from a table.
 
 The table is interpolated smoothly onto a finer grid, once. On that grid the function is linear in
-cos(theta), so that its values, distribution, draws and moments all describe the same function.
+cos(theta), so its values, cdf, samples and Legendre coefficients all describe the same function.
+A *cell* is the interval between two neighbouring angles (*nodes*) of that grid.
 """
 
 from functools import cached_property
@@ -23,18 +24,22 @@ from ._grid import band, given_angles, linear_integrals, refine, trapezoid_cells
 from ._kernel import Kernel, Runner
 
 _MAX_ORDER = 20_000  # The cost grows as the square of the order.
-#: Gauss nodes for a cell's half-width times the order; no cell is wider than half a wave.
-_NODES = ((1e-3, 2), (0.05, 4), (np.inf, 8))
+#: Pairs of (limit on a cell's half-width times the order, number of Gauss points below that limit).
+#: No cell is wider than half a period of the highest polynomial.
+_GAUSS_POINTS = ((1e-3, 2), (0.05, 4), (np.inf, 8))
 _BLOCK = 2**13  # cells integrated at a time, which bounds the memory
-_MANY = 1000  # angles, from which a look-up table beats a search
-_SLOTS = 4  # of that table for each cell, so that most slots hold no more than one node
-_SPARE_CELLS = 16  # keep those cells narrow at the lowest orders
+_SPARE_CELLS = 16  # extra cells in the Legendre integrals, which keep them narrow at low orders
+_LOOK_UP_FROM = 1000  # From this many angles upward, a look-up table is faster than a search.
+_SLOTS_PER_CELL = 4  # in that table, so that most slots contain at most one node
 
 
 @portable
 def within_cell(q: Values, start: Values, end: Values, first: Values, last: Values) -> Values:
-    """The share of a cell's width at which the distribution, going from ``start`` to ``end`` with
-    a density from ``first`` to ``last``, reaches q: the root of a parabola that does not cancel."""
+    """The fraction of a cell's width at which the cdf reaches q.
+
+    Across the cell, the cdf goes from ``start`` to ``end``, and the density from ``first`` to
+    ``last``. The result is the root of a quadratic, in the form that loses no precision.
+    """
     r = np.minimum((q - start) / np.maximum(end - start, TINY), 1.0)
     root = np.sqrt((1 - r) * first**2 + r * last**2)
     return np.minimum(r * (first + last) / np.maximum(first + root, TINY), 1.0)
@@ -66,13 +71,18 @@ def distribution(theta: Array, values: Array) -> tuple[Array, Array, Array, Arra
 def expansion(order: int, theta: Array, rows: Array) -> Array:
     """Legendre coefficients of rows that are linear in cos(theta) between the angles."""
     if order > _MAX_ORDER:
-        raise ValueError(f"order = {order} is above {_MAX_ORDER}, the limit for a table")
+        raise ValueError(
+            f"order = {order} is too high. For a tabulated phase function, the highest order is "
+            f"{_MAX_ORDER}"
+        )
     edges = np.union1d(theta, np.linspace(0, np.pi, order + _SPARE_CELLS))
     sigma, step = np.zeros((len(rows), order + 1)), max(_BLOCK // len(rows), 256)
     for start in range(0, edges.size - 1, step):
         own = edges[start : start + step + 1]
         half = np.diff(own)[:, None] / 2
-        count = next(n for widest, n in _NODES if half.max() * (order + _SPARE_CELLS) < widest)
+        count = next(
+            n for widest, n in _GAUSS_POINTS if half.max() * (order + _SPARE_CELLS) < widest
+        )
         nodes, weights = np.polynomial.legendre.leggauss(count)
         x = (own[:-1, None] + half * (1 + nodes)).ravel()
         i = np.repeat(np.searchsorted(theta, own[:-1], side="right") - 1, count)
@@ -105,7 +115,7 @@ class TabulatedKernel(Kernel):
         self.table = read_only(np.array([cdf, phi, *half_angle(self.theta), width]))
 
     def _locate(self, theta: Values) -> tuple[Values, Values, Values]:
-        """The cell, the fraction of the sphere from its start, and the value."""
+        """The cell of each angle, the fraction of the sphere from its start, and the value."""
         phi, width = self.table[1], self.table[4]
         i = np.clip(np.searchsorted(self.theta, theta, side="right") - 1, 0, self.theta.size - 2)
         inside = band(self.theta[i], theta)
@@ -117,10 +127,14 @@ class TabulatedKernel(Kernel):
 
     @cached_property
     def _slots(self) -> Array:
-        """For even slots in angle: the next node's sin^2(theta/2) and value, the change of slope
-        there, and the slope before. NaN if the slot has several nodes or too narrow a cell."""
+        """A look-up table with slots of equal width in angle.
+
+        A slot holds the sin^2(theta/2) and the value of the next node, the change of slope at that
+        node, and the slope before it. That slope is NaN if the slot contains several nodes or a
+        very narrow cell, and `pdf` then searches instead.
+        """
         _, phi, s, _, width = self.table
-        count = min(_SLOTS * (self.theta.size - 1), 2**18)
+        count = min(_SLOTS_PER_CELL * (self.theta.size - 1), 2**18)
         edges = np.pi * np.arange(count + 2) / count
         cell = np.minimum(
             np.searchsorted(self.theta, edges - 1e-14, side="right") - 1, s.size - 2
@@ -138,7 +152,7 @@ class TabulatedKernel(Kernel):
         return read_only(lines)
 
     def pdf(self, theta: Values, /, *params: Values) -> Values:
-        if np.size(theta) < _MANY or not (np.min(theta) >= 0 and np.max(theta) <= np.pi):
+        if np.size(theta) < _LOOK_UP_FROM or not (np.min(theta) >= 0 and np.max(theta) <= np.pi):
             return self.density(*half_angle(theta))
         lines = self._slots
         slot = (theta * ((len(lines) - 1) / np.pi)).astype(np.intp)
@@ -147,7 +161,7 @@ class TabulatedKernel(Kernel):
         phi = value + before * beyond + bend * np.maximum(beyond, 0)
         if (slow := np.isnan(phi)).any():
             phi[slow] = self._locate(theta[slow])[2]
-        return np.maximum(phi, 0, out=phi)  # against rounding
+        return np.maximum(phi, 0, out=phi)  # Rounding could make a value negative.
 
     def cdf(self, theta: Values, /, *params: Values) -> Values:
         i, inside, value = self._locate(theta)

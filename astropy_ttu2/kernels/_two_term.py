@@ -1,4 +1,7 @@
-"""The two-term families: mixtures of two like lobes, sampled without sorting the deviates."""
+"""The two-term families: sums of two lobes of the same family.
+
+Unlike a general mixture, they are sampled without first grouping the random numbers by lobe.
+"""
 
 import numpy as np
 
@@ -28,7 +31,8 @@ def sample_ttrm(
 def sample_ttu2(u: Values, g1: Values, g2: Values, gamma: Values) -> Values:
     """`decompose`, then U2's inversion, with one division and no branch to mispredict.
 
-    ``first`` and ``second`` are 1 - X in each lobe, and only the chosen lobe's is positive.
+    ``first`` and ``second`` are 1 - x for each lobe, where x is the random number within that
+    lobe. Only that of the chosen lobe is positive.
     """
     distance = gamma - u
     first = distance * (1 / np.maximum(gamma, TINY))

@@ -21,7 +21,10 @@ from ._reynolds_mccormick import REYNOLDS_MCCORMICK
 
 @portable
 def odds(g: Values) -> Values:
-    """Forward against backward hemisphere. At quantile q the pair is (q, (1 - q) odds)."""
+    """The ratio of the light in the forward hemisphere to that in the backward hemisphere.
+
+    Where the cdf is q, the half-angle pair is proportional to (q, (1 - q) * odds).
+    """
     return squared((1 + g) / (1 - g))
 
 

@@ -1,4 +1,4 @@
-"""Units and validation, once for every function of the scattering angle."""
+"""The base class of phase functions and polarisation models. It handles units and validation."""
 
 from collections.abc import Callable
 from functools import update_wrapper
@@ -10,14 +10,14 @@ from astropy import units as u
 from astropy.modeling import Fittable1DModel, InputParameterError
 
 from .._lib import AngleLike, Array, elementwise, is_distribution, split_unit
-from ..kernels import Values, evaluated
+from ..kernels import Values, evaluate_in_blocks
 from ..units import as_radians
-from ._parameters import has_gaps
-from ._starts import check_the_end, on_bounds, start_inside_bounds
+from ._parameters import is_array_with_nan
+from ._starts import on_bounds, start_inside_bounds, warn_if_on_bound
 
 
-class _Hybrid:
-    """A method that works on the class too, as astropy's static ``evaluate`` methods do."""
+class _ClassOrInstanceMethod:
+    """A method that can also be called on the class, like astropy's static ``evaluate``."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
@@ -27,10 +27,11 @@ class _Hybrid:
         return MethodType(self.function, owner if instance is None else instance)
 
 
-class _Derivative(_Hybrid):
-    """None, so that fitters take differences, where they would misuse an analytic derivative.
+class _DerivativeMethod(_ClassOrInstanceMethod):
+    """``fit_deriv``, or None if a fitter must use finite differences instead.
 
-    They apply no chain rule to tied parameters, and compound models fail on an empty derivative.
+    That is so in two cases. astropy's fitters do not apply the chain rule to tied parameters, and
+    a compound model fails on the empty derivative of a model that has no parameters.
     """
 
     def __get__(self, instance: Any, owner: type) -> Any:
@@ -40,40 +41,45 @@ class _Derivative(_Hybrid):
 
 
 class AngularModel(Fittable1DModel):
-    """A kernel as an astropy model."""
+    """An astropy model of the scattering angle, whose values come from a kernel."""
 
     _kernel: Any
     _unit: u.UnitBase
     _input_units_allow_dimensionless = True
-    #: Whether a fit began on a bound, and whether the fitter has yet to set any values.
+    #: Whether a fit began on a bound, and whether the fitter has not yet set any values. The
+    #: module `_starts` explains how these are used.
     _began_on_bound = _awaits_values = False
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         for value in [*args, *kwargs.values()]:
             if is_distribution(value) or np.any(getattr(value, "mask", False)):
                 raise InputParameterError(
-                    "a parameter cannot be masked or a Distribution; give a plain array, such as "
-                    "its .distribution"
+                    "a parameter cannot have masked values or be a Distribution. Give a plain "
+                    "array: leave out the masked values, or use the .distribution of a "
+                    "Distribution"
                 )
         super().__init__(*args, **kwargs)
         self._values()
 
     @property
     def sync_constraints(self) -> bool:
-        """As for any model. A fitter turns it off while it works on this one."""
+        """astropy's flag for updating the constraints. A fitter sets it to False during a fit."""
         return bool(Fittable1DModel.sync_constraints.fget(self))
 
     @sync_constraints.setter
     def sync_constraints(self, value: bool) -> None:
         Fittable1DModel.sync_constraints.fset(self, value)
         if value and self._began_on_bound and not self._awaits_values:
-            check_the_end(self)
+            warn_if_on_bound(self)
         self._began_on_bound = self._awaits_values = not value and bool(on_bounds(self))
 
     @property
     def parameters(self) -> Any:
-        """All parameter values in one array. A fitter that reads its start here is given one
-        inside the bounds."""
+        """The values of all the parameters, in one array.
+
+        When one of astropy's fitters reads its starting point here, a value that lies on a bound
+        is replaced by one inside the bounds.
+        """
         if self._awaits_values:
             return start_inside_bounds(self)
         return Fittable1DModel.parameters.fget(self)
@@ -85,25 +91,26 @@ class AngularModel(Fittable1DModel):
 
     @property
     def input_units(self) -> dict[str, u.UnitBase]:
-        """Radians; any angle is converted."""
+        """The unit of the input, radians. Angles in other units are converted."""
         return {self.inputs[0]: u.rad}
 
     @property
     def return_units(self) -> dict[str, u.UnitBase]:
-        """1/sr for a phase function, and none for a degree of polarisation."""
+        """The unit of the result: 1/sr, or no unit for a degree of polarisation."""
         return {self.outputs[0]: self._unit}
 
     def _parameter_units_for_data_units(
         self, inputs_unit: dict[str, u.UnitBase], outputs_unit: dict[str, u.UnitBase]
     ) -> dict[str, u.UnitBase]:
-        # The fitter strips the units next, and would fit the bare numbers as they are.
+        # After this call the fitter removes the units, without converting the numbers.
         for unit in inputs_unit.values():
             if unit not in (u.rad, u.dimensionless_unscaled):
                 raise u.UnitsError(
                     f"angles in {unit} would be fitted as radians, because a compound model takes "
                     "its input unit from its first model. In a sum or a product, put the phase "
-                    "function first: model * Const1D(). After another model, use radians and no "
-                    "units at all: fitter(Shift(0) | model, theta.to_value(u.rad), phi.value)"
+                    "function first, as in model * Const1D(). If the phase function must follow "
+                    "another model, give the angles in radians and use no units at all: "
+                    "fitter(Shift(0) | model, theta.to_value(u.rad), phi.value)"
                 )
         for unit in outputs_unit.values():
             if self._unit == u.one and unit != u.one:
@@ -119,31 +126,31 @@ class AngularModel(Fittable1DModel):
                 )
         return {}
 
-    def _values(self, gaps: bool = False) -> list[Array]:
-        """The parameters, checked again: ``.value`` and ``.parameters`` bypass the validators.
+    def _values(self, allow_nan: bool = False) -> list[Array]:
+        """The parameter values, validated again: setting ``.value`` bypasses the validators.
 
-        With ``gaps``, an array may hold NaN.
+        With ``allow_nan``, an array may contain NaN, which marks a fit that failed.
         """
         values = []
         for name in self.param_names:
             parameter = getattr(self, name)
             values.append(np.reshape(parameter.value, parameter.shape))
             parameter._validator.check_unit(parameter.unit)
-            if gaps:
+            if allow_nan:
                 parameter._validator(self, values[-1])
             else:
                 parameter._validator.check(values[-1])
         return values
 
-    def _filled(self, values: Any) -> list[Any]:
-        """Valid values in place of an array's NaN."""
+    def _without_nan(self, values: Any) -> list[Any]:
+        """The values, with each NaN in an array replaced by the parameter's default."""
         return [
-            np.where(np.isnan(x), getattr(self, name).default, x) if has_gaps(x) else x
+            np.where(np.isnan(x), getattr(self, name).default, x) if is_array_with_nan(x) else x
             for name, x in zip(self.param_names, values, strict=True)
         ]
 
     def _values_for(self, shape: tuple[int, ...]) -> list[Array]:
-        """The parameters. A model set's run along the argument's first axis, as in a call."""
+        """The values for an argument of this shape. A model set runs along its first axis."""
         values = self._values()
         if len(self) > 1 and self.model_set_axis == 0 and shape[:1] == (len(self),):
             return [np.expand_dims(v, tuple(range(1, 1 + len(shape) - v.ndim))) for v in values]
@@ -159,18 +166,19 @@ class AngularModel(Fittable1DModel):
 
     def _with_values(self, values: Any, **kwargs: Any) -> Self:
         """A new model of this family. The values may have any shape; constraints are not kept."""
-        model = self._built(self._filled(values), **kwargs)
+        model = self._built(self._without_nan(values), **kwargs)
         for name, value in zip(self.param_names, values, strict=True):
-            if has_gaps(value):
+            if is_array_with_nan(value):
                 parameter = getattr(model, name)
                 parameter.value = np.where(np.isnan(value), np.nan, parameter.value)
         return model
 
     def _built(self, values: Any, **kwargs: Any) -> Self:
+        """Construct a model from valid values. Classes with other arguments override this."""
         return type(self)(*values, **kwargs)
 
     def _scalar(self) -> Self:
-        """This model with plain numbers for parameters that hold one value each."""
+        """This model with scalar parameters. Each parameter must hold exactly one value."""
         if self._shape == ():
             return self
         return self._with_values(
@@ -182,7 +190,7 @@ class AngularModel(Fittable1DModel):
         )
 
     def _single_values(self) -> list[float] | None:
-        """The parameters, if each is one valid, plain number."""
+        """The parameter values if each is a valid scalar without a unit, and otherwise None."""
         values = []
         for name in self.param_names:
             parameter = getattr(self, name)
@@ -197,8 +205,12 @@ class AngularModel(Fittable1DModel):
         return values
 
     def __call__(self, *inputs: Any, **options: Any) -> Any:
-        """The values at scattering angles; a Quantity if those have a unit."""
-        # astropy's own steps cost more than a thousand angles do, and the usual call needs none.
+        """Evaluate the model at scattering angles, which are in radians if they have no unit.
+
+        The result is a `~astropy.units.Quantity` if the angles have a unit.
+        """
+        # astropy's handling of a call takes longer than evaluating a thousand angles. A simple
+        # call does not need that handling, and skips it.
         theta: Any = inputs[0] if len(inputs) == 1 and not options else None
         has_unit = type(theta) is u.Quantity and (theta.unit is u.rad or theta.unit is u.deg)
         plain = has_unit or type(theta) in (float, int, np.float64, np.ndarray)
@@ -206,7 +218,7 @@ class AngularModel(Fittable1DModel):
             return self._call(*inputs, **options)
         if type(theta) in (float, np.float64) and abs(theta) <= np.pi:
             return float(self._kernel.pdf(theta, *values))
-        phi = evaluated(self._kernel, as_radians(theta), values)
+        phi = evaluate_in_blocks(self._kernel, as_radians(theta), values)
         return (
             u.Quantity(phi, self._unit, copy=None)
             if has_unit
@@ -220,25 +232,44 @@ class AngularModel(Fittable1DModel):
         return super().__call__(*inputs, **options)
 
     def prepare_inputs(self, *inputs: Any, **kwargs: Any) -> Any:
-        """Check the parameters and keep a table column's unit, before astropy's own steps."""
-        self._values(gaps=True)
+        """Validate the parameters, and keep the unit of a table column. astropy calls this."""
+        self._values(allow_nan=True)
         parts = [(x, None) if isinstance(x, u.Quantity) else split_unit(x) for x in inputs]
         return super().prepare_inputs(
             *(x if unit is None else x * unit for x, unit in parts), **kwargs
         )
 
-    @_Hybrid
+    @_ClassOrInstanceMethod
     def evaluate(self, theta: AngleLike, *params: Values) -> Any:
-        """The function at the given parameter values, which are not validated."""
-        phi = evaluated(
+        """Evaluate the formula for given parameter values, without validating them.
+
+        astropy's fitters use this method. Normally you call the model itself.
+
+        Parameters
+        ----------
+        theta : `~astropy.units.Quantity`, float or array
+            The scattering angle, in radians if it has no unit.
+        *params : float or array
+            The value of each parameter, in the order of ``param_names``.
+
+        Returns
+        -------
+        `~astropy.units.Quantity`, float or array
+            The values. They have a unit if ``theta`` is a Quantity.
+        """
+        phi = evaluate_in_blocks(
             self._kernel, as_radians(theta), [np.asarray(p, dtype=float) for p in params]
         )
         return phi << self._unit if isinstance(theta, u.Quantity) else phi
 
-    @_Derivative
+    @_DerivativeMethod
     def fit_deriv(self, theta: AngleLike, *params: Values) -> list[Array]:
-        """The derivative of the function by each parameter."""
-        # LevMarLSQFitter clips the values that it evaluates, but not those it differentiates.
+        """The derivatives with respect to the parameters, as a list with one array for each.
+
+        The arguments are those of `evaluate`. This attribute is None if the model has tied
+        parameters or no parameters, and astropy's fitters then use finite differences.
+        """
+        # LevMarLSQFitter clips the parameters to their bounds for `evaluate`, but not here.
         domains = [getattr(self, name)._validator for name in self.param_names]
         values = [
             np.clip(np.asarray(p, dtype=float), d.low, d.high)

@@ -1,4 +1,7 @@
-"""Models in ASDF files. An entry point gives asdf the extension, so plain asdf calls work too."""
+"""Saving and loading models as ASDF files.
+
+An entry point registers the extension with asdf, so asdf's own functions also handle these models.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,10 +19,11 @@ from ._mixture import Mixture
 from ._polarisation import POLARISATIONS, Polarisation
 from ._tabulated import Tabulated
 
-#: The second is only for what the first cannot hold: a table of several rows, or a polarisation.
+#: Version 1.1.0 is written only for models that 1.0.0 cannot describe: a Tabulated model with
+#: several rows, or a Polarisation.
 _TAGS = tuple(f"asdf://astropy_ttu2/tags/phase_function-{x}" for x in ("1.0.0", "1.1.0"))
 _GRAIN_TAG = "asdf://astropy_ttu2/tags/grain_model-1.0.0"
-#: The grains stand on the models, so their class is named here, and imported when a file has one.
+#: `grains` and `spectra` import `models`, so their classes are imported only if a file has one.
 _GRAIN_MODULE = "astropy_ttu2.grains._model"
 _SCATTERED_TAG = "asdf://astropy_ttu2/tags/scattered-1.0.0"
 _SPECTRA_MODULE = "astropy_ttu2.spectra._models"
@@ -29,11 +33,14 @@ _EXTENSION = "asdf://astropy_ttu2/extensions/phase_functions-1.0.0"
 
 def _to_node(model: PhaseFunction) -> dict[str, Any]:
     if model.has_tied or model.eqcons or model.ineqcons:
-        raise ValueError("ties and other constraint functions cannot be saved; remove them first")
+        raise ValueError(
+            "ties and other constraints that are Python functions cannot be saved. Remove them "
+            "first, for example with model.g2.tied = False"
+        )
     node: dict[str, Any] = {"family": type(model).__name__, "meta": dict(model.meta)}
     node["parameters"] = {
         name: value.item() if value.ndim == 0 else value.copy()
-        for name, value in zip(model.param_names, model._values(gaps=True), strict=True)
+        for name, value in zip(model.param_names, model._values(allow_nan=True), strict=True)
     }
     # asdf-astropy leaves out (None, None), which would bring the default bounds back.
     node["all_bounds"] = {
@@ -57,8 +64,11 @@ def _from_node(node: dict[str, Any]) -> PhaseFunction:
         return Tabulated(
             np.array(node["theta"]), np.array(node["phi"]), row, meta=dict(node["meta"])
         )
-    lobes = [  # They give only the families here, so the NaN of failed fits can go.
-        x._with_values(x._filled(x._values(gaps=True))) if np.isnan(x.parameters).any() else x
+    # Only the families of the lobes are needed here, so the NaN of failed fits can be replaced.
+    lobes = [
+        x._with_values(x._without_nan(x._values(allow_nan=True)))
+        if np.isnan(x.parameters).any()
+        else x
         for x in node.get("lobes", [])
     ]
     if node["family"] == "GrainModel":
@@ -97,13 +107,14 @@ def extensions() -> list[Any]:
         types = (f"{_SPECTRA_MODULE}.Scattered", f"{_SPECTRA_MODULE}.Extinction")
 
         def to_yaml_tree_transform(self, model: Model, tag: str, ctx: Any) -> dict[str, Any]:
-            return dict(model._to_node())  # Extinction is here only to refuse with a reason.
+            # Extinction cannot be saved. It is listed so that its _to_node can say why.
+            return dict(model._to_node())
 
         def from_yaml_tree_transform(self, node: Any, tag: str, ctx: Any) -> Model:
             return import_module(_SPECTRA_MODULE).Scattered._from_node(node)
 
     class AsPlainCompound:
-        """Hands the compounds of `spectra` on to astropy's own converter."""
+        """Passes the compound models of `spectra` to astropy's own converter."""
 
         tags, types = (), ("astropy_ttu2.spectra._fittable.CheckedCompound",)
 
@@ -137,7 +148,7 @@ def schemas() -> list[Any]:
 
 @contextmanager
 def _asdf() -> Iterator[Any]:
-    """asdf with our schemas, also where the package runs without its entry points."""
+    """The asdf module with this package's schemas, even if the entry points are not installed."""
     asdf = require("asdf", "asdf")
     with asdf.config_context() as config:
         config.add_resource_mapping(*schemas())
@@ -146,20 +157,50 @@ def _asdf() -> Iterator[Any]:
 
 
 def save_model(model: Model, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a model, or a compound model, to an ASDF file under the key ``"model"``.
+    """Save a model to an ASDF (Advanced Scientific Data Format) file.
 
-    Needs the ``asdf`` extra. The file appears whole or not at all, and replaces an existing one
-    only with ``overwrite=True``. A model with tied parameters is refused: a tie is code.
+    This needs the ``asdf`` extra. If writing fails, no partial file is left.
+
+    Parameters
+    ----------
+    model : `~astropy.modeling.Model`
+        A model or a compound model. It is stored under the key ``"model"``, with the bounds of its
+        parameters and whether they are fixed. A model with tied parameters cannot be saved, because
+        a tie is a Python function.
+    path : str or path-like
+        The file to write.
+    overwrite : bool, optional
+        Whether to replace an existing file. The default is False.
+
+    See Also
+    --------
+    load_model : Read the file.
     """
     if not hasattr(model, "param_names"):
-        raise ValueError(f"expected a model, such as a fit's .model; got {type(model).__name__}")
+        raise ValueError(
+            f"save_model expected a model, got {type(model).__name__}. To save the result of a "
+            "fit, pass result.model"
+        )
     tree = {"model": model, "astropy_ttu2": __version__}
     with _asdf() as asdf, atomic(path, overwrite) as scratch:
         asdf.AsdfFile(tree, extensions=extensions()).write_to(scratch)
 
 
 def load_model(path: PathLike) -> Model:
-    """Read the model that `save_model` wrote. Needs the ``asdf`` extra."""
+    """Read a model from an ASDF file that `save_model` wrote.
+
+    This needs the ``asdf`` extra.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to read.
+
+    Returns
+    -------
+    `~astropy.modeling.Model`
+        The model or the compound model.
+    """
     require("asdf", "asdf")
     path, ours = existing(path), extensions()
     try:
@@ -169,9 +210,11 @@ def load_model(path: PathLike) -> Model:
         ):
             model = file.tree.get("model")
     except Exception as error:  # asdf, YAML and schema errors have no common base.
-        raise ValueError(f"{path}: not a readable ASDF file ({error})") from error
+        raise ValueError(f"{path}: this is not a readable ASDF file ({error})") from error
     if not hasattr(model, "param_names"):
         raise ValueError(
-            f"{path}: there is no model that this release can read under the key 'model'"
+            f"{path}: under the key 'model', the file has no model that this version of "
+            "astropy_ttu2 can read. Either save_model did not write the file, or a newer version "
+            "wrote it"
         )
     return model

@@ -1,4 +1,4 @@
-"""The families by name, as files and the command line give them."""
+"""Converts between models and the names of their families, which files and commands use."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,8 @@ from ._single import U2, Draine, HenyeyGreenstein, Isotropic, Rayleigh, Reynolds
 from ._two_term import TTHG, TTRM, TTU2
 
 #: A family: a class, a name such as "HG" or "3RM", or a model with its constraints.
-FamilyLike: TypeAlias = type[PhaseFunction] | str | PhaseFunction  # a model class overloads |
+#: The model class comes last in this union, because astropy redefines its operator ``|``.
+FamilyLike: TypeAlias = type[PhaseFunction] | str | PhaseFunction
 
 #: The families with parameters, simplest first.
 FAMILIES = (HenyeyGreenstein, U2, Draine, ReynoldsMcCormick, TTHG, TTU2, TTRM)
@@ -30,24 +31,36 @@ _BY_NAME = {
 def _parse(text: str) -> PhaseFunction:
     if re.search(r"(?i)polari[sz]ation", text):
         raise ValueError(
-            f"{text} describes polarised light, and a phase function is needed here; write "
-            "its phase function out, as in 'TTU2(0.6,-0.4,0.3)'"
+            f"{text} describes polarised light, but a phase function is needed here. Give only a "
+            "phase function: a family such as TTU2 or, as the source of a command, a formula with "
+            "its parameters such as 'TTU2(0.6,-0.4,0.3)'"
         )
     lobes: list[PhaseFunction] = []
     for part in text.split("+"):
         match = re.fullmatch(r"([1-9]?)(.*)", re.sub(r"[-_\s]", "", part.lower()))
         if match is None or match[2] not in _BY_NAME:
             raise ValueError(
-                f"unknown family {text!r}: choose from "
+                f"unknown family {text!r}. Choose from "
                 f"{', '.join(_SHORT.get(name, name) for name in ANALYTIC)}, or a mixture such as "
-                "3RM or HG+Rayleigh"
+                "3RM (three RM lobes) or HG+Rayleigh"
             )
         lobes += [_BY_NAME[match[2]]() for _ in range(int(match[1] or 1))]
     return lobes[0] if len(lobes) == 1 else Mixture(lobes)
 
 
 def as_model(family: FamilyLike) -> PhaseFunction:
-    """A model from a model, a class or a name. The class `Mixture` stands for ``"3RM"``."""
+    """Convert a class or the name of a family to a phase function with default parameters.
+
+    Parameters
+    ----------
+    family : str, class or `PhaseFunction`
+        A name such as ``"HG"``, ``"3RM"`` or ``"HG+Rayleigh"``, or a class such as `TTU2`. The
+        class `Mixture` stands for ``"3RM"``. A model is returned as it is, and is not copied.
+
+    Returns
+    -------
+    PhaseFunction
+    """
     if isinstance(family, PhaseFunction):
         return cast(PhaseFunction, family)
     if isinstance(family, str):
@@ -60,12 +73,25 @@ def as_model(family: FamilyLike) -> PhaseFunction:
 
 
 def factors(model: Model) -> list[Any]:
-    """The one or two models of ours in what `as_fittable` returns."""
+    """List the two factors of a product from `as_fittable`, or else the model alone."""
     return [model.left, model.right] if isinstance(model, CompoundModel) else [model]
 
 
 def mixture_weights(model: Model, values: Sequence[Values]) -> dict[str, Values]:
-    """``weight_0`` and so on, at these values of all the parameters; none without a `Mixture`."""
+    """The weights of the lobes of a `Mixture`, for given values of its parameters.
+
+    Parameters
+    ----------
+    model : `~astropy.modeling.Model`
+        A result of `as_fittable`.
+    values : list of float or list of array
+        The value of each parameter, in the order of ``model.param_names``.
+
+    Returns
+    -------
+    dict
+        ``weight_0``, ``weight_1``, and so on. It is empty if the model has no mixture of lobes.
+    """
     first = 0
     for part in factors(model):
         own, first = values[first : first + len(part.param_names)], first + len(part.param_names)
@@ -75,19 +101,22 @@ def mixture_weights(model: Model, values: Sequence[Values]) -> dict[str, Values]
 
 
 def shown_parameters(model: Model) -> list[str]:
-    """The names to print: weights in place of a mixture's fractions, which look like them."""
+    """List the names of the parameters to print for a model.
+
+    The weights of a `Mixture` replace its fractions, which a reader could mistake for weights.
+    """
     weights = list(mixture_weights(model, [0.5] * len(model.param_names)))
     if len(volumes := getattr(model, "volume_fractions", ())) > 1:  # of a GrainModel
         weights = [f"volume_{number}" for number in range(len(volumes))]
     if not weights:
         return list(model.param_names)
-    # A fraction of a mixture within the mixture has one more index.
+    # Only the outermost mixture's fractions are replaced. A nested one's have one more index.
     outer = r"fraction_\d+" + r"_\d" * isinstance(model, CompoundModel)
     return [name for name in model.param_names if not re.fullmatch(outer, name)] + weights
 
 
 def _polarisation(text: str, in_product: bool) -> "Polarisation | None":
-    """Alone, "Rayleigh" is the phase function."""
+    """The polarisation model of this name, or None. "Rayleigh" names one only in a product."""
     word = re.sub(r"[-_\s]", "", text.lower()).replace("z", "s")
     for name, family in POLARISATIONS.items():
         short = name.lower().removesuffix("polarisation")
@@ -97,7 +126,7 @@ def _polarisation(text: str, in_product: bool) -> "Polarisation | None":
 
 
 def as_polarisation(family: Any) -> Polarisation:
-    """A model of the degree of polarisation from a model, a class or a name."""
+    """Convert a class, a name or a model to a model of the degree of polarisation."""
     if isinstance(family, type) and issubclass(family, tuple(POLARISATIONS.values())):
         family = family()
     found = _polarisation(family, True) if isinstance(family, str) else family
@@ -109,9 +138,19 @@ def as_polarisation(family: Any) -> Polarisation:
 
 
 def as_fittable(family: FamilyLike | Model, grains: bool = False) -> Model:
-    """`as_model`, or a `Polarisation`, or their product, such as ``"TTU2*RayleighPolarisation"``.
+    """Convert a class, a name or a model to a model that `~astropy_ttu2.fit` can fit.
 
-    With ``grains=True`` it may also be a `~astropy_ttu2.grains.GrainModel`, or that class.
+    Parameters
+    ----------
+    family : str, class or `~astropy.modeling.Model`
+        Anything that `as_model` accepts, or a `Polarisation`, or the product of the two, such as
+        ``"TTU2*RayleighPolarisation"``.
+    grains : bool, optional
+        Whether to accept a `~astropy_ttu2.grains.GrainModel` or that class. The default is False.
+
+    Returns
+    -------
+    `~astropy.modeling.Model`
     """
     if grains and hasattr(family, "_fit"):
         return family() if isinstance(family, type) else family
@@ -128,16 +167,20 @@ def as_fittable(family: FamilyLike | Model, grains: bool = False) -> Model:
         ]
         if family.op != "*" or not all(map(any, kinds)):
             raise ValueError(
-                "expected a family of phase functions such as TTU2, or one times a polarisation "
-                "such as TTU2() * RayleighPolarisation(); a scale is fitted by itself, and "
-                "astropy's fitters take any other compound model"
+                "expected a family of phase functions such as TTU2, or its product with a "
+                "polarisation model, such as TTU2() * RayleighPolarisation(). You need not "
+                "multiply by a constant, because the fit can find the scale itself. For any other "
+                "compound model, use one of astropy's fitters"
             )
         return family
     return family if isinstance(family, Polarisation) else as_model(family)
 
 
 def family_name(model: Model, short: bool = False) -> str:
-    """The name from which `as_fittable` rebuilds the family."""
+    """The name of a model's family, which `as_fittable` converts back to a model.
+
+    With ``short=True``, the names HenyeyGreenstein and ReynoldsMcCormick become HG and RM.
+    """
     if isinstance(model, CompoundModel):
         return "*".join(family_name(factor, short) for factor in factors(model))
     if not isinstance(model, Mixture):

@@ -15,7 +15,7 @@ from ._parameters import declare, fraction
 
 @dataclass(frozen=True)
 class _LobeTie:
-    """A tie that was written for one lobe, applied within the mixture."""
+    """Applies the ``tied`` function of one lobe's parameter to that lobe of the mixture."""
 
     index: int
     tie: Callable[[Any], Any]
@@ -28,34 +28,57 @@ def _checked_weights(weights: Any, count: int) -> list[Array]:
     if weights is None:
         weights = [1 / count] * count
     if not np.iterable(weights) or len(list(weights)) != count:
-        raise InputParameterError(f"{count} lobes need {count} weights, got {weights}")
+        raise InputParameterError(
+            f"a Mixture of {count} lobes needs a list of {count} weights, got {weights}"
+        )
     values = [pure_numbers(weight, "a weight") for weight in weights]
     if not all(np.all(value >= 0) for value in values):
-        raise InputParameterError(f"weights must be numbers and not negative, got {weights}")
+        raise InputParameterError(
+            f"the weights of a Mixture must be numbers that are not negative, got {weights}"
+        )
     if not np.allclose(sum(values), 1, rtol=0, atol=1e-6):
-        raise InputParameterError(f"weights must sum to 1, but their sum is {sum(values)}")
+        raise InputParameterError(
+            f"the weights must sum to 1, but their sum is {sum(values)}. Divide each weight by "
+            "that sum"
+        )
     return values
 
 
 class Mixture(PhaseFunction):
-    r"""A weighted sum of any number of phase functions, :math:`\Phi = \sum w_i \Phi_i`.
+    r"""A weighted sum of any number of phase functions, which are called its lobes.
 
-    It integrates to 1 over the sphere. Each lobe's parameters appear with its index (``g_0``,
-    ``alpha_0``, ``g_1``, ...) and keep their bounds, ties and ``fixed``. The weights are held as
-    ``fraction_0``, ``fraction_1``, ...: the share that a lobe takes of what earlier lobes left.
-    So no fitter can make a weight negative or change their sum.
+    .. math:: \Phi(\theta) = \sum_i w_i \Phi_i(\theta), \qquad \sum_i w_i = 1
+
+    The sum is again a phase function: it is in 1/sr, and integrates to 1 over all directions.
 
     Parameters
     ----------
-    models : sequence of `PhaseFunction`
-        The lobes, which are copied.
-    weights : sequence of float or array, optional
-        One for each lobe, none negative, with sum 1. The default is equal weights.
+    models : list of `PhaseFunction`
+        The lobes. The mixture stores copies of them.
+    weights : list of float or list of array, optional
+        The fraction of the scattered light that is in each lobe. The weights must not be negative,
+        and must sum to 1. The default is equal weights.
+    **kwargs
+        Options of an astropy model, such as ``name`` or ``fixed``.
+
+    See Also
+    --------
+    TTHG, TTU2, TTRM : Sums of two lobes of the same family.
+
+    Notes
+    -----
+    The parameters of each lobe get the index of that lobe: ``g_0``, ``alpha_0``, ``g_1``, and so
+    on. They keep their ``bounds``, ``tied`` and ``fixed``.
+
+    The weights are not parameters themselves. The parameters are ``fraction_0``, ``fraction_1``,
+    and so on. Lobe 0 gets ``fraction_0`` of the light, lobe 1 gets ``fraction_1`` of the rest, and
+    the last lobe gets all that is left. A fitter can give each fraction any value from 0 to 1, and
+    the weights still sum to 1 and are not negative. `weights` gives the weights themselves.
 
     Examples
     --------
     >>> from astropy_ttu2 import HenyeyGreenstein, Mixture, Rayleigh
-    >>> model = Mixture([HenyeyGreenstein(0.8), Rayleigh()], [0.75, 0.25])
+    >>> model = Mixture([HenyeyGreenstein(0.8), Rayleigh()], weights=[0.75, 0.25])
     >>> model.param_names
     ('g_0', 'fraction_0')
     >>> print(f"{model.mean_cos:.4f}")
@@ -101,21 +124,22 @@ class Mixture(PhaseFunction):
 
     @property
     def models(self) -> list[PhaseFunction]:
-        """Copies of the lobes, at the current parameter values."""
+        """A list of copies of the lobes, with the current values of their parameters."""
         return [self._lobe(index) for index in range(len(self._templates))]
 
     @property
     def weights(self) -> Array:
-        """The weight of each lobe, along the first axis."""
+        """The weights of the lobes, which sum to 1. The first axis runs over the lobes."""
         return np.array(
-            np.broadcast_arrays(*weights_from(self._kernel.split(self._values(gaps=True))[1]))
+            np.broadcast_arrays(*weights_from(self._kernel.split(self._values(allow_nan=True))[1]))
         )
 
     def _built(self, values: Any, **kwargs: Any) -> Self:
         own, fractions = self._kernel.split(list(values))
         lobes = [lobe._with_values(p) for lobe, p in zip(self._templates, own, strict=True)]
         model = type(self)(lobes, weights_from(fractions), **kwargs)
-        for index, value in enumerate(fractions):  # exactly, and also behind a fraction of 1
+        # Converting to weights and back rounds the fractions, and loses those after one that is 1.
+        for index, value in enumerate(fractions):
             parameter = getattr(model, f"fraction_{index}")
             parameter.value = np.broadcast_to(value, parameter.shape)
         return model

@@ -1,4 +1,4 @@
-"""The ``out`` argument of the samplers."""
+"""The ``out`` argument of ``sample_cos`` and ``scatter``."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,18 +13,24 @@ def _check(out: Array, shape: tuple[int, ...], inputs: Mapping[str, Array]) -> N
     if not isinstance(out, np.ndarray) or hasattr(out, "mask"):
         raise ValueError(f"out must be a numpy array without a mask, got {type(out).__name__}")
     if (unit := getattr(out, "unit", None)) is not None and unit != u.one:
-        raise u.UnitsError(f"out is to hold pure numbers, but has the unit {unit}")
+        raise u.UnitsError(f"out must be an array of plain numbers, but has the unit {unit}")
     if out.shape != shape:
         raise ValueError(f"out must have the shape of the result, {shape}, but has {out.shape}")
     if out.dtype != np.float64:
         raise ValueError(f"out must have the dtype float64, but has {out.dtype}")
     if not out.flags.writeable:
-        raise ValueError("out is read-only")
+        raise ValueError("out is read-only. Give a writable array, such as one from numpy.empty")
     if out.size and any(n > 1 and not step for n, step in zip(shape, out.strides, strict=True)):
-        raise ValueError("the elements of out overlap each other, as in a broadcast array")
+        raise ValueError(
+            "the elements of out overlap each other in memory, as in a broadcast array. Give an "
+            "array from numpy.empty"
+        )
     for name, values in inputs.items():
         if np.shares_memory(out, values):
-            raise ValueError(f"out overlaps {name}, which would be overwritten while in use")
+            raise ValueError(
+                f"out overlaps {name} in memory, so writing the result would change the input. "
+                "Give a separate array as out"
+            )
 
 
 def is_same_array(out: object, values: Array) -> bool:
@@ -36,12 +42,12 @@ def is_same_array(out: object, values: Array) -> bool:
 
 
 @contextmanager
-def filling(
+def result_array(
     out: Array | None, shape: tuple[int, ...], inputs: Mapping[str, Array]
 ) -> Iterator[Array]:
-    """A contiguous array for the result. ``out`` holds that result when the block ends.
+    """Provide a contiguous array for the result. When the block ends, ``out`` holds the result.
 
-    ``inputs`` are the arrays that are read meanwhile, by the names that an error gives them.
+    ``inputs`` are the arrays that ``out`` must not overlap. Its keys are their names in an error.
     """
     if out is None:
         yield np.empty(shape)

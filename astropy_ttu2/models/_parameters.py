@@ -1,4 +1,4 @@
-"""The kinds of parameter: where each is valid, and where a fit looks for it."""
+"""The kinds of parameter, each with its valid range and its default bounds in a fit."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,14 +13,17 @@ from ..kernels import G_LIMIT
 _BELOW_ONE = float(np.nextafter(1.0, 0.0))
 
 
-def has_gaps(values: Numbers) -> bool:
-    """Whether it is an array that holds NaN."""
+def is_array_with_nan(values: Numbers) -> bool:
     return bool(np.ndim(values) and np.isnan(values).any())
 
 
 @dataclass(frozen=True)
 class Domain:
-    """A parameter's validator. Unlike a closure or a decorated method, it can be pickled."""
+    """The validator of a parameter, which accepts values from ``low`` to ``high``.
+
+    ``kind`` tells a fit how to search for the parameter, and ``wording`` describes the range in an
+    error. This is a class because a closure or a decorated method cannot be pickled.
+    """
 
     name: str
     kind: str
@@ -31,8 +34,8 @@ class Domain:
     def __call__(self, model: Model, value: Numbers) -> None:
         self.check_unit(getattr(value, "unit", None))
         values = np.asarray(value)
-        # In an array NaN marks a fit that failed, as parallel_fit_dask writes it.
-        self.check(values[~np.isnan(values)] if has_gaps(values) else values)
+        # An array may contain NaN, which parallel_fit_dask writes for a fit that failed.
+        self.check(values[~np.isnan(values)] if is_array_with_nan(values) else values)
 
     def check(self, values: Array) -> None:
         if values.size and not self.low <= values.min() <= values.max() <= self.high:
@@ -45,6 +48,7 @@ class Domain:
 
 
 def declare(domain: Domain, default: float, bounds: Any, description: str) -> Parameter:
+    """An astropy Parameter that ``domain`` validates. The ``bounds`` apply only in a fit."""
     parameter = Parameter(domain.name, default=default, bounds=bounds, description=description)
     parameter._validator = domain
     return parameter

@@ -1,4 +1,4 @@
-"""Phase functions with one lobe, or none."""
+"""Isotropic and Rayleigh scattering, and the phase functions that have a single term."""
 
 from typing import Any, Self
 
@@ -19,53 +19,90 @@ from ._parameters import Domain, asymmetry, declare, exponent
 
 
 class Isotropic(PhaseFunction):
-    r"""Equal scattering in all directions, :math:`\Phi = 1 / 4\pi`.
+    r"""Isotropic scattering, in which all directions are equally likely.
+
+    .. math:: \Phi(\theta) = \frac{1}{4\pi}
+
+    Here :math:`\theta` is the scattering angle. :math:`\Phi` is in 1/sr, and integrates to 1 over
+    all directions. The model has no parameters, and its mean cosine is 0.
+
+    See Also
+    --------
+    Rayleigh : Scattering by very small grains, which is not isotropic.
+    HenyeyGreenstein : Isotropic for ``g = 0``.
 
     Examples
     --------
+    >>> import astropy.units as u
     >>> from astropy_ttu2 import Isotropic
-    >>> print(f"{Isotropic()(1.0):.5f}")
-    0.07958
+    >>> print(f"{Isotropic()(60 * u.deg):.5f}")
+    0.07958 1 / sr
     """
 
     _kernel = ISOTROPIC
 
 
 class Rayleigh(PhaseFunction):
-    r"""Scattering by grains much smaller than the wavelength.
+    r"""Rayleigh scattering, by grains that are much smaller than the wavelength.
 
-    .. math:: \Phi = \frac{3}{16\pi} (1 + \cos^2\theta)
+    .. math:: \Phi(\theta) = \frac{3}{16\pi} (1 + \cos^2\theta)
 
-    It integrates to 1 over the sphere.
+    Here :math:`\theta` is the scattering angle. :math:`\Phi` is in 1/sr, and integrates to 1 over
+    all directions. The model has no parameters. It scatters as much light backward as forward, so
+    its mean cosine is 0.
+
+    See Also
+    --------
+    Draine : Equal to this function for ``g = 0`` and ``alpha = 1``.
+    RayleighPolarisation : The degree of polarisation of Rayleigh scattering.
+
+    References
+    ----------
+    Baes, Camps & Kapoor (2022), arXiv:2202.01607, section 2.
 
     Examples
     --------
+    The phase function is twice as high at 0 and 180 degrees as at 90 degrees:
+
+    >>> import astropy.units as u
     >>> from astropy_ttu2 import Rayleigh
-    >>> Rayleigh().legendre(2).round(6)
-    array([1. , 0. , 0.1])
+    >>> Rayleigh()([0, 90, 180] * u.deg).round(4)
+    <Quantity [0.1194, 0.0597, 0.1194] 1 / sr>
     """
 
     _kernel = RAYLEIGH
 
 
 class HenyeyGreenstein(PhaseFunction):
-    r"""The phase function of Henyey & Greenstein (1941, ApJ 93, 70).
+    r"""The Henyey-Greenstein (HG) phase function, which has one lobe.
 
-    .. math:: \Phi = \frac{1}{4\pi} \frac{1 - g^2}{(1 + g^2 - 2g\cos\theta)^{3/2}}
+    .. math:: \Phi(\theta) = \frac{1}{4\pi} \frac{1 - g^2}{(1 + g^2 - 2g\cos\theta)^{3/2}}
 
-    It integrates to 1 over the sphere.
+    Here :math:`\theta` is the scattering angle. :math:`\Phi` is in 1/sr, and integrates to 1 over
+    all directions.
 
     Parameters
     ----------
-    g : float or array
-        The mean cosine, between -1 and 1.
+    g : float or array, optional
+        The mean cosine (asymmetry parameter), with -1 < g < 1. The lobe points forward if g is
+        positive, and backward if g is negative. The default is 0.5.
+
+    See Also
+    --------
+    TTHG : The sum of a forward and a backward HG lobe.
+    U2 : A lobe with the exponent 2 in place of 3/2.
+    Draine, ReynoldsMcCormick : Generalisations with a second parameter.
+
+    References
+    ----------
+    Henyey & Greenstein (1941), ApJ 93, 70.
 
     Examples
     --------
     >>> import astropy.units as u
     >>> from astropy_ttu2 import HenyeyGreenstein
-    >>> print(f"{HenyeyGreenstein(0.5)(0 * u.deg):.4f}")
-    0.4775 1 / sr
+    >>> HenyeyGreenstein(g=0.5)([0, 90, 180] * u.deg).round(4)
+    <Quantity [0.4775, 0.0427, 0.0177] 1 / sr>
     """
 
     _kernel = HENYEY_GREENSTEIN
@@ -73,24 +110,38 @@ class HenyeyGreenstein(PhaseFunction):
 
 
 class Draine(PhaseFunction):
-    r"""The phase function of Draine (2003, ApJ 598, 1017), from Henyey-Greenstein to Rayleigh.
+    r"""Draine's phase function, which includes both Henyey-Greenstein and Rayleigh scattering.
 
-    .. math:: \Phi = \frac{3}{4\pi} \frac{1 - g^2}{3 + \alpha (1 + 2g^2)}
+    .. math:: \Phi(\theta) = \frac{3}{4\pi} \frac{1 - g^2}{3 + \alpha (1 + 2g^2)}
               \frac{1 + \alpha\cos^2\theta}{(1 + g^2 - 2g\cos\theta)^{3/2}}
 
-    It integrates to 1 over the sphere.
+    Here :math:`\theta` is the scattering angle. :math:`\Phi` is in 1/sr, and integrates to 1 over
+    all directions.
 
     Parameters
     ----------
-    g : float or array
-        The asymmetry, between -1 and 1. It is the mean cosine only for ``alpha = 0``.
-    alpha : float or array
-        The weight of the Rayleigh term, at least -1. A fit keeps it below 100.
+    g : float or array, optional
+        Sets the direction and the width of the lobe, with -1 < g < 1. It is the mean cosine only
+        if ``alpha`` is 0. The default is 0.3.
+    alpha : float or array, optional
+        The strength of the :math:`\cos^2\theta` term, at least -1. The default is 0.5. A fit keeps
+        it from -1 to 100, unless you change its bounds.
+
+    See Also
+    --------
+    HenyeyGreenstein : The case ``alpha = 0``.
+    Rayleigh : The case ``g = 0`` and ``alpha = 1``.
+
+    References
+    ----------
+    Draine (2003), ApJ 598, 1017.
 
     Examples
     --------
+    The mean cosine differs from g:
+
     >>> from astropy_ttu2 import Draine
-    >>> print(f"{Draine(0.5, 1.0).mean_cos:.4f}")
+    >>> print(f"{Draine(g=0.5, alpha=1.0).mean_cos:.4f}")
     0.5667
     """
 
@@ -105,26 +156,44 @@ class Draine(PhaseFunction):
 
 
 class ReynoldsMcCormick(PhaseFunction):
-    r"""The Gegenbauer kernel of Reynolds & McCormick (1980, JOSA 70, 1206).
+    r"""The Reynolds-McCormick (RM) phase function: one lobe with a free exponent.
 
-    .. math:: \Phi = \frac{\alpha}{\pi}
+    .. math:: \Phi(\theta) = \frac{\alpha}{\pi}
               \frac{g (1 - g^2)^{2\alpha}}{(1 + g)^{2\alpha} - (1 - g)^{2\alpha}}
               \frac{1}{(1 + g^2 - 2g\cos\theta)^{1 + \alpha}}
 
-    It integrates to 1 over the sphere. At ``g = 0`` and ``alpha = 0`` it takes its limit.
+    Here :math:`\theta` is the scattering angle. :math:`\Phi` is in 1/sr, and integrates to 1 over
+    all directions. If g or :math:`\alpha` is 0, the formula gives 0/0, and the model returns its
+    limit. The function is also called the Gegenbauer kernel phase function.
 
     Parameters
     ----------
-    g : float or array
-        The asymmetry, between -1 and 1.
-    alpha : float or array
-        The exponent: -1 is isotropic, 1/2 is `HenyeyGreenstein` and 1 is `U2`. A fit keeps it
-        from -1 to 5 unless you change its bounds.
+    g : float or array, optional
+        Sets the direction and the width of the lobe, with -1 < g < 1. It is the mean cosine only
+        if ``alpha`` is 1/2. The default is 0.5.
+    alpha : float or array, optional
+        The exponent, from -1000 to 1000. The function is isotropic at -1, and its lobe becomes
+        narrower as ``alpha`` rises from there. The default is 1. A fit keeps it from -1 to 5,
+        unless you change its bounds.
+
+    See Also
+    --------
+    HenyeyGreenstein : The case ``alpha = 1/2``.
+    U2 : The case ``alpha = 1``.
+    TTRM : The sum of a forward and a backward RM lobe.
+
+    References
+    ----------
+    Reynolds & McCormick (1980), JOSA 70, 1206.
+
+    Baes, Camps & Kapoor (2022), arXiv:2202.01607, section 3.4, give the form above.
 
     Examples
     --------
+    With ``alpha = 1/2`` this is the Henyey-Greenstein function, whose mean cosine is g:
+
     >>> from astropy_ttu2 import ReynoldsMcCormick
-    >>> print(f"{ReynoldsMcCormick(0.7, 0.5).mean_cos:.4f}")
+    >>> print(f"{ReynoldsMcCormick(g=0.7, alpha=0.5).mean_cos:.4f}")
     0.7000
     """
 
@@ -134,21 +203,36 @@ class ReynoldsMcCormick(PhaseFunction):
 
 
 class U2(PhaseFunction):
-    r"""The ultraspherical-2 phase function of Baes, Camps & Kapoor (2022, arXiv:2202.01607).
+    r"""The ultraspherical-2 (U2) phase function, which has one lobe.
 
-    .. math:: \Phi = \frac{1}{4\pi} \frac{(1 - g^2)^2}{(1 + g^2 - 2g\cos\theta)^2}
+    .. math:: \Phi(\theta) = \frac{1}{4\pi} \frac{(1 - g^2)^2}{(1 + g^2 - 2g\cos\theta)^2}
 
-    It integrates to 1 over the sphere.
+    Here :math:`\theta` is the scattering angle. :math:`\Phi` is in 1/sr, and integrates to 1 over
+    all directions. The name comes from the ultraspherical (Gegenbauer) polynomials of order 2, of
+    which this is the generating function.
 
     Parameters
     ----------
-    g : float or array
-        The asymmetry, between -1 and 1. It is not the mean cosine: see `from_mean_cos`.
+    g : float or array, optional
+        Sets the direction and the width of the lobe, with -1 < g < 1. The default is 0.5. It is
+        not the mean cosine. To make a model with a given mean cosine, use `from_mean_cos`.
+
+    See Also
+    --------
+    TTU2 : The sum of a forward and a backward U2 lobe.
+    HenyeyGreenstein : A lobe with the exponent 3/2 in place of 2.
+    ReynoldsMcCormick : A lobe with any exponent.
+
+    References
+    ----------
+    Baes, Camps & Kapoor (2022), arXiv:2202.01607, section 4.2.
 
     Examples
     --------
+    The mean cosine differs from g:
+
     >>> from astropy_ttu2 import U2
-    >>> print(f"{U2(0.5).mean_cos:.4f}")
+    >>> print(f"{U2(g=0.5).mean_cos:.4f}")
     0.6320
     """
 
@@ -157,11 +241,44 @@ class U2(PhaseFunction):
 
     @classmethod
     def from_mean_cos(cls, value: Numbers, **kwargs: Any) -> Self:
-        """The U2 function with this mean cosine (float or array). Keywords go to the model."""
+        """Make the U2 function that has a given mean cosine.
+
+        Parameters
+        ----------
+        value : float or array
+            The mean cosine, between -1 and 1 (both excluded).
+        **kwargs
+            Options of an astropy model, such as ``name`` or ``fixed``.
+
+        Returns
+        -------
+        U2
+
+        Examples
+        --------
+        >>> from astropy_ttu2 import U2
+        >>> print(f"{U2.from_mean_cos(0.6).g.value:.4f}")
+        0.4717
+        """
         value = pure_numbers(value, "the mean cosine")
-        require_all(value, np.abs(value) < 1, "the mean cosine must be between -1 and 1")
+        require_all(
+            value, np.abs(value) < 1, "the mean cosine must be between -1 and 1, both excluded"
+        )
         return cls(U2_LOBE.g_for_mean_cos(value), **kwargs)
 
     def gegenbauer(self, order: int) -> Array:
-        r"""The :math:`c_n` in :math:`\Phi = \sum c_n C_n^{(2)}(\cos\theta)`, on the last axis."""
+        r"""The coefficients of the expansion in the Gegenbauer polynomials :math:`C_n^{(2)}`.
+
+        .. math:: \Phi(\theta) = \sum_n c_n C_n^{(2)}(\cos\theta)
+
+        Parameters
+        ----------
+        order : int
+            The highest n, up to 100000.
+
+        Returns
+        -------
+        array
+            :math:`c_0` to :math:`c_\mathrm{order}` in 1/sr, as plain numbers along the last axis.
+        """
         return gegenbauer(self._order(order), *self._values())

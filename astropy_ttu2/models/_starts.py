@@ -1,12 +1,16 @@
-"""Starts on a bound, in fits by astropy's own fitters.
+"""Moves a starting point off its bounds, in fits by astropy's own fitters.
 
-There a lobe of weight zero has no gradient, and LevMarLSQFitter and LMLSQFitter, which clip, may
-never come back. A fitter turns a model's ``sync_constraints`` off, reads its start from
-``parameters``, writes the result there, and turns ``sync_constraints`` on again. Between the first
-step and the first writing, ``parameters`` therefore offers a start inside the bounds. The model's
-own values do not change, so anyone else who turns ``sync_constraints`` off gets the same function.
+A fit that starts on a bound can stay there. A lobe of weight zero has no gradient, and
+LevMarLSQFitter and LMLSQFitter, which clip the parameters to their bounds, may never leave a bound.
 
-A fitter tells the parts of a compound model nothing, so these start where they are.
+An astropy fitter takes four steps. It sets the model's ``sync_constraints`` to False, reads its
+starting point from ``parameters``, writes its result to ``parameters``, and sets
+``sync_constraints`` to True again. From the first step until the first write, ``parameters``
+therefore returns a starting point inside the bounds. The values in the model do not change, so any
+other code that sets ``sync_constraints`` to False still evaluates the same function.
+
+A fitter takes none of these steps on the parts of a compound model, so their starting points are
+not moved.
 """
 
 import numpy as np
@@ -14,8 +18,10 @@ from astropy.modeling import Model, Parameter
 
 from .._lib import Array, warn
 
-_ON = 1e-7  # a value this near a bound is on it
-_INSIDE = 0.3  # of the range: where a start goes whose default is no better
+_BOUND_TOLERANCE = 1e-7  # A value this close to a bound counts as on the bound.
+#: How far a starting point is moved if the parameter's default is not inside the bounds either. It
+#: is a fraction of the range between the bounds, or of 1 if that range is wider.
+_INWARD_STEP = 0.3
 
 
 def on_bounds(model: Model) -> list[str]:
@@ -25,17 +31,17 @@ def on_bounds(model: Model) -> list[str]:
         name
         for name, p in parameters.items()
         if not (p.fixed or p.tied or p.shape)
-        and sum(bound is not None and abs(p.value - bound) < _ON for bound in p.bounds) == 1
+        and sum(x is not None and abs(p.value - x) < _BOUND_TOLERANCE for x in p.bounds) == 1
     ]
 
 
 def _inside(parameter: Parameter) -> float:
-    """The parameter's default if that is within its bounds, and otherwise a step inwards."""
+    """The parameter's default if that is inside its bounds, or else its value moved inwards."""
     low, high = np.array(parameter.bounds, dtype=float)
     low, high = np.fmax(low, parameter._validator.low), np.fmin(high, parameter._validator.high)
-    if low + _ON < parameter.default < high - _ON:
+    if low + _BOUND_TOLERANCE < parameter.default < high - _BOUND_TOLERANCE:
         return float(parameter.default)
-    inward = _INSIDE * min(high - low, 1.0) * np.sign((low + high) / 2 - parameter.value)
+    inward = _INWARD_STEP * min(high - low, 1.0) * np.sign((low + high) / 2 - parameter.value)
     return float(parameter.value + inward)
 
 
@@ -48,9 +54,10 @@ def start_inside_bounds(model: Model) -> Array:
     )
 
 
-def check_the_end(model: Model) -> None:
+def warn_if_on_bound(model: Model) -> None:
     if names := on_bounds(model):
         warn(
-            f"the fit started on a bound and ends with {', '.join(names)} on one, where astropy's "
-            "fitters can stick; astropy_ttu2.fit finds the lowest minimum"
+            f"the fit started on a bound, and ends with {', '.join(names)} on a bound. astropy's "
+            "fitters can get stuck there, so this may not be the best fit. Use astropy_ttu2.fit, "
+            "which tries many starting points"
         )

@@ -61,7 +61,7 @@ def test_without_errors_and_in_percent():
     assert product.h_rel < 0.1 and product.n_masked == 0
     with pytest.raises(ValueError, match="percent"):
         fit(BetaPolarisation, theta, 100 * true(theta).value)
-    with pytest.raises(ValueError, match="times a polarisation"):
+    with pytest.raises(ValueError, match="product with a polarisation"):
         fit(TTU2() + RayleighPolarisation(), theta, true(theta))
     with pytest.raises(ValueError, match="keep_mean_cos"):
         fit("HG*Beta", theta, true(theta), keep_mean_cos=True)

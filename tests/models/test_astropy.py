@@ -183,10 +183,10 @@ def test_tabulated_follows_its_source():
 @pytest.mark.parametrize(
     ("theta", "phi", "cause"),
     [
-        (THETA[30:], np.ones(151), "span the sphere"),
+        (THETA[30:], np.ones(151), "do not cover all scattering angles"),
         (THETA, -np.ones(181), "negative"),
         (THETA, np.zeros(181), "zero"),
-        (THETA, np.ones(5), "one length"),
+        (THETA, np.ones(5), "one value for each angle"),
         ([0, 90, 90, 180] * u.deg, np.ones(4), "repeated"),
         ([0, 90, 190] * u.deg, np.ones(3), "190"),
     ],

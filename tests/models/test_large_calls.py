@@ -1,4 +1,4 @@
-"""Cells, many rows and limits: what changes when a call is large."""
+"""Large calls: the approximate samplers, tables with many rows, and the memory limits."""
 
 import pickle
 import subprocess
@@ -37,7 +37,7 @@ def assert_same_draws(model, size):
     exact = np.concatenate([model.sample_cos(50_000, rng) for _ in range(size // 50_000)])
     found = model.sample_cos(size, 5)
     assert np.abs(found).max() <= 1
-    # Beyond the rounding of a cosine, which a sharp enough peak turns into a probability.
+    # Allow for the rounding of a cosine, which in a sharp peak is a large change in probability.
     apart = np.maximum(np.abs(found - exact) - 1e-15, 0)
     assert np.max(apart * 2 * np.pi * model(np.arccos(exact))) < 1e-7
 
@@ -113,7 +113,7 @@ def test_cells_follow_any_pair_of_rows(g, step, gamma):
 
 
 def test_few_draws_miss_the_cells_of_real_dust():
-    """Each that does costs ten times as much."""
+    """A sample that needs the exact inversion takes ten times as long."""
     model = DUST.phase_function(np.geomspace(0.3, 1, 20_000) * u.um, Tabulated)
     q = np.random.default_rng(1).random(20_000)
     assert np.mean(look_up_rows(q, model.row.value, model._kernel.cells_between_rows) > 1) < 0.02

@@ -91,7 +91,7 @@ def test_a_start_on_a_bound(name, start, truth):
 
 def test_what_cannot_be_cured_warns():
     phi = TTU2(0.6, -0.4, 0.3)(RADIANS)
-    with pytest.warns(PhaseFunctionWarning, match="ends with g on one"):
+    with pytest.warns(PhaseFunctionWarning, match="ends with g on a bound"):
         direct("LevMarLSQFitter", U2(0, bounds={"g": (0, 0.2)}), U2(0.6)(RADIANS))
     held = TTU2(gamma=1, fixed={"gamma": True})
     assert direct("TRFLSQFitter", held * Const1D(1), phi).gamma_0 == 1

@@ -34,7 +34,7 @@ def test_partial_coverage_keeps_its_values_and_has_no_mean_cosine():
     assert_allclose(table.phi.to_value(u.Jy)[0], 7 * HG[0, 60:121])
     with pytest.raises(ValueError, match=r"do not cover all scattering angles.*no mean cosine"):
         _ = table.mean_cos
-    with pytest.raises(ValueError, match=r"span the sphere|cover all scattering angles"):
+    with pytest.raises(ValueError, match=r"cover all scattering angles.*cannot be normalised"):
         table.phase_function()
 
 
