@@ -270,8 +270,8 @@ def choose_lobe(u: float, weights: Array) -> tuple[int, float]:
         ``*_cos`` function of that lobe.
     """
     u = _check_fraction(u)
-    if not abs(weights.sum() - 1) <= 1e-6:
-        raise ValueError("weights must sum to 1")
+    if not (abs(weights.sum() - 1) <= 1e-6 and weights.min() >= 0):
+        raise ValueError("weights must sum to 1, and must not be negative")
     for index in range(weights.size - 1):
         first, u = decompose(u, _check_fraction(weights[index] / weights[index:].sum()))
         if first:
@@ -300,12 +300,11 @@ def deflect(
     x, y, z : float
         The new direction, as a unit vector.
     """
-    length = np.sqrt(x * x + y * y + z * z)
-    if not (0 < length < np.inf and abs(cos_theta) <= 1):
-        raise ValueError(
-            "the length of the direction must be finite and not zero, and cos_theta must be from "
-            "-1 to 1"
-        )
+    # The square of a length outside this range loses precision or overflows.
+    if not 1e-150 < np.sqrt(x * x + y * y + z * z) < 1e150:
+        raise ValueError("the length of the direction must be between 1e-150 and 1e150")
+    if not (abs(cos_theta) <= 1 and np.isfinite(azimuth)):
+        raise ValueError("cos_theta must be from -1 to 1, and the azimuth must be finite")
     return turn(float(x), float(y), float(z), float(cos_theta), np.tan(azimuth / 2))
 
 

@@ -60,6 +60,23 @@ def test_a_mixture_with_a_table_inside_a_users_loop():
         fast.u2_cos(0.5, 1.0)
 
 
+def test_a_negative_weight_is_refused_whichever_lobe_is_chosen():
+    assert fast.choose_lobe(0.2, np.array([0.5, 0.5, 0.0])) == (0, 0.4)
+    with pytest.raises(ValueError, match="must not be negative"):
+        fast.choose_lobe(0.2, np.array([0.5, 1.0, -0.5]))
+
+
+def test_deflect_gives_the_right_direction_or_an_error():
+    expected = fast.deflect(1.0, 0.0, 1.0, 0.5, 1.0)
+    for scale in (1e-149, 1e149):
+        assert_allclose(fast.deflect(scale, 0.0, scale, 0.5, 1.0), expected, rtol=1e-13)
+    for scale in (0.0, 1e-161, np.inf):
+        with pytest.raises(ValueError, match="length of the direction"):
+            fast.deflect(scale, 0.0, scale, 0.5, 1.0)
+    with pytest.raises(ValueError, match="azimuth must be finite"):
+        fast.deflect(1.0, 0.0, 1.0, 0.5, np.nan)
+
+
 def assert_same_bits_when_compiled(call, monkeypatch):
     monkeypatch.setattr(_compiling, "COMPILE_AFTER", np.inf)
     plain = call()

@@ -88,7 +88,8 @@ class Mixture(PhaseFunction):
     _kernel: MixtureKernel
 
     def __init__(self, models: Sequence[PhaseFunction], weights: Any = None, **kwargs: Any) -> None:
-        lobes = [] if isinstance(models, PhaseFunction) else list(models)
+        is_list = np.iterable(models) and not isinstance(models, PhaseFunction)
+        lobes = list(models) if is_list else []
         if not lobes or not all(isinstance(lobe, PhaseFunction) for lobe in lobes):
             raise InputParameterError(
                 f"a Mixture needs a list of phase functions, such as [U2(0.7), U2(-0.2)]; got "

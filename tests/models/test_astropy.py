@@ -81,6 +81,7 @@ def test_composition(model):
         lambda: TTU2(gamma=1.01),
         lambda: Mixture([], []),
         lambda: Mixture([U2], [1]),
+        lambda: Mixture(U2),
         lambda: Mixture([U2(), U2()], [1]),
         lambda: Mixture([U2(), U2()], [0.5, 0.6]),
         lambda: Mixture([U2(), U2()], [1.5, -0.5]),
