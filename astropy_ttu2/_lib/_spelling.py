@@ -34,6 +34,20 @@ _SPELLINGS = {
 _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
 # "Per H" (per hydrogen atom) is removed, because astropy would read H as henry.
 _PER_HYDROGEN = re.compile(r"(?i)\s*(/\s*(N_?)?H\b|\bH\s*\^?-1|\bper H\b)")
+#: Words in astropy's grammar that are not units: functions, and the exponent of a number.
+_UNIT_SYNTAX = frozenset(["sqrt", "ln", "exp", "log", "mag", "dB", "dex", "e", "E"])
+
+
+def _has_unknown_word(text: str) -> bool:
+    """Whether a text has a word that cannot be part of a unit.
+
+    Most words in a header are not units. astropy is slow to refuse one, because it searches all
+    its units for similar names to suggest.
+    """
+    units = u.get_current_unit_registry()
+    known = (units.registry, units.aliases, _UNIT_SYNTAX)
+    words = re.findall(r"[A-Za-z_]+", text) if text.isascii() else []
+    return text not in units.registry and any(all(x not in names for names in known) for x in words)
 
 
 @lru_cache(1024)
@@ -47,6 +61,8 @@ def _readings(text: str) -> tuple[u.UnitBase, ...]:
         text = re.sub(rf"(?i)(?<![^\W\d])({pattern})(?![^\W\d])", plain, text)
     found = []
     for spelling in dict.fromkeys([text, {"A": "Angstrom", "K": "K"}.get(text, text.lower())]):
+        if _has_unknown_word(spelling):
+            continue
         # astropy warns of the two slashes in "cm2/g/sr", but their meaning is clear.
         with muted(), suppress(ValueError, TypeError, ArithmeticError):
             found.append(u.Unit(f"1{spelling}" if spelling[:1] == "/" else spelling))

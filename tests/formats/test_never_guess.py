@@ -139,14 +139,13 @@ def test_optical_constants_are_right_or_refused(put):
 
 
 def test_opacities_are_right_or_refused(put):
-    def read(path):
+    def exported(path):
         out = path.with_name("a.inp")
         if main(["export", "HG(0)", "--opacities", str(path), "-o", str(out), "--overwrite"]):
             raise ValueError("refused")
-        return out
+        return PhaseTable.read(out).opacities()
 
-    def check(out):
-        table = PhaseTable.read(out).opacities()
+    def check(table):
         assert_allclose(
             [table[name].value for name in ("wavelength", "kappa_abs", "kappa_sca")],
             [MICRONS, PHI, SIGMA],
@@ -162,7 +161,8 @@ def test_opacities_are_right_or_refused(put):
             "kappa_ext [cm2 g-1]": PHI + SIGMA,
         },
     )
-    assert right_or_refused(put, strategy, 100, read, check) > 0.95
+    assert right_or_refused(put, strategy, 100, ttu2.read_opacities, check) > 0.95
+    assert right_or_refused(put, strategy, 10, exported, check) == 1
 
 
 def test_sizes_are_right_or_refused(put):

@@ -6,10 +6,12 @@ import zipfile
 
 import numpy as np
 import pytest
+from astropy import units as u
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
+from astropy_ttu2._lib import parse_unit
 from astropy_ttu2._sheets import Role, Source, Vocabulary, read_sheets, text_blocks
 
 WORDS = Vocabulary(
@@ -142,3 +144,11 @@ def test_a_binary_file_is_refused_as_what_it_is(tmp_path, write, message):
         write(stream)
     with pytest.raises(ValueError, match=message):
         read_sheets(Source(tmp_path / "data"), WORDS, bool)
+
+
+@pytest.mark.parametrize(
+    "text", ["1e-23 cm2", "10**-3 m", "M_sun/pc2", "Jy/sqrt(Hz)", "mag/arcsec2", "%"]
+)
+def test_the_quick_test_of_a_unit_accepts_astropy_syntax(text):
+    assert parse_unit(text, lambda unit: True) == u.Unit(text)
+    assert parse_unit(f"{text} brightness", lambda unit: True) is None
