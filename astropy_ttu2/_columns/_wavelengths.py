@@ -109,5 +109,8 @@ def microns_in(plan: Plan, entry: Entry) -> Array:
         try:
             microns[text] = microns_of(text.replace(",", "."), entry.unit)
         except BAD_INPUT as error:
-            raise sheet.error(str(error), cells.index(text)) from None
+            problem = str(error)
+            if any(map(is_number, cells)) and not is_number(text):
+                problem = f"{text[:40]!r} in {entry} is not a number, a band or a wavelength"
+            raise sheet.error(problem, cells.index(text)) from None
     return np.array([microns[text] for text in cells])

@@ -111,12 +111,13 @@ def _bad_rows(
     for name, values in columns.items():
         rule = "n must be positive" if name == "n" else "k may not be negative"
         is_bad = ~(values > 0 if name == "n" else values >= 0)
-        if 2 * is_bad.sum() >= values.size:
-            sheet.require(values, ~is_bad, rule)
+        are_most_bad = 2 * is_bad.sum() >= values.size
         for row in np.flatnonzero(is_bad).tolist():
             cause = (
                 f"{name} is missing" if np.isnan(values[row]) else f"{rule}, got {values[row]:g}"
             )
+            if are_most_bad:
+                raise sheet.error(cause, row)
             bad_rows[float(microns[row])] = str(sheet.error(cause, row))
     if bad_rows:
         first = bad_rows[min(bad_rows)].removeprefix(str(account.source.path)).strip(",: ")

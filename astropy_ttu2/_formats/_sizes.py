@@ -57,5 +57,9 @@ def read_weingartner_draine(source: Source) -> Array:
         largest(text_blocks(source, source.lines, Vocabulary({})))
     )
     if len(sheet.columns) != 11:
-        raise sheet.error(f"expected 11 numbers, found {len(sheet.columns)}", 0)
+        raise sheet.error(
+            f"a table of Weingartner & Draine's parameters has 11 columns, but this has "
+            f"{len(sheet.columns)}",
+            0,
+        )
     return np.array([sheet.values(column) for column in sheet.columns]).T

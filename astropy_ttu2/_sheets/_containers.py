@@ -19,7 +19,7 @@ from .._lib import muted, require, split_unit
 from ._cells import trimmed
 from ._headings import Vocabulary
 from ._sheet import Column, Line, Sheet
-from ._source import Source
+from ._source import Source, plain_characters
 from ._tex import tex_lines
 
 #: A file's tables by number and name, each as the function that loads it.
@@ -149,7 +149,7 @@ def _worksheet_lines(source: Source, page: Any) -> list[str]:
 def _cell_text(cell: Any) -> str:
     if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
         return f"{100 * cell.value:.15g}%"  # as it is shown, not as it is stored
-    return "" if cell.value is None else " ".join(str(cell.value).split())
+    return "" if cell.value is None else " ".join(plain_characters(str(cell.value)).split())
 
 
 _READERS = {"fits": _fits_tables, "votable": _votables, "xlsx": _worksheets, "npz": _arrays}

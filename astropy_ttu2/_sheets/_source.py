@@ -47,6 +47,11 @@ _TYPOGRAPHY = str.maketrans(
 _TYPOGRAPHY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width ASCII
 
 
+def plain_characters(text: str) -> str:
+    """Replace typographic minus signs, special spaces and full-width characters by ASCII."""
+    return text.replace("\x1a", "") if text.isascii() else text.translate(_TYPOGRAPHY)
+
+
 class Source:
     """A file, a folder or a Table to be read. The contents are loaded once, on first use."""
 
@@ -116,7 +121,7 @@ class Source:
             )
             unknown = "binary data of an unknown kind; save the table as .csv"
             raise self.error(f"this is not a text file, but {next(kinds, unknown)}")
-        text = text.replace("\x1a", "") if text.isascii() else text.translate(_TYPOGRAPHY)
+        text = plain_characters(text)
         if not text.strip():
             raise self.error("the file is empty")
         return re.split(r"\r*\n|\r", text)

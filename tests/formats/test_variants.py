@@ -199,3 +199,27 @@ def test_mstm_4_with_a_beam_down_the_axis_is_refused(put):
     )
     with pytest.raises(ValueError, match="tilted by 180 degrees"):
         PhaseTable.read(put(head, THETA, PHI, -DEGREE, 1))
+
+
+def test_typographic_characters_in_a_workbook(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["theta \uff08deg\uff09", "spf", "pol"])  # full-width brackets
+    book.active.append([20, "\uff19.\uff15", "\u22120.1"])  # full-width 9.5, and a minus sign
+    book.active.append([60, 2.5, 0.2])
+    book.save(tmp_path / "a.xlsx")
+    table = PhaseTable.read(tmp_path / "a.xlsx")
+    assert_allclose([table.phi[0], table.polarisation[0]], [[9.5, 2.5], [-0.1, 0.2]])
+
+
+def test_a_spreadsheet_error_among_the_wavelengths_is_named(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("lambda[um],n,k\n0.5,1.5,0.1\n#DIV/0!,1.4,0.1\n")
+    with pytest.raises(ValueError, match=r"line 3: '#DIV/0!' in 'lambda\[um\]' is not a number"):
+        grains.OpticalConstants.read(path)
+
+
+def test_an_empty_column_of_k_is_called_missing(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("lambda[um],n,k\n0.5,1.5,\n2,1.3,\n")
+    with pytest.raises(ValueError, match="line 2: k is missing"):
+        grains.OpticalConstants.read(path)
