@@ -7,9 +7,6 @@ slowest to compute and often matter the least, so they keep few sizes.
 For hollow spheres, each size is computed with a few cavities. A *shift* from 0 to 1 chooses them
 (see ``kernels/_hollow.py``). Within a panel, the pairs of size and shift form a lattice that stays
 uniform when the step is halved. One refinement therefore improves both integrals.
-
-For solid spheres, the convergence test covers extinction and scattering, but not absorption, which
-is their difference. A weak absorption can therefore be much less accurate than the tolerance.
 """
 
 import math
@@ -192,16 +189,16 @@ class SizeIntegral:
     def _tested_change(self, change: Array, unpolarised: slice) -> Array:
         """The part of a change that the convergence test covers.
 
-        For solid spheres, this is the unpolarised part. Hollow spheres have a wider tolerance,
-        which could show in the polarisation and in a weak absorption. For them, the largest change
-        of any matrix element replaces that of S11, and the change of absorption replaces that of
-        extinction.
+        This is the unpolarised part, with the change of absorption in place of that of extinction.
+        A weak absorption could be far off without showing in the extinction. Hollow spheres have a
+        wider tolerance, which could show in the polarisation. For them, the largest change of any
+        matrix element replaces that of S11.
         """
-        if not self.hollow:
-            return change[..., unpolarised]
-        elements = np.abs(change[..., :-3]).reshape(*change.shape[:-1], 4, -1)
-        tested = np.concatenate([elements.max(axis=-2), change[..., -3:]], axis=-1)
+        tested = change[..., unpolarised].copy()
         tested[..., EXTINCTION] -= tested[..., SCATTERING]
+        if self.hollow:
+            elements = np.abs(change[..., :-3]).reshape(*change.shape[:-1], 4, -1)
+            tested[..., :-3] = elements.max(axis=-2)
         return tested
 
     def _one_radius(

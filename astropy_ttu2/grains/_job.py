@@ -30,7 +30,8 @@ class Job:
 
     ``degrees`` are ascending angles, or None to choose them automatically. ``chop`` and ``rings``
     are in degrees too. Within ``rings`` of the forward direction, the convergence test is relaxed:
-    see `relative_change`. A "row" is the result at one wavelength.
+    see `relative_change`. With ``need_absorption=False``, the absorption need only be accurate
+    as a fraction of the extinction, which is faster. A "row" is the result at one wavelength.
     """
 
     def __init__(
@@ -43,8 +44,10 @@ class Job:
         rtol: float,
         sizes: int | None,
         rings: float = 1.0,
+        need_absorption: bool = True,
     ) -> None:
         self.rings = rings
+        self._absorption_floor = _MIN_ABSORPTION if need_absorption else 1.0
         self.microns, self.chop, self.rtol, self.warned = microns, chop, rtol, False
         self.indices = np.array([p.constants(microns * u.um) for p in populations])
         self.cost = Cost(populations, self.indices, microns, sizes)
@@ -80,15 +83,14 @@ class Job:
             )
 
     def relative_change(self, total: Array, change: Array) -> Array:
-        """Each change as a fraction of its sum.
+        """Each change as a fraction of its sum. The column of extinction holds the absorption.
 
         The faint diffraction rings near the forward direction would need thousands of the largest
         sizes. A change there is compared with the total scattered light, not with a ring's height.
         """
         scale = np.maximum(total, self._floor * total[SCATTERING])
-        if self.hollow:  # The last change is then that of absorption.
-            absorption = total[EXTINCTION] - total[SCATTERING]
-            scale[EXTINCTION] = max(absorption, _MIN_ABSORPTION * total[EXTINCTION])
+        absorption = total[EXTINCTION] - total[SCATTERING]
+        scale[EXTINCTION] = max(absorption, self._absorption_floor * total[EXTINCTION])
         return np.asarray(np.abs(change) / np.maximum(scale, TINY))
 
     def scaled_error(self, total: Array, change: Array) -> Array:

@@ -58,7 +58,15 @@ def _summed(grains: Grains, theta: Array) -> Scattering:
     degrees, place = np.unique(np.r_[np.degrees(theta), _TEST_DEGREES], return_inverse=True)
     population, place = grains.population(), place[: theta.size]
     rtol = default_rtol([population])
-    job = Job([population], np.array([grains.microns]), degrees, chop=0, rtol=rtol, sizes=None)
+    job = Job(
+        [population],
+        np.array([grains.microns]),
+        degrees,
+        chop=0,
+        rtol=rtol,
+        sizes=None,
+        need_absorption=False,
+    )
     ((sums, change),) = job.run(progress=False, workers=1)
     uncertainty = job.relative_change(sums, change)
     if (worst := uncertainty[np.r_[place, TRANSPORT, SCATTERING]].max()) > rtol:
@@ -85,7 +93,9 @@ def _tabulated(grains: Grains) -> tuple[TabulatedKernel, Array, Array]:
     """The phase function on the default angles, those angles, and the polarisation at them."""
 
     def compute() -> tuple[TabulatedKernel, Array, Array]:
-        table = phase_table(grains.population(), grains.microns * u.um, progress=False)
+        table = phase_table(
+            grains.population(), grains.microns * u.um, progress=False, _need_absorption=False
+        )
         theta = table._theta_rad
         return TabulatedKernel(theta, table.phi.value[0]), theta, 0.0 - table.matrix["S12"][0]
 

@@ -78,7 +78,7 @@ class GrainModel(PhaseFunction):
     tolerance is 0.1% (0.3% for hollow spheres), and its true error can be two or three times that.
     Two calls with different angles may use different sizes, and so can differ by a similar amount.
     The tolerance applies to the `albedo`, but not to ``1 - albedo``. For nearly transparent grains,
-    that absorbed fraction can be wrong by several percent or more: see `phase_table`.
+    that absorbed fraction can be wrong by several percent or more, so take it from `phase_table`.
 
     Examples
     --------

@@ -97,14 +97,19 @@ def _warn_of_sizes(job: Job, changes: Array, finest: int, where: str) -> None:
     """Say what has not converged. ``changes`` has each sum's largest relative change."""
     matrix, angle = changes[S11].max(), job.degrees[changes[S11].argmax()]
     scattering = changes[[TRANSPORT, SCATTERING]].max()
-    last = "absorption" if job.hollow else "extinction"
+    resonances = (
+        " The absorption of nearly transparent grains lies partly in narrow resonances, so its "
+        "true error can be several times larger."
+        if changes[EXTINCTION] > job.rtol
+        else ""
+    )
     warn(
         f"the size integral has not converged{where} to rtol = {job.rtol:g}. Its last refinement "
         f"changed the {'scattering matrix' if job.hollow else 'phase function'} by up to "
         f"{matrix:.2g} (at {angle:.3g} degrees), the scattering by {scattering:.2g} and the "
-        f"{last} by {changes[EXTINCTION]:.2g}, as fractions. If that is accurate enough, give a "
-        f"larger rtol= (--rtol). Otherwise give sizes={2 * finest} (--sizes {2 * finest}) or more, "
-        "which takes more time and memory"
+        f"absorption by {changes[EXTINCTION]:.2g}, as fractions.{resonances} If that is accurate "
+        f"enough, give a larger rtol= (--rtol). Otherwise give sizes={2 * finest} (--sizes "
+        f"{2 * finest}) or more, which takes more time and memory"
     )
 
 
@@ -119,6 +124,7 @@ def phase_table(
     progress: Progress = None,
     workers: int | None = None,
     _size_bin: bool = False,
+    _need_absorption: bool = True,
 ) -> PhaseTable:
     """Compute the phase function, scattering matrix and cross sections of grains by Mie theory.
 
@@ -135,8 +141,7 @@ def phase_table(
         are averaged, with a warning. Your own angles are never refined or averaged.
     rtol : float, optional
         The relative tolerance of the integral over sizes and cavities. The default is 0.001, or
-        0.003 if any spheres are hollow. For solid spheres it does not apply to the absorption: see
-        the Notes.
+        0.003 if any spheres are hollow.
     sizes : int, optional
         Use about this many sizes (at least 8) in each population, in place of as many as ``rtol``
         needs. You still get a warning if ``rtol`` is not reached.
@@ -184,15 +189,10 @@ def phase_table(
     ``rtol``. That change only estimates the error, which can be two or three times larger. The
     test is relaxed for the faint diffraction rings within 1 degree of the forward direction.
 
-    If all spheres are solid, the tested values are the phase function and the cross sections for
-    scattering and extinction. **The absorption is not tested, and can be much less accurate than**
-    ``rtol`` **without a warning.** This affects nearly transparent grains, which absorb partly in
-    very narrow resonances. For example, take a `PowerLaw` from 0.05 to 3 um at a wavelength of
-    1 um. Its absorption is 0.8% too low for m = 1.7 + 1e-5j, and 4% too low for m = 2.5 + 1e-5j.
-    With a smaller k, the error can exceed 10%. If you need such a weak absorption, compare results
-    for several large values of ``sizes``, such as 100000 and 400000.
-
-    If any spheres are hollow, the absorption and all elements of the matrix are tested too.
+    The tested values are the phase function and the cross sections for scattering and absorption.
+    If any spheres are hollow, all elements of the scattering matrix are tested too. Nearly
+    transparent grains absorb partly in very narrow resonances, so their absorption often does not
+    converge. If you need it, compare the results for several large values of ``sizes``.
 
     Examples
     --------
@@ -225,7 +225,16 @@ def phase_table(
         )
     degrees = None if theta is None else _degrees(theta, edge)
     rings = _BIN_RINGS_DEGREES if _size_bin else 1.0
-    job = Job(populations, microns, degrees, chop=edge, rtol=rtol, sizes=sizes, rings=rings)
+    job = Job(
+        populations,
+        microns,
+        degrees,
+        chop=edge,
+        rtol=rtol,
+        sizes=sizes,
+        rings=rings,
+        need_absorption=_need_absorption,
+    )
     mass = _mass(job)
     per, amount = cross_section_basis(populations, mass)
 

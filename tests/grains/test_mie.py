@@ -165,3 +165,22 @@ def test_a_long_job_says_so_before_it_starts():
     with warnings.catch_warnings(), pytest.raises(PhaseFunctionWarning, match=r"take about \d+"):
         warnings.simplefilter("error")
         phase_table(Population(M, PowerLaw(1 * u.mm, 3 * u.mm)), np.linspace(0.05, 0.1, 900) * u.um)
+
+
+@pytest.mark.parametrize(
+    ("m", "expected"),
+    [(1.7 + 1e-5j, 5.0433e-6), (2.5 + 1e-4j, 7.3548e-5), (2.5 + 1e-5j, 8.0378e-6)],
+)
+def test_a_weak_absorption_of_solid_spheres_is_right_or_warned_of(m, expected):
+    """Narrow resonances hold some of the absorption, and hardly change the extinction.
+
+    The expected cross sections, in um2, are miepython's for 2 million radii.
+    """
+    dust = Population(m, PowerLaw(0.05 * u.um, 3 * u.um))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        table = phase_table(dust, 1 * u.um, [0, 90, 180] * u.deg)
+    warned = any("narrow resonances" in str(warning.message) for warning in caught)
+    found = table.absorption_cross_section.to_value(u.um**2)[0]
+    assert warned or found == pytest.approx(expected, rel=0.003)
+    assert found == pytest.approx(expected, rel=0.05)
