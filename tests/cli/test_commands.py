@@ -148,7 +148,7 @@ def test_bad_opacity_files(ttu2, text, cause):
 
 def test_a_doubtful_fit_still_warns_when_it_is_used(ttu2, data):
     ttu2("fit -m TTHG -o p.ecsv", data / "measured/debris_disk_SPF_example.csv")
-    assert "p.ecsv is unreliable: a lobe hides light" in ttu2("sample p.ecsv").err
+    assert "p.ecsv is unreliable: a lobe of the model is narrower" in ttu2("sample p.ecsv").err
 
 
 def test_slab(ttu2):

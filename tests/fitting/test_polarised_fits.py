@@ -127,7 +127,7 @@ def test_the_command_takes_the_polarised_column(tmp_path, capsys):
     assert not main(["fit", str(path), *options])
     assert "cannot be told apart" in capsys.readouterr().out
     assert_allclose(read_parameters(tmp_path / "a.ecsv")["g1_0"], 0.6, atol=0.01)
-    with pytest.warns(PhaseFunctionWarning, match="polarised intensity, and no phase function"):
+    with pytest.warns(PhaseFunctionWarning, match="polarised intensity, not a phase function"):
         fit_table(TTU2, PhaseTable.read(path, column="Qphi"))
 
 
