@@ -32,6 +32,8 @@ def test_documented_commands(ttu2, request, published):
     for line in lines:
         if "dustopac --overwrite" in line:  # The manual writes the README's file again.
             line = line.replace("_mw.inp", "_readme.inp")
+        if line.startswith("grains DIANA -o"):  # The test with RADMC-3D runs all 300 wavelengths.
+            line += " -l 0.05um 1cm 40"
         printed = ttu2(line.replace("DATA", f"'{folder}'"))
         # Whether a long sum announces its duration depends on the machine.
         warnings = [text for text in printed.err.splitlines() if "sum will take about" not in text]
