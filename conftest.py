@@ -24,6 +24,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_itemcollected(item):
+    # Whether an example's Mie calculation warns of its duration depends on the machine.
+    if isinstance(item, pytest.DoctestItem):
+        item.add_marker(pytest.mark.filterwarnings("ignore:the Mie sum will take about"))
+
+
 @pytest.fixture(autouse=True)
 def _examples_write_to_scratch(request):
     if isinstance(request.node, pytest.DoctestItem):
