@@ -7,9 +7,16 @@ import numpy as np
 import pytest
 from astropy import units as u
 from astropy.modeling import InputParameterError
-from astropy.modeling.fitting import LevMarLSQFitter, SLSQPLSQFitter, TRFLSQFitter
+from astropy.modeling.fitting import (
+    LevMarLSQFitter,
+    SLSQPLSQFitter,
+    TRFLSQFitter,
+    parallel_fit_dask,
+)
 from astropy.modeling.models import BlackBody, Const1D
 from astropy.nddata import StdDevUncertainty
+from astropy.table import Column
+from astropy.utils.masked import Masked
 from astropy.wcs import WCS
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -247,5 +254,51 @@ def test_no_value_depends_on_an_earlier_call_or_fit():
     model = Scattered(DUST, 40 * u.deg, COLUMN)
     model(WAVES)
     assert u.allclose(model(WAVES[::-1]), formula()[::-1], rtol=3e-4)
-    first = fitted(start(), formula().to(u.arcsec**-2))
+    first = fitted(start(), formula(50).to(u.arcsec**-2))
     assert_recovered(fitted(first * Const1D(1, fixed={"amplitude": True}), formula())[0])
+
+
+@pytest.mark.parametrize("with_star", [False, True])
+def test_a_mask_that_the_fitter_ignores_is_reported(with_star):
+    star = BlackBody(1e4 * u.K, fixed={"temperature": True, "scale": True})
+    star = star * Const1D(1e-13 * u.sr, fixed={"amplitude": True})
+    data = (star(WAVES) * formula()).to(u.MJy / u.sr) if with_star else formula()
+    model, weights = star * start() if with_star else start(), 100 / data.value
+    mask = np.arange(WAVES.size) == 2
+    with pytest.warns(PhaseFunctionWarning, match="ignore the mask"):
+        TRFLSQFitter()(model, WAVES, Masked(data, mask), weights=weights)
+    data = Masked(np.where(mask, np.nan * data, data), mask)
+    best = TRFLSQFitter()(model, WAVES, data, weights=weights, filter_non_finite=True)
+    assert_recovered(best[2] if with_star else best)
+
+
+def test_a_fit_that_never_leaves_its_start_warns():
+    star = BlackBody(1e4 * u.K, fixed={"temperature": True, "scale": True})
+    solid_angle = Const1D(1e-13 * u.sr, fixed={"amplitude": True})
+    data = ((star * solid_angle)(WAVES) * formula()).to(u.MJy / u.sr)
+    with pytest.warns(PhaseFunctionWarning, match="exactly at its starting values"):
+        fitted(solid_angle * star * start(), data)
+    assert_recovered(fitted(star * solid_angle * start(), data)[2])
+
+
+def test_a_column_or_a_band_can_be_evaluated_but_a_fit_needs_a_quantity():
+    model = Scattered(DUST, 40 * u.deg, COLUMN)
+    assert u.allclose(model(Column(WAVES.to(u.AA))), formula(), rtol=3e-4)
+    assert u.allclose(model(["B", "V"]), model([0.438, 0.545] * u.um))
+    with pytest.raises(u.UnitsError, match="use a QTable"):
+        TRFLSQFitter()(start(), Column(WAVES), Column(formula()))
+
+
+def test_many_spectra_with_dask():
+    pytest.importorskip("dask")
+    data = u.Quantity([formula(40), formula(70)])
+    best = parallel_fit_dask(
+        model=start(),
+        fitter=TRFLSQFitter(),
+        data=data,
+        weights=100 / data.value,
+        world=(WAVES,),
+        fitting_axes=1,
+        scheduler="single-threaded",
+    )
+    assert u.allclose(best.theta.quantity, [40, 70] * u.deg, rtol=2e-3)

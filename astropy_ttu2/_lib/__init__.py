@@ -20,7 +20,7 @@ from ._errors import BAD_INPUT, PhaseFunctionWarning, require, warn, warnings_ab
 from ._files import all_or_none, atomic, check_version, check_writable, comment_lines, existing
 from ._interpolation import blend, bracket, interpolate
 from ._memo import Memo
-from ._modeling import attach, elementwise
+from ._modeling import attach, elementwise, warn_if_mask_is_ignored
 from ._muting import muted
 from ._output import write_table
 from ._progress import Progress, progress_bar

@@ -11,6 +11,7 @@ from astropy.modeling import Model, Parameter
 from astropy.utils.masked import Masked
 
 from ._checks import is_distribution, split_unit
+from ._errors import warn
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -20,6 +21,16 @@ def attach(model: Model, parameters: dict[str, Parameter]) -> None:
     model.__dict__.update(parameters, param_names=tuple(parameters))
     for parameter in parameters.values():
         parameter.model = model
+
+
+def warn_if_mask_is_ignored(data: Any) -> None:
+    """Warn of masked values in the data of an astropy fitter, which fits them like any others."""
+    mask = np.asarray(getattr(data, "mask", False))
+    if mask.any() and np.isfinite(np.asarray(getattr(data, "unmasked", data))[mask]).any():
+        warn(
+            "the data have masked values, but astropy's fitters ignore the mask and fit those "
+            "values too. Leave them out of the data and the weights, as in data[~data.mask]"
+        )
 
 
 def _of_masked(function: Callable[[Any], Any], value: Any) -> Any:

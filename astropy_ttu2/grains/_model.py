@@ -201,7 +201,7 @@ class GrainModel(PhaseFunction):
         super()._parameter_units_for_data_units(inputs_unit, outputs_unit)
         return dict.fromkeys(_RADII, u.um)
 
-    def _built(self, values: Any, **kwargs: Any) -> Self:
+    def _from_values(self, values: Any, **kwargs: Any) -> Self:
         model, kernel = type(self).__new__(type(self)), self._kernel
         values = [values[0] << u.um, values[1] << u.um, *values[2:]]
         model._set_up(kernel.composition, values, self.wavelength, kernel.f_max, kwargs)

@@ -9,7 +9,14 @@ import numpy as np
 from astropy import units as u
 from astropy.modeling import Fittable1DModel, InputParameterError
 
-from .._lib import AngleLike, Array, elementwise, is_distribution, split_unit
+from .._lib import (
+    AngleLike,
+    Array,
+    elementwise,
+    is_distribution,
+    split_unit,
+    warn_if_mask_is_ignored,
+)
 from ..kernels import Values, evaluate_in_blocks
 from ..units import as_radians
 from ._parameters import is_array_with_nan
@@ -99,6 +106,11 @@ class AngularModel(Fittable1DModel):
         """The unit of the result: 1/sr, or no unit for a degree of polarisation."""
         return {self.outputs[0]: self._unit}
 
+    def without_units_for_data(self, **kwargs: Any) -> Self:
+        """Return the copy that a fitter works on. Only fitters call this."""
+        warn_if_mask_is_ignored(kwargs.get(self.outputs[0]))
+        return super().without_units_for_data(**kwargs)
+
     def _parameter_units_for_data_units(
         self, inputs_unit: dict[str, u.UnitBase], outputs_unit: dict[str, u.UnitBase]
     ) -> dict[str, u.UnitBase]:
@@ -122,7 +134,8 @@ class AngularModel(Fittable1DModel):
                 raise u.UnitsError(
                     f"a phase function is in 1/sr, and astropy's fitters do not convert data in "
                     f"{unit}. Convert them with phi.to(1 / u.sr), multiply the model by a Const1D "
-                    "whose amplitude has the missing unit, or use astropy_ttu2.fit"
+                    "whose amplitude has the missing unit, or use astropy_ttu2.fit. To fit a sum "
+                    "of models, remove all units, and give the angles in radians"
                 )
         return {}
 
@@ -166,14 +179,14 @@ class AngularModel(Fittable1DModel):
 
     def _with_values(self, values: Any, **kwargs: Any) -> Self:
         """A new model of this family. The values may have any shape; constraints are not kept."""
-        model = self._built(self._without_nan(values), **kwargs)
+        model = self._from_values(self._without_nan(values), **kwargs)
         for name, value in zip(self.param_names, values, strict=True):
             if is_array_with_nan(value):
                 parameter = getattr(model, name)
                 parameter.value = np.where(np.isnan(value), np.nan, parameter.value)
         return model
 
-    def _built(self, values: Any, **kwargs: Any) -> Self:
+    def _from_values(self, values: Any, **kwargs: Any) -> Self:
         """Construct a model from valid values. Classes with other arguments override this."""
         return type(self)(*values, **kwargs)
 

@@ -107,7 +107,7 @@ class Mixture(PhaseFunction):
         values += fractions_from(_checked_weights(weights, len(lobes)))
         for index in range(len(lobes) - 1):
             name = f"fraction_{index}"
-            parameters[name] = fraction(name, 0.5, "This lobe's share of what earlier lobes left")
+            parameters[name] = fraction(name, 0.5, "This lobe's share of the remaining light")
         attach(self, parameters)
         self._templates = [lobe.copy() for lobe in lobes]
         self._kernel = MixtureKernel([lobe._kernel for lobe in self._templates])
@@ -135,7 +135,7 @@ class Mixture(PhaseFunction):
             np.broadcast_arrays(*weights_from(self._kernel.split(self._values(allow_nan=True))[1]))
         )
 
-    def _built(self, values: Any, **kwargs: Any) -> Self:
+    def _from_values(self, values: Any, **kwargs: Any) -> Self:
         own, fractions = self._kernel.split(list(values))
         lobes = [lobe._with_values(p) for lobe, p in zip(self._templates, own, strict=True)]
         model = type(self)(lobes, weights_from(fractions), **kwargs)

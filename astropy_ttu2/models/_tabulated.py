@@ -145,7 +145,7 @@ class Tabulated(PhaseFunction):
         )
         return self._kernel.pdf(self._theta, *(p[..., None] for p in self._values())) * PER_SR
 
-    def _built(self, values: Any, **kwargs: Any) -> Self:
+    def _from_values(self, values: Any, **kwargs: Any) -> Self:
         if not self.param_names:
             return self.copy()
         model = type(self).__new__(type(self))

@@ -13,8 +13,9 @@ from typing import Any, Self
 import numpy as np
 from astropy import units as u
 from astropy.modeling import CompoundModel, Fittable1DModel, InputParameterError, Model, Parameter
+from astropy.table import Column
 
-from .._lib import Array, PhaseFunctionWarning, muted
+from .._lib import Array, PhaseFunctionWarning, muted, warn_if_mask_is_ignored
 from ..units import as_wavelength
 
 _OPERATORS = ("__add__", "__sub__", "__mul__", "__truediv__")
@@ -143,6 +144,12 @@ class SpectralModel(Fittable1DModel):
     def _is_in_fit(self) -> bool:
         return getattr(self, self.param_names[0]).unit is None
 
+    def prepare_inputs(self, x: Any, **kwargs: Any) -> Any:
+        """Convert band names and table columns to wavelengths. astropy calls this."""
+        if isinstance(x, Column) or np.asarray(x).dtype.kind == "U":
+            x = as_wavelength(x)
+        return super().prepare_inputs(x, **kwargs)
+
     def _microns(self, x: Any) -> Array:
         if not isinstance(x, u.Quantity):
             x = x * self.input_units[self.inputs[0]]
@@ -171,8 +178,15 @@ class SpectralModel(Fittable1DModel):
 
     def without_units_for_data(self, **kwargs: Any) -> Self:
         """Return the copy without units that a fitter works on. Only fitters call this."""
+        x = kwargs[self.inputs[0]]
+        if not isinstance(x, u.Quantity):
+            raise u.UnitsError(
+                "a fit needs a spectral axis with a unit, as a Quantity. A fitter ignores the unit "
+                "of a column of a Table, so use a QTable, or column.quantity"
+            )
+        warn_if_mask_is_ignored(kwargs[self.outputs[0]])
         model = self.copy()
-        model._fit_axis_unit = getattr(kwargs[self.inputs[0]], "unit", None)
+        model._fit_axis_unit = x.unit
         return Fittable1DModel.without_units_for_data(model, **kwargs | {self.outputs[0]: None})
 
     def with_units_from_data(self, **kwargs: Any) -> Self:

@@ -67,6 +67,8 @@ class Scattered(SpectralModel):
 
     #: The factor from 1/sr to the unit of the data, while this model is fitted on its own.
     _fit_scale = 1.0
+    #: The values of the parameters at the start of a fit.
+    _start = np.empty(0)
 
     def __init__(
         self,
@@ -131,7 +133,11 @@ class Scattered(SpectralModel):
     ) -> dict[str, u.UnitBase]:
         for unit in outputs_unit.values():  # Only a sum gives this, and it cannot be scaled.
             if unit.is_equivalent(PER_SR) and unit != PER_SR:
-                raise u.UnitsError(f"to fit a sum of models, convert the data from {unit} to 1/sr")
+                raise u.UnitsError(
+                    "astropy cannot convert units in a sum of models. To fit such a sum, convert "
+                    "the data to the unit that the model returns when you call it. Without a "
+                    "source of light, that is 1/sr"
+                )
         return super()._parameter_units_for_data_units(inputs_unit, outputs_unit)
 
     def without_units_for_data(self, **kwargs: Any) -> Self:
@@ -145,22 +151,34 @@ class Scattered(SpectralModel):
                     "that falls on the dust, or multiply the model by a model of that flux"
                 )
             model._fit_scale = PER_SR.to(unit)
+        model._start = model.parameters.copy()
         return model
 
     def with_units_from_data(self, **kwargs: Any) -> Self:
-        """Return the fitted model with its units, and warn if it is not optically thin."""
+        """Return the fitted model with its units, and warn if the fit is doubtful."""
         model = super().with_units_from_data(**kwargs)
-        model._fit_scale, degrees = 1.0, model.theta.quantity.to_value(u.deg)
-        if not model.theta.fixed and np.any(
-            (degrees < _NEAR_BOUND) | (degrees > 180 - _NEAR_BOUND)
-        ):
+        model._warn_if_stuck()
+        model._fit_scale = 1.0
+        if np.any(kwargs[self.inputs[0]].value):  # parallel_fit_dask passes only a zero.
+            self._optics.check(self._microns(kwargs[self.inputs[0]]), model.column_density.value)
+        return model
+
+    def _warn_if_stuck(self) -> None:
+        degrees = self.theta.quantity.to_value(u.deg)
+        is_free = not (self.theta.fixed and self.column_density.fixed)
+        if is_free and np.array_equal(self.parameters, self._start):
+            warn(
+                "the fit ended exactly at its starting values. Unless those were already the best "
+                "fit, it has failed. Give weights of one over the errors, in the unit of the data. "
+                "If the model includes a star, write it as BlackBody(...) * Const1D(solid_angle) "
+                "* Scattered(...)"
+            )
+        elif not self.theta.fixed and np.any(np.minimum(degrees, 180 - degrees) < _NEAR_BOUND):
             warn(
                 f"the fit ended at a scattering angle of {np.round(degrees, 1)} degrees, where a "
-                "fitter can get stuck, so this may not be the best fit. Try TRFLSQFitter, and "
-                "other starting angles"
+                "fitter can get stuck, so this may not be the best fit. Try other starting "
+                "angles. TRFLSQFitter gets stuck less often than the other fitters"
             )
-        self._optics.check(self._microns(kwargs[self.inputs[0]]), model.column_density.value)
-        return model
 
 
 class Extinction(SpectralModel):

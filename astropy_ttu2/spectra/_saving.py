@@ -29,7 +29,10 @@ def to_node(model: Model) -> dict[str, Any]:
     """The dict that represents the model in an ASDF file."""
     optics, family = model._optics, model._optics.family
     if model.has_tied or model.eqcons or model.ineqcons:
-        raise ValueError("ties and other constraint functions cannot be saved; remove them first")
+        raise ValueError(
+            "ties and other constraints that are Python functions cannot be saved. Remove them "
+            "first, for example with model.theta.tied = False"
+        )
     if not optics.dust._is_named:
         raise ValueError(
             "Scattered is saved with the name of its dust, and this dust has none; name it with "

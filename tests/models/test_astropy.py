@@ -10,6 +10,7 @@ from astropy.modeling import Fittable1DModel, InputParameterError
 from astropy.modeling.fitting import LevMarLSQFitter, SLSQPLSQFitter, TRFLSQFitter
 from astropy.modeling.models import Const1D, Scale
 from astropy.table import Column
+from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import DEGREES, RADIANS
 
@@ -222,3 +223,10 @@ def test_asdf_sets_compounds_and_refusals(tmp_path):
     with pytest.raises(ValueError, match="ties"):
         save_model(TTU2(tied={"g2": lambda m: -m.g1}), tmp_path / "tied.asdf")
     assert [p.name for p in tmp_path.iterdir()] == ["m.asdf"]
+
+
+def test_a_mask_that_the_fitter_ignores_is_reported():
+    theta = np.arange(10, 170, 5) * u.deg
+    phi = Masked(TTU2(0.6, -0.3, 0.8)(theta), theta > 150 * u.deg)
+    with pytest.warns(PhaseFunctionWarning, match="ignore the mask"):
+        TRFLSQFitter()(TTU2(), theta, phi, weights=1 / phi.unmasked.value)
