@@ -87,5 +87,5 @@ if __name__ == "__main__":
     )
     parser.add_argument("figure", help="the image file to write")
     # SKIRT runs only at the exported wavelengths, so the gap between them does not matter.
-    warnings.filterwarnings("ignore", "there is no (row|wavelength) between")
+    warnings.filterwarnings("ignore", "there is no wavelength between")
     main(parser.parse_args().figure)

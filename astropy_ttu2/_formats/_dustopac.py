@@ -15,6 +15,7 @@ from .._sheets import Source
 #: RADMC-3D's input styles, which say what kind of file holds the opacities of a species.
 _KAPPA, _MATRIX, _OPTICAL_CONSTANTS = 1, 10, 100
 _MATRIX_STYLES = range(10, 30)  # Style 20 is for aligned grains.
+_MAX_FILE_NAME = 80  # RADMC-3D cuts a longer name.
 _PAH_HEATING = "2"  # This kind of quantum heating is followed by a number of carbon atoms.
 
 
@@ -37,6 +38,11 @@ def _species_of(path: PathLike) -> Species:
         raise ValueError(
             f"dustopac.inp cannot name {path}: RADMC-3D reads only dustkapscatmat_NAME.inp "
             "and dustkappa_NAME.inp"
+        )
+    if len(match[0].encode()) > _MAX_FILE_NAME:
+        raise ValueError(
+            f"RADMC-3D cannot open {match[0]}, whose name is longer than {_MAX_FILE_NAME} "
+            "characters; use a shorter name"
         )
     return Species(match[2], _KAPPA if match[1] == "dustkappa" else _MATRIX)
 

@@ -4,7 +4,7 @@ RADMC-3D interpolates the scattering matrix, the opacities and the mean cosine g
 frequency. It interpolates the matrix linearly in cos(theta), onto one grid of angles for all
 species. It then integrates the matrix, and stops if the result differs from kappa_sca by 10% or
 from g by 0.1. Outside the file's wavelengths it extrapolates these quantities in different ways, so
-it stops there too.
+it often stops there too.
 
 RADMC-3D uses the highest scattering mode that any species allows, up to the user's
 scattering_mode_max. A dustkappa file allows mode 2, and a dustkapscatmat file with more than Z11
@@ -103,10 +103,10 @@ def _wavelength_problems(dust: Dust, matrix: bool) -> Iterator[str]:
         return
     if first > _THERMAL_MICRONS[0] * 1.001 or last < _THERMAL_MICRONS[1] * 0.999:
         yield (
-            f"RADMC-3D {'stops' if matrix else 'extrapolates'} outside this file's wavelengths, "
-            f"{first:g} to {last:g} um. Keep the wavelengths of your run within that range, or "
-            f"export a wider range. A thermal run (mctherm) needs about {_THERMAL_MICRONS[0]:g} to "
-            f"{_THERMAL_MICRONS[1]:g} um."
+            f"RADMC-3D extrapolates outside this file's wavelengths, {first:g} to {last:g} um"
+            f"{', and may stop there' * matrix}. Keep the wavelengths of your run within that "
+            f"range, or export more. A thermal run (mctherm) needs about "
+            f"{_THERMAL_MICRONS[0]:g} to {_THERMAL_MICRONS[1]:g} um."
         )
     # Between two wavelengths, the g of the interpolated matrix is weighted by kappa_sca. This is
     # its largest difference from the g that is interpolated linearly.
@@ -204,6 +204,17 @@ def _phase_functions(
     return scattering | {path.name: (x.degrees, x.phi) for path, x in own.items()}, problems
 
 
+def _listed_matrix_files(folder: Path, known: Sequence[Path]) -> list[Path]:
+    """Return the other ``dustkapscatmat`` files that the folder's ``dustopac.inp`` lists."""
+    try:
+        listed = read_species(folder / "dustopac.inp")
+    except (OSError, ValueError):  # The folder holds no usable run.
+        return []
+    names = {f"dustkapscatmat_{entry.name}.inp" for entry in listed if entry.has_matrix}
+    files = [folder / name for name in sorted(names - {path.name for path in known})]
+    return [file for file in files if file.is_file()]
+
+
 def _species_list(
     dustopac: PathLike, files: Sequence[Path], order: Sequence[PathLike] | None
 ) -> tuple[str, list[str]]:
@@ -267,6 +278,11 @@ def _companion_texts(
     )
     texts = []
     if companions.angular_grid is not None:
+        if companions.dustopac is None:  # The grid must still serve the run's listed species.
+            folder = Path(companions.angular_grid).expanduser().parent
+            listed, more = _phase_functions({}, _listed_matrix_files(folder, with_matrix), False)
+            scattering |= listed
+            problems += more
         grids = [degrees for degrees, _ in scattering.values()]
         texts.append((companions.angular_grid, angular_grid_text(grids)))
     elif scattering:

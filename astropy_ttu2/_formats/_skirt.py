@@ -69,12 +69,13 @@ def _check_peak(dust: Dust) -> None:
 
 def _check_wavelength_steps(dust: Dust) -> None:
     steps = dust.microns[1:] / dust.microns[:-1]
-    if steps.max() > _MAX_WAVELENGTH_RATIO:
-        first, last = dust.microns[np.argmax(steps) :][:2]
+    if (gaps := np.flatnonzero(steps > _MAX_WAVELENGTH_RATIO)).size:
+        between = f"between {dust.microns[gaps[0]]:.4g} and {dust.microns[gaps[-1] + 1]:.4g} um"
+        what = "is no wavelength" if gaps.size == 1 else f"are {gaps.size} wide gaps in wavelength"
         warn(
-            f"there is no wavelength between {first:.4g} and {last:.4g} um. SKIRT interpolates "
-            "across that gap without a warning, and can be wrong there by tens of percent. Run "
-            "SKIRT only at the wavelengths that you exported, or export more wavelengths"
+            f"there {what} {between}. SKIRT interpolates across a gap without a warning, and can "
+            "be wrong there by tens of percent. Run SKIRT only at the wavelengths that you "
+            "exported, or export more wavelengths"
         )
 
 
@@ -186,7 +187,7 @@ def _properties(account: Account, source: Source) -> tuple[Opacities, float]:
     wanted |= {"g": ("1", "mean cosine"), "mu": ("kg/H", "dust mass")}
     metres, absorption, scattering, mean_cos, masses = _values(account, source, wanted)
     if not (masses.size and (mass := float(masses[-1])) > 0):  # SKIRT also uses the last.
-        raise source.error("the dust mass per H must be positive")
+        raise source.error("the dust mass per hydrogen atom must be positive")
     kappas = np.array([absorption, scattering]) / (mass * _SI_OPACITY)
     if not (np.all(np.isfinite(kappas) & (kappas >= 0)) and np.all(np.diff(metres, prepend=0) > 0)):
         raise source.error("the wavelengths must ascend, and no cross section may be negative")

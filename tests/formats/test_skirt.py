@@ -114,6 +114,8 @@ def test_a_peak_between_skirts_angles_warns(tmp_path):
 def test_wavelengths_that_are_far_apart_warn(tmp_path):
     with pytest.warns(PhaseFunctionWarning, match=r"no wavelength between 0\.154 and 0\.545 um"):
         write_skirt(dust_model("MRN-Mie"), tmp_path, ["FUV", "V", "R"])
+    with pytest.warns(PhaseFunctionWarning, match=r"2 wide gaps .* between 0\.154 and 1\.649 um"):
+        write_skirt(dust_model("MRN-Mie"), tmp_path / "b", ["FUV", "V", "R", "H"])
 
 
 def test_a_stated_mass_is_kept_and_the_provenance_of_other_dust_is_not(milky_way_files, tmp_path):

@@ -129,3 +129,23 @@ def test_a_species_that_becomes_the_other_kind_of_file_changes_its_input_style()
     assert style() == 1
     write("a")
     assert style() == 10
+
+
+def test_a_new_angular_grid_still_serves_the_listed_species():
+    grid = {"angular_grid": "scattering_angular_grid.inp"}
+    write("a", g=0.99, **grid)
+    write("b", "a", **grid)
+    both = Path(grid["angular_grid"]).read_text()
+    write("b", dustopac=None, **grid)
+    assert Path(grid["angular_grid"]).read_text() == both
+    os.remove("dustopac.inp")
+    write("b", dustopac=None, **grid)
+    assert len(Path(grid["angular_grid"]).read_text()) < len(both)
+
+
+def test_a_name_that_radmc3d_would_cut_is_refused():
+    with pytest.raises(ValueError, match="longer than 80 characters"):
+        write("a" * 62)
+    assert not os.listdir()
+    write("a" * 61)
+    assert listed() == "a" * 61

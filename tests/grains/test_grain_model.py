@@ -113,7 +113,7 @@ def test_an_export_has_each_wavelengths_own_function(tmp_path):
     expected = model.at(waves).mean_cos
     assert expected[0] > expected[1] + 0.1
     assert_allclose(PhaseTable.from_model(model, waves).mean_cos, expected, atol=1e-3)
-    with pytest.warns(Warning, match="RADMC-3D stops outside this file"):
+    with pytest.warns(Warning, match="outside this file's wavelengths, .* may stop there"):
         write_radmc3d(model, tmp_path / "dustkapscatmat_a.inp", waves)
     table = PhaseTable.read(tmp_path / "dustkapscatmat_a.inp")
     assert_allclose(table.mean_cos, expected, atol=1e-3)
