@@ -211,7 +211,7 @@ class OpticalConstants:
         result._bad_rows = tuple(row for row in self._bad_rows if first < row[0] < last)
         if grid.size > self.m.size:
             label = self._label() if self._recipe is None else f"{self._recipe}, and then"
-            result._recipe = f"{label} extrapolated beyond {first:g} to {last:g} um"
+            result._recipe = f"{label} extrapolated below {first:g} and above {last:g} um"
         return result
 
     def _to_node(self) -> dict[str, Any]:

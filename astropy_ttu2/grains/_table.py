@@ -47,8 +47,7 @@ def _degrees(theta: AngleLike, chop: float) -> Array:
     degrees = degrees[sort_axis(degrees, "angle", "degrees")]
     if chop and not spans_sphere(np.radians(degrees)):
         raise ValueError(
-            "chop needs angles that span the sphere, from 0 to 180 degrees; extend theta, or "
-            "leave it out"
+            "chop needs all scattering angles, from 0 to 180 degrees; extend theta, or leave it out"
         )
     return degrees
 
@@ -95,21 +94,21 @@ def _warn_of_angles(job: Job, found: GridCheck, where: str) -> None:
 
 def _warn_of_sizes(job: Job, changes: Array, finest: int, where: str) -> None:
     """Say what has not converged. ``changes`` has each sum's largest relative change."""
-    matrix, angle = changes[S11].max(), job.degrees[changes[S11].argmax()]
-    scattering = changes[[TRANSPORT, SCATTERING]].max()
+    percent, angle = 100 * changes, job.degrees[changes[S11].argmax()]
     resonances = (
-        " The absorption of nearly transparent grains lies partly in narrow resonances, so its "
-        "true error can be several times larger."
+        " Nearly transparent grains absorb partly in narrow resonances. The true error of their "
+        "absorption can be several times larger than this, and falls only slowly with more sizes."
         if changes[EXTINCTION] > job.rtol
         else ""
     )
     warn(
         f"the size integral has not converged{where} to rtol = {job.rtol:g}. Its last refinement "
         f"changed the {'scattering matrix' if job.hollow else 'phase function'} by up to "
-        f"{matrix:.2g} (at {angle:.3g} degrees), the scattering by {scattering:.2g} and the "
-        f"absorption by {changes[EXTINCTION]:.2g}, as fractions.{resonances} If that is accurate "
-        f"enough, give a larger rtol= (--rtol). Otherwise give sizes={2 * finest} (--sizes "
-        f"{2 * finest}) or more, which takes more time and memory"
+        f"{percent[S11].max():.2g}% (at {angle:.3g} degrees), the scattering by "
+        f"{percent[[TRANSPORT, SCATTERING]].max():.2g}% and the absorption by "
+        f"{percent[EXTINCTION]:.2g}%.{resonances} If such errors do not matter to you, ignore this "
+        f"warning. Otherwise give sizes={2 * finest} (--sizes {2 * finest}) or more, which takes "
+        "more time and memory"
     )
 
 
@@ -192,7 +191,8 @@ def phase_table(
     The tested values are the phase function and the cross sections for scattering and absorption.
     If any spheres are hollow, all elements of the scattering matrix are tested too. Nearly
     transparent grains absorb partly in very narrow resonances, so their absorption often does not
-    converge. If you need it, compare the results for several large values of ``sizes``.
+    converge. It can be wrong by 1 to 3% even without a warning. If you need it more accurately,
+    compare the results for several large values of ``sizes``.
 
     Examples
     --------

@@ -195,9 +195,9 @@ def test_a_weak_absorption_is_judged_by_itself():
     with pytest.warns(PhaseFunctionWarning, match="has not converged") as caught:
         phase_table(ice, 1 * u.um, [60, 90] * u.deg, sizes=2048, rtol=0.01)
     scattering, absorption = re.search(
-        r"scattering by (\S+) and the absorption by (\S+),", str(caught[0].message)
+        r"scattering by (\S+)% and the absorption by (\S+)%", str(caught[0].message)
     ).groups()
-    assert float(scattering) < 0.01 < float(absorption)
+    assert float(scattering) < 1 < float(absorption)
 
 
 @pytest.mark.parametrize("f_max", [0, 0.8])

@@ -122,7 +122,7 @@ def test_the_grains_in_words(tmp_path):
     )
     meta = PhaseTable.read(tmp_path / "a.ecsv").meta
     assert meta["materials"] == (
-        "25% (ice.lnk extrapolated beyond 0.1 to 1 um, density 0.92 g/cm3) + 75% (soot with "
+        "25% (ice.lnk extrapolated below 0.1 and above 1 um, density 0.92 g/cm3) + 75% (soot with "
         "m = 2+1j, density 2 g/cm3) by mass, porosity 20%, mixed by Maxwell Garnett's rule, with "
         f"the first material as the host, density {0.8 / (0.25 / 0.92 + 0.75 / 2):.4g} g/cm3"
     )

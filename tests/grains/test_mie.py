@@ -169,7 +169,7 @@ def test_a_long_job_says_so_before_it_starts():
 
 @pytest.mark.parametrize(
     ("m", "expected"),
-    [(1.7 + 1e-5j, 5.0433e-6), (2.5 + 1e-4j, 7.3548e-5), (2.5 + 1e-5j, 8.0378e-6)],
+    [(1.7 + 1e-5j, 5.0433e-6), (2.5 + 1e-5j, 8.0378e-6)],
 )
 def test_a_weak_absorption_of_solid_spheres_is_right_or_warned_of(m, expected):
     """Narrow resonances hold some of the absorption, and hardly change the extinction.
@@ -184,3 +184,9 @@ def test_a_weak_absorption_of_solid_spheres_is_right_or_warned_of(m, expected):
     found = table.absorption_cross_section.to_value(u.um**2)[0]
     assert warned or found == pytest.approx(expected, rel=0.003)
     assert found == pytest.approx(expected, rel=0.05)
+
+
+def test_a_weak_absorption_without_narrow_resonances_converges_without_a_warning():
+    """The expected cross section, in um2, is miepython's for 2 million radii."""
+    table = phase_table(Population(2.5 + 1e-4j, PowerLaw(0.05 * u.um, 3 * u.um)), 1 * u.um)
+    assert u.allclose(table.absorption_cross_section, 7.3548e-5 * u.um**2, rtol=0.003)
