@@ -9,7 +9,7 @@ from astropy.modeling import Model
 from astropy.table import QTable, Table
 
 from .._lib import PhaseFunctionWarning, muted
-from ..fitting import FitResult, fit, fit_table, held_parameters, summarise
+from ..fitting import FitResult, constraint_notes, fit, fit_table, summarise
 from ..tables import PhaseTable
 from . import _posterior
 
@@ -81,7 +81,7 @@ class FamilyFits:
         return self.model if polarisation is None else self.model * polarisation
 
     def summary(self) -> Table:
-        notes = held_parameters(self.whole_model)
+        notes = constraint_notes(self.whole_model)
         for ending, result in self.results.items() if len(self.table) <= FEW_BANDS else ():
             notes |= {name + ending: "on a bound" for name in result.at_bound}
             notes |= {name + ending: "unconstrained" for name in result.unconstrained}

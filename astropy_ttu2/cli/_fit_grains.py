@@ -105,9 +105,9 @@ def _check(arguments: Namespace, table: PhaseTable) -> None:
             "a posterior needs data with errors, but these data have none; add a column of errors "
             "or --covariance, or leave out --posterior, --corner and --samples"
         )
-    if arguments.plot and len(table) > plot._MOST_WAVELENGTHS:
+    if arguments.plot and len(table) > plot._MAX_WAVELENGTHS:
         raise ValueError(
-            f"--plot draws up to {plot._MOST_WAVELENGTHS} wavelengths, but the data have "
+            f"--plot draws up to {plot._MAX_WAVELENGTHS} wavelengths, but the data have "
             f"{len(table)}; choose some with -w"
         )
     if table.polarisation is None:

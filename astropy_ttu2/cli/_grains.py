@@ -143,7 +143,7 @@ def _add_accuracy_options(group: Group) -> None:
         "--rtol",
         type=float,
         help="the relative tolerance of the integral over the size distribution (default: 0.001, "
-        "or 0.003 for hollow spheres)",
+        "or 0.003 for hollow spheres and with --bins)",
     )
     group.add_argument(
         "--sizes",
@@ -234,7 +234,7 @@ def _wavelengths(materials: list[grains.OpticalConstants], arguments: Namespace)
     if arguments.wavelength_range:
         *ends, count = arguments.wavelength_range
         count = whole_number(number(count) or count, "the number of wavelengths", least=2)
-        grains._require_room(count, written=True)
+        grains._require_table_memory(count, written=True)
         first, last = as_wavelength(ends).value
         return np.geomspace(first, last, count) * u.um
     known = [

@@ -17,7 +17,7 @@ from ._reading import add_reader_options
 from ._results import add_output, save, save_figure, show
 
 #: What a cross section refers to, for each value of a table's ``cross_sections_per``.
-_PER = {"H": "per H nucleon", "grain": "per grain"}
+_PER = {"H": "per hydrogen atom", "grain": "per grain"}
 
 
 def add_commands(commands: Commands) -> None:

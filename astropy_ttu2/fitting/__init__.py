@@ -14,7 +14,7 @@ from ._outcome import FLAGS, is_poor  # noqa: F401
 from ._result import FitResult
 from ._rounding import interval, rounded  # noqa: F401
 from ._space import Space  # noqa: F401
-from ._summary import as_text, held_parameters, summarise  # noqa: F401 (for the command)
+from ._summary import as_text, constraint_notes, summarise  # noqa: F401 (for the command)
 from ._track import ParameterTrack
 from ._writing import write_parameters
 

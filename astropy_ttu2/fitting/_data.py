@@ -23,7 +23,7 @@ _ZERO_INTENSITY = 1e-12
 TOTAL, (INTENSITY, DEGREE) = "phase function", POLARISED_VALUES
 NEEDS_ALL_ANGLES = (
     "keep_mean_cos needs data that cover all scattering angles (0 to 180 degrees), because "
-    "otherwise their mean cosine is unknown; fit without keep_mean_cos"
+    "otherwise their mean cosine is unknown; fit without keep_mean_cos (--keep-mean-cos)"
 )
 
 

@@ -22,7 +22,7 @@ from ._coverage import OBSERVED, by_coverage, quadrature
 from ._curves import Curves
 from ._data import DEGREE, Data, scale_unit
 from ._likelihood import Likelihood, by_row
-from ._outcome import MOST_UNSEEN
+from ._outcome import MAX_UNSEEN
 from ._resolution import has_spike
 from ._solver import Solution, levenberg_marquardt
 from ._space import Space
@@ -233,7 +233,7 @@ class Joint(Likelihood):
         return {
             "unresolved": self.data.unresolved,
             "spike": has_spike(self.space.kernel, self.params(free[None])[0], self.data.ends),
-            "extrapolated": (unseen > MOST_UNSEEN) & bool(len(self.space)),
+            "extrapolated": (unseen > MAX_UNSEEN) & bool(len(self.space)),
         }
 
     def meta(self, model: Model) -> dict[str, Any]:

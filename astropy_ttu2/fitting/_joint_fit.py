@@ -22,7 +22,7 @@ from ._joint_result import JointResult, Minimum
 from ._search import trials
 from ._shared import solve_shared
 from ._solve import solve
-from ._space import NO_FINITE_VALUE, Space, held_for_scale
+from ._space import NO_FINITE_VALUE, Space, degenerate_with_scale
 
 _EXTRA_STARTS = 16  # evenly spread starting points, besides the one from the separate fits
 #: The limit on free parameters. The time grows as their cube, and MCMC cannot converge with more.
@@ -138,7 +138,7 @@ def fit_formulas(
     """Do a joint fit. For an intensity and a polarisation, ``model`` is a product of two models."""
     ends, fixed = curves.first.ends.max(axis=0), []
     if len(curves.parts) == 1:
-        fixed = held_for_scale(Space(model), np.isnan(curves.first.scale).any())
+        fixed = degenerate_with_scale(Space(model), np.isnan(curves.first.scale).any())
     space = Space(model, ends, fixed)
     joint = Joint.of(space, curves, shared)
     check_joint(joint, options)

@@ -30,7 +30,7 @@ FLAGS = {
 }
 #: A fit is flagged as extrapolated if more than this fraction of the scattered light is outside
 #: the covered angles. Data from 60° to 120° miss half, even for isotropic scattering.
-MOST_UNSEEN = 0.4
+MAX_UNSEEN = 0.4
 ON_BOUND = 1e-8  # a parameter within this distance of a bound counts as on it
 #: A quantity gets an infinite error if more than this fraction of its squared gradient lies along
 #: directions in which the parameters can move without changing the fit ("flat" directions).
@@ -214,7 +214,7 @@ def assess(
         "bound": at_bound.any(axis=1),
         "unconstrained": unconstrained.any(axis=1),
         "degenerate": degenerate,
-        "extrapolated": (unseen > MOST_UNSEEN) & bool(len(space)),
+        "extrapolated": (unseen > MAX_UNSEEN) & bool(len(space)),
     }
     rows = np.array(list(raised.values())).T.tolist()
     flag = [

@@ -15,7 +15,7 @@ from ..units import as_scattering_angle
 from ._coverage import OBSERVED
 from ._likelihood import Likelihood
 from ._posterior import sample
-from ._space import held_for_scale
+from ._space import degenerate_with_scale
 from ._summary import as_html, as_text, check_samples, of_result
 
 #: The number of samples used for a band. They give its edges to about 3% of its half-width.
@@ -209,7 +209,7 @@ class FitResult:
         if not np.isnan(self._likelihood.data.mean_cos).all():
             raise ValueError(
                 "a fit with keep_mean_cos has no posterior, because that constraint comes from the "
-                "data and is not a prior; fit again without keep_mean_cos"
+                "data and is not a prior; fit again without keep_mean_cos (--keep-mean-cos)"
             )
         return self._likelihood
 
@@ -286,7 +286,7 @@ class FitResult:
         return self._sample(self._probability(), rng, max_steps)
 
     def _sample(self, likelihood: Likelihood, rng: Seed, max_steps: int) -> QTable:
-        fixed = held_for_scale(likelihood.space, likelihood.has_scale)
+        fixed = degenerate_with_scale(likelihood.space, likelihood.has_scale)
         minimum = self.model.parameters[likelihood.space.free], np.asarray(self.covariance)
         return sample(likelihood, [minimum], fixed, rng, max_steps)
 

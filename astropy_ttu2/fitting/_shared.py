@@ -16,7 +16,7 @@ from ._data import Data, Options
 from ._outcome import Outcome, assess, jacobian, normalisation_noise
 from ._search import search
 from ._solver import Solution, minimise
-from ._space import NO_FINITE_VALUE, Space, held_for_scale
+from ._space import NO_FINITE_VALUE, Space, degenerate_with_scale
 
 _GUESSES = 8  # guesses of the shared values taken from the separate fits, besides their median
 _STARTS = 3  # the best guesses, from which a minimisation starts
@@ -159,7 +159,7 @@ def solve_shared(
 ) -> tuple[Space, Outcome]:
     ends = data.ends.max(axis=0)
     whole = Space(model, ends)
-    fixed = held_for_scale(whole, np.isnan(data.scale).any())
+    fixed = degenerate_with_scale(whole, np.isnan(data.scale).any())
     separate, own = Space(model, ends, fixed), Space(model, ends, [*fixed, *names])
     start = separate.params(search(separate, data, int(options.maxiter), options.thorough).z)
     profile = _Profile(whole, own, [x for x in names if x not in fixed], data, options)

@@ -12,7 +12,7 @@ from ._measures import angle_weights
 from ._outcome import Outcome, assess
 from ._polish import choose_fitter, polish
 from ._search import search
-from ._space import NO_FINITE_VALUE, Space, held_for_scale
+from ._space import NO_FINITE_VALUE, Space, degenerate_with_scale
 
 _MAX_THOROUGH_ROWS = 16  # up to this many rows, extra starting points take almost no extra time
 
@@ -27,7 +27,7 @@ def checked_options(unit: u.UnitBase, rows: int, **given: Any) -> Options:
     if options.keep_mean_cos and options.values != TOTAL:
         raise ValueError(
             f"keep_mean_cos needs a phase function, but this model describes a "
-            f"{options.values}; fit without keep_mean_cos"
+            f"{options.values}; fit without keep_mean_cos (--keep-mean-cos)"
         )
     require_scale_unit(unit, options)
     return options
@@ -36,7 +36,7 @@ def checked_options(unit: u.UnitBase, rows: int, **given: Any) -> Options:
 def solve(model: Model, data: Data, options: Options) -> tuple[Space, Outcome]:
     """Fit rows that have the same `Data.ends`. A fitter, if there is one, refines each in turn."""
     whole = Space(model, data.ends[0])
-    fixed = held_for_scale(whole, np.isnan(data.scale).any())
+    fixed = degenerate_with_scale(whole, np.isnan(data.scale).any())
     space = Space(model, data.ends[0], fixed) if fixed else whole
     z, cost, converged = search(space, data, int(options.maxiter), options.thorough)
     if not np.isfinite(cost).all():

@@ -106,7 +106,7 @@ def _step(gram: Array, damping: Array, room_below: Array, room_above: Array) -> 
     return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _MAX_STEP, 1.0)
 
 
-def _confined(z: Array, low: Array, high: Array) -> Array:
+def _clip_to_bounds(z: Array, low: Array, high: Array) -> Array:
     """Clip coordinates to the bounds. One that is within rounding of a bound is put on it."""
     return np.where(z < low + _BOUND_ROUNDING, low, np.where(z > high - _BOUND_ROUNDING, high, z))
 
@@ -150,7 +150,7 @@ def levenberg_marquardt(
                 mu < _MAX_DAMPING
             )
             active, predicted = active[going], predicted[going]
-            trial = _confined((here + step)[going], low[active], high[active])
+            trial = _clip_to_bounds((here + step)[going], low[active], high[active])
             new = checked(active, trial)
             gain = cost[active] - new[:, -1, -1]
             better = gain > 0

@@ -240,7 +240,7 @@ class Space:
         return self.locate(np.array([*values, *fractions_from(list(weights))]).T)
 
 
-def held_for_scale(space: Space, free_scale: object) -> list[str]:
+def degenerate_with_scale(space: Space, free_scale: object) -> list[str]:
     """The parameters (p_max) that have the same effect as a free scale, and so must be fixed."""
     names = space.factors if free_scale and not space.tied else []
     if any(getattr(space.model, name) == 0 for name in names):

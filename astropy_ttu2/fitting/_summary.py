@@ -55,7 +55,7 @@ class Summary(Table):
             Table(self).write(path, *args, **options)
 
 
-def held_parameters(model: Model) -> dict[str, str]:
+def constraint_notes(model: Model) -> dict[str, str]:
     """The note, "fixed" or "tied", for each parameter that a fit does not vary."""
     notes = {name: "fixed" for name, is_fixed in model.fixed.items() if is_fixed}
     fractions = [name for name in model.param_names if name.startswith("fraction")]
@@ -194,7 +194,7 @@ def of_result(result: Any, posterior: Table | None) -> Summary:
         if not isinstance(posterior, Table):
             raise ValueError(f"expected the table from posterior(), got {type(posterior).__name__}")
         check_samples(result.free, posterior)
-    notes = held_parameters(result.model) | dict.fromkeys(result.at_bound, "on a bound")
+    notes = constraint_notes(result.model) | dict.fromkeys(result.at_bound, "on a bound")
     table = result._as_table()
     table.meta["limits"] = result.limits
     if any(name.startswith("fraction") for name in result.limits):  # Its limit is shown instead.

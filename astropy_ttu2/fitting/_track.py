@@ -181,7 +181,7 @@ class ParameterTrack:
                 f"near {near[0]:.3g}" if near.size <= 2 else f"from {near[0]:.3g} to {near[-1]:.3g}"
             )
             where = "" if np.isnan(near[0]) else f" {where} um"
-            warn(f"{self.name} is unreliable{where}: {'; '.join(reasons)}")
+            warn(f"the formula for {self.name} is unreliable{where}: {'; '.join(reasons)}")
 
     def __call__(
         self, wavelength: WavelengthLike, rivals: Iterable["ParameterTrack"] = ()

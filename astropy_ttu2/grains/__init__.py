@@ -7,7 +7,7 @@ fit a `GrainModel`.
 
 from ._constants import OpticalConstants, material
 from ._constants import as_constants as _as_constants  # noqa: F401 (for the command)
-from ._cost import require_table_memory as _require_room  # noqa: F401 (for the command)
+from ._cost import require_table_memory as _require_table_memory  # noqa: F401 (for the command)
 from ._download import conf
 from ._mixing import bruggeman, maxwell_garnett, mix
 from ._model import GrainModel

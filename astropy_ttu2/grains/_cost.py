@@ -7,7 +7,7 @@ many more sizes than it assumes. A "term" or an "order" is one term of the Mie s
 import numpy as np
 
 from .._lib import Array, require_memory
-from ..kernels import cavity_count, first_order, outer_radius, series_length
+from ..kernels import OPAQUE_SHELL, cavity_count, first_order, outer_radius, series_length
 from ._integral import first_panels
 from ._population import Population
 
@@ -36,7 +36,6 @@ _PROCESS_BYTES, _ANGULAR_BYTES = 4e8, 2**30  # a worker with one batch; its angu
 _REFINEMENT_SOLID, _REFINEMENT_HOLLOW = 3, 2
 _MIN_SHIFTS = 64  # the fewest sets of cavities for hollow spheres of one radius
 _CAVITY_TIME_FACTOR, _CAVITY_MEMORY_FACTOR = 2.0, 3.0  # a hollow sphere's cost over a solid one's
-_OPAQUE_SHELL = 20.0  # 2 pi k thickness / wavelength, above which the cavity is ignored
 
 
 def require_table_memory(
@@ -82,7 +81,7 @@ class Cost:
                 count *= _MIN_SHIFTS if count == 1 else 1
                 enlargement = outer_radius(population.f_max / 2)  # the median sphere
                 thickness = x * enlargement * (1 - np.cbrt(population.f_max / 2))
-                work = np.where(m.imag * thickness < _OPAQUE_SHELL, _CAVITY_TIME_FACTOR, 1)
+                work = np.where(m.imag * thickness < OPAQUE_SHELL, _CAVITY_TIME_FACTOR, 1)
                 terms = terms * enlargement * work * cavity_count(x, population.f_max)
                 orders = orders * outer_radius(population.f_max) * _CAVITY_MEMORY_FACTOR
                 typical = 2 * np.pi * radii / np.median(microns)

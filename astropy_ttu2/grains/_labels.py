@@ -32,8 +32,9 @@ def cross_section_basis(
     if any(per_h):
         warn(
             "only some of these populations are known to count grains per hydrogen atom. Their "
-            "proportions may therefore be wrong, and the cross sections are not labelled as per H. "
-            "Give each of the other populations an abundance in grains per H atom, and per='H'"
+            "proportions may therefore be wrong, and the cross sections are not labelled as per "
+            "hydrogen atom. Give each of the other populations per='H', and an abundance in grains "
+            "per hydrogen atom"
         )
         if stated <= {"H"}:
             return None, 1 * u.one

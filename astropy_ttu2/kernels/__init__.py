@@ -25,7 +25,7 @@ from ._henyey_greenstein import density as density_henyey_greenstein
 from ._henyey_greenstein import sample as sample_henyey_greenstein
 from ._hollow import cavity_count, outer_radius, size_sums
 from ._kernel import Kernel
-from ._mie import Spheres, first_order, series_length
+from ._mie import OPAQUE_SHELL, Spheres, first_order, series_length
 from ._mixture import MixtureKernel, decompose, fractions_from, weights_from
 from ._piecewise import piecewise_cos, piecewise_pdf, piecewise_table
 from ._polarisation import (

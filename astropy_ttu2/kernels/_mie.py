@@ -35,7 +35,7 @@ from ._elementary import Array, Values
 _START_E_FOLDS = 20.0
 #: A shell is opaque if Im(m) times its thickness (in units of size parameter) is above this. The
 #: effect of the cavity is then below exp(-40).
-_OPAQUE = 20.0
+OPAQUE_SHELL = 20.0
 _MIN_CAVITY = 1e-30  # A cavity with a smaller fraction of the volume is lost in rounding.
 _DAMPING_ORDERS = 32  # orders that share one damping factor
 _GROUP_TERMS = 2**15  # terms computed at a time, so that the temporary arrays stay in the CPU cache
@@ -152,7 +152,7 @@ def _surface_ratios(m: complex, x: Array, hollow: Array | None, count: int) -> l
     if hollow is None:
         return [solid, solid]
     core = np.cbrt(hollow)
-    matters = (hollow > _MIN_CAVITY) & (m.imag * x * (1 - core) < _OPAQUE)
+    matters = (hollow > _MIN_CAVITY) & (m.imag * x * (1 - core) < OPAQUE_SHELL)
     if not matters.any():
         return [solid, solid]
     ratios = [solid, solid.copy()]

@@ -77,7 +77,7 @@ class ProductKernel:
         self._first = self.left.size if isinstance(self.left, _Degree) else 0
         self._phase = self.right if self._first else self.left
 
-    def _own(self, params: Sequence[Values]) -> Sequence[Values]:
+    def _phase_parameters(self, params: Sequence[Values]) -> Sequence[Values]:
         return params[self._first : self._first + self._phase.size]
 
     def pdf(self, theta: Values, /, *params: Values) -> Values:
@@ -91,11 +91,11 @@ class ProductKernel:
 
     def mean_cos(self, *params: Values) -> Values:
         """The mean cosine of the phase function. `cdf` and `peaks` also refer to that factor."""
-        return self._phase.mean_cos(*self._own(params)) + 0 * params[0]
+        return self._phase.mean_cos(*self._phase_parameters(params)) + 0 * params[0]
 
     def cdf(self, theta: Values, /, *params: Values) -> Values:
-        return self._phase.cdf(theta, *self._own(params))
+        return self._phase.cdf(theta, *self._phase_parameters(params))
 
     def peaks(self, *params: Values) -> list[Peak]:
-        found = self._phase.peaks(*self._own(params))
+        found = self._phase.peaks(*self._phase_parameters(params))
         return [peak._replace(position=peak.position + self._first) for peak in found]

@@ -25,10 +25,10 @@ _POWERS = [(i, j) for j, degree in enumerate(_DEGREES) for i in range(degree + 1
 #: Only the constant needs double precision, because the other terms are as small as the cell.
 _CELL = np.dtype([("constant", np.float64), ("terms", np.float32, len(_POWERS) - 1)])
 #: Where the polynomial is fitted and checked: Chebyshev points, at which its error peaks.
-_PLACES = (1 - np.cos(np.linspace(0, np.pi, 7))) / 2
+_POSITIONS_IN_CELL = (1 - np.cos(np.linspace(0, np.pi, 7))) / 2
 _WEIGHTS = (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
 #: The number of exact inversions that are needed to set up the cells of one row.
-COST_PER_ROW = _CELLS * _PLACES.size * _WEIGHTS.size
+COST_PER_ROW = _CELLS * _POSITIONS_IN_CELL.size * _WEIGHTS.size
 
 
 def _polynomial(x: Values, coefficients: Sequence[Array] | Array) -> Array:
@@ -65,7 +65,7 @@ def row_cells(exact: Callable[[Array, int, Array], Array], rows: int, whole_rows
     With ``whole_rows``, the cells are valid only for w = 0, and neighbouring rows may be very
     different.
     """
-    t, w = np.meshgrid(_PLACES, _WEIGHTS[:1] if whole_rows else _WEIGHTS)
+    t, w = np.meshgrid(_POSITIONS_IN_CELL, _WEIGHTS[:1] if whole_rows else _WEIGHTS)
     terms = np.array([(t**i * w**j).ravel() for i, j in _POWERS])
     solution = np.linalg.pinv(terms)
     u = (np.arange(_CELLS)[:, None, None] + t) / _CELLS

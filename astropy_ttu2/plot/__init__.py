@@ -12,7 +12,7 @@ from ._angles import polar, polarisation, samples
 from ._canvas import COLOURS
 from ._canvas import off_screen as _off_screen  # noqa: F401 (for the command)
 from ._corner import corner
-from ._fits import MOST_WAVELENGTHS as _MOST_WAVELENGTHS  # noqa: F401 (for the command)
+from ._fits import MAX_WAVELENGTHS as _MAX_WAVELENGTHS  # noqa: F401 (for the command)
 from ._fits import fits
 from ._wavelengths import errors, opacities, parameters
 

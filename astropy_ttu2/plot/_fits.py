@@ -39,7 +39,7 @@ from ._given import Drawable, Posteriors, checked_data, scaled_band, scaled_mode
 #: The largest number of wavelengths side by side.
 _MAX_COLUMNS = 4
 #: The largest number of wavelengths in one figure.
-MOST_WAVELENGTHS = 12
+MAX_WAVELENGTHS = 12
 #: The width of a column, and the heights of a panel and of its residuals, in inches.
 _WIDTH, _HEIGHTS = 3.6, (2.9, 1.4)
 _MARKERS = "osv^DPX"
@@ -319,9 +319,9 @@ def fits(
             "error and upper_limit can be given only for one curve of data. Leave them out: for "
             "several curves, the table's own errors and limits are drawn"
         )
-    if len(table) > MOST_WAVELENGTHS:
+    if len(table) > MAX_WAVELENGTHS:
         raise ValueError(
-            f"can draw up to {MOST_WAVELENGTHS} wavelengths, but the table has {len(table)}. "
+            f"can draw up to {MAX_WAVELENGTHS} wavelengths, but the table has {len(table)}. "
             "Select some with table.at()"
         )
     columns = (_joint_columns if is_joint else _separate_columns)(table, given)

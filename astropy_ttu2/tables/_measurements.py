@@ -31,7 +31,7 @@ def measurements(table: Tabular, model: Model) -> tuple[Array, Array | None, u.U
         return degree, None if sigma is None else np.where(sigma > 0, sigma, np.nan), u.one
     elif quantity == POLARISED_VALUES[1]:
         raise ValueError(
-            f"the table holds a {quantity}, and no polarised intensity. Use a polarisation model "
+            f"the table holds a {quantity}, not a polarised intensity. Use a polarisation model "
             "alone, such as RayleighPolarisation()"
         )
     elif quantity is None:

@@ -69,7 +69,7 @@ class _Intensities(Field):
         if abs(self.sigma[self.streams]) > 2e-3:
             warn(
                 "the phase function is too sharply peaked for discrete ordinates to give accurate "
-                "intensities (the fluxes are not affected); use method='monte_carlo'"
+                f"intensities (the fluxes are not affected); use {_USE_MONTE_CARLO}"
             )
         azimuth = 2 * np.pi * np.arange(2 * self.streams) / (2 * self.streams)
         degrees = np.arange(self.streams)

@@ -40,7 +40,9 @@ def test_lookup(ttu2):
     ttu2("lookup WD01-MW 0.55um 5500 AA r -m HG -o g.fits")
     expected = dust_model("WD01-MW").phase_function([0.55, 0.55, 0.618] * u.um, "HG")
     assert_allclose(Table.read("g.fits")["g"], expected.g.value)
-    assert ttu2("lookup BARE-GR-S 5nm").err.startswith("ttu2: warning: BARE-GR-S is unreliable")
+    assert ttu2("lookup BARE-GR-S 5nm").err.startswith(
+        "ttu2: warning: the formula for BARE-GR-S is unreliable"
+    )
 
 
 def test_table_1_from_the_trust_folder(ttu2, data):

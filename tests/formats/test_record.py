@@ -171,7 +171,8 @@ def test_a_truncated_or_newer_dustkappa_file_is_refused(capsys):
 
 
 @pytest.mark.parametrize(
-    ("per", "words"), [("H", "per H"), ("grain", "per grain"), (None, "for an unstated amount")]
+    ("per", "words"),
+    [("H", "per hydrogen atom"), ("grain", "per grain"), (None, "for an unstated amount")],
 )
 def test_lookup_says_what_its_cross_section_is_per(capsys, per, words):
     source = table()
