@@ -71,8 +71,8 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise ImportError(
-            f"{module.partition('.')[0]} is needed for this and could not be imported. Install "
-            f"the '{extra}' extra, astropy_ttu2[{extra}]: in the folder of the package's source "
-            f'code, run pip install ".[{extra}]"'
+            f"{package} is needed for this and could not be imported. It belongs to the "
+            f"optional '{extra}' extra. To install it, run: python -m pip install {package}"
         ) from error

@@ -64,6 +64,7 @@ def apply(
     """Fix and bound the parameters of the models, in place."""
     offered = [_parameters(model, polarisation) for model in models]
     known = list(dict.fromkeys(name for each in offered for name in each))
+    given_before = set()
     for option, text in [(x, text) for x in _FORMS for text in getattr(arguments, x)]:
         name, _, given = text.partition("=")
         name, form = joint_name(name, models, polarisation), _FORMS[option]
@@ -78,6 +79,9 @@ def apply(
                 f"--{option} needs NAME={form}, where NAME is one of {', '.join(known)}; "
                 f"got {text!r}"
             )
+        if (option, name) in given_before:
+            warn(f"--{option} is given twice for {name}; only the last, {text}, is used")
+        given_before.add((option, name))
         for model, parameters in zip(models, offered, strict=True):
             if name not in parameters:
                 family = family_name(model)

@@ -66,8 +66,8 @@ def _add_common_options(parser: ArgumentParser, family_help: str) -> None:
     parser.add_argument(
         "--all",
         action="store_true",
-        help=f"print every wavelength (default: of more than {_MAX_PRINTED_WAVELENGTHS}, print "
-        "only the standard bands)",
+        help=f"print every wavelength (default: if there are more than {_MAX_PRINTED_WAVELENGTHS}, "
+        "print only the standard bands)",
     )
 
 
@@ -153,7 +153,7 @@ def _fit_options(arguments: Namespace) -> dict[str, Any]:
         "free_scale": {"free": True, "fixed": False}.get(arguments.scale),
         "fitter": _FITTERS.get(arguments.fitter),
         "covariance": read_matrix(arguments.covariance) if arguments.covariance else None,
-        "error_scale": arguments.covariance_scale,
+        "error_scale": arguments.covariance_scale if arguments.covariance else None,
     }
 
 

@@ -63,6 +63,7 @@ def _add_size_options(group: Group) -> None:
         "-a",
         "--radius",
         nargs="+",
+        action="extend",
         metavar="A",
         help="one radius, or the smallest and the largest, with units, such as 0.05um 3mm "
         "(default: 0.05um 3mm for DIANA and 0.1um 1mm for DSHARP; required otherwise)",
@@ -281,7 +282,14 @@ def _sizes(
     if len(radii) == 1:
         warn_if_given(arguments, ["power", "sizes"], "to one radius")
         return radii[0]
-    return grains.PowerLaw(radii[0], radii[1], -3.5 if arguments.power is None else arguments.power)
+    power = -3.5 if arguments.power is None else arguments.power
+    if power > 0:
+        warn(
+            f"with --power {power:g}, large grains are more numerous than small ones. If you meant "
+            f"the usual kind of distribution, which optool writes as {power:g}, give --power "
+            f"{-power:g}"
+        )
+    return grains.PowerLaw(radii[0], radii[1], power)
 
 
 def _f_max(arguments: Namespace, standard: grains.Population | None) -> float:

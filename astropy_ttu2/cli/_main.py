@@ -1,6 +1,7 @@
 """Parse the command line, run the command, and print each error or warning as one line."""
 
 import argparse
+import difflib
 import os
 import re
 import sys
@@ -17,8 +18,16 @@ from ._results import check_destinations
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         if re.search("required: (SOURCE|MATERIAL)", message):
+            message = message.replace(", WAVELENGTH", "")  # argparse lists this optional one too.
             message += ". Write it directly after the command, before any option"
         self.exit(2, f"ttu2: error: {message} (see '{self.prog} --help')\n")
+
+    def refuse(self, unknown: list[str]) -> NoReturn:
+        """Report arguments that this command does not know, and suggest a similar option."""
+        options = re.findall(r"--[\w-]+", self.format_help())
+        close = difflib.get_close_matches(unknown[0].partition("=")[0], options, 1, cutoff=0.8)
+        hint = f". Did you mean {close[0]}?" if close else ""
+        self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
 
 
 def _print_message(kind: str, message: object) -> None:
@@ -38,7 +47,10 @@ def run(argv: Sequence[str] | None) -> int:
     )
     for module in (_lookup, _info, _fit, _sample, _export, _grains, _slab, _reproduce):
         module.add_commands(commands)
-    arguments = parser.parse_args(with_lists_joined(sys.argv[1:] if argv is None else argv))
+    words = with_lists_joined(sys.argv[1:] if argv is None else argv)
+    arguments, unknown = parser.parse_known_args(words)
+    if unknown:
+        commands.choices[arguments.command].refuse(unknown)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", PhaseFunctionWarning)

@@ -84,6 +84,12 @@ def dust_model(name: str) -> DustModel:
     """
     models = _shipped() | _REGISTERED
     key = str(name).strip().lower()
+    if key not in models and key in ("diana", "dsharp"):
+        raise ValueError(
+            f"{key.upper()} is not a stored dust model, and must be computed. Use "
+            f"grains.phase_table(grains.standard({key.upper()!r}), wavelength), or the command "
+            f"'ttu2 grains {key.upper()} -o FILE'"
+        )
     if key not in models:
         close = difflib.get_close_matches(key, models, n=1)
         hint = f"did you mean {models[close[0]].name!r}? All " if close else ""

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._columns import Account
 from .._formats import read_optical_constants, require_kind
 from .._lib import (
+    Array,
     PathLike,
     UnitLike,
     WavelengthLike,
@@ -32,6 +33,7 @@ from ._download import fetch
 from ._registry import STANDARDS, entry, find_key, shipped, suggestions
 
 _MAX_DENSITY = 23 * u.g / u.cm**3  # osmium
+_MIN_DENSITY = 0.025 * u.g / u.cm**3  # Any solid's density in g/cm3, taken as kg/m3, is below this.
 _DEFAULT_NAME = "the optical constants"
 _NUMBER_PATTERN = r"[\d.eE+-]+[ij]?"
 HOW_TO_EXTRAPOLATE = (
@@ -56,10 +58,12 @@ def _reference(source: Source) -> str | None:
     return None
 
 
-def _checked_density(given: u.Quantity) -> u.Quantity:
+def _checked_density(given: u.Quantity, m: Array) -> u.Quantity:
     density = positive(given, u.g / u.cm**3, "density")
     if density > _MAX_DENSITY:
         warn(f"no solid is as dense as {density:g}; is that number in kg/m3?")
+    if density < _MIN_DENSITY and np.median(np.abs(m - 1)) > 0.2:  # A fluffy mixture has m near 1.
+        warn(f"a density of {density:g} is far below that of any solid; check its unit")
     return density
 
 
@@ -129,7 +133,7 @@ class OpticalConstants:
         self.m = (index.real + 1j * np.abs(index.imag))[order]
         self.wavelength = None if wavelength is None else microns[order] * u.um
         self.name, self.reference = name or _DEFAULT_NAME, reference
-        self.density = None if density is None else _checked_density(density)
+        self.density = None if density is None else _checked_density(density, self.m)
 
     @classmethod
     def read(
@@ -386,5 +390,5 @@ def as_constants(given: Material, **read_options: Any) -> OpticalConstants:
         found = copy.copy(found)
         if found.density is not None and found._recipe is not None:
             found._recipe = f"{found._description()} by this recipe; as set by the user"
-        found.density = _checked_density(density)
+        found.density = _checked_density(density, found.m)
     return found

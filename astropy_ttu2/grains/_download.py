@@ -122,6 +122,7 @@ def fetch(key: str, file: str, sha256: str) -> bytes:
             return _from_server([f"{mirror}/{file}", f"{mirror}/{_SUBFOLDER}/{file}"], sha256)
         return _from_folder(Path(place).expanduser(), file, sha256)
     except OSError as error:
+        setting = f"The materials are set to come from {place}. To change that: " if place else ""
         raise _UnavailableError(
-            f"cannot get the material {key!r}: {error}. {_ADVICE.format(commit=commit)}"
+            f"cannot get the material {key!r}: {error}. {setting}{_ADVICE.format(commit=commit)}"
         ) from None

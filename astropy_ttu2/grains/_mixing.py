@@ -46,7 +46,10 @@ def as_materials(given: Material | Sequence[Material]) -> list[OpticalConstants]
 def _fractions(by_volume: Numbers | None, by_mass: Numbers | None, count: int) -> tuple[Array, str]:
     """The fractions that were given, and whether they are by "volume" or by "mass"."""
     if (by_volume is None) == (by_mass is None):
-        raise ValueError("give either volume_fractions or mass_fractions, but not both")
+        raise ValueError(
+            "give either volume_fractions= or mass_fractions=, but not both. A porosity must be "
+            "given with its keyword, porosity="
+        )
     given, kind = (by_mass, "mass") if by_volume is None else (by_volume, "volume")
     name = f"{kind}_fractions"
     fractions = np.atleast_1d(pure_numbers(given, name))

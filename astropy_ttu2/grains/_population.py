@@ -82,7 +82,8 @@ class Population:
         if not isinstance(sizes, SizeDistribution):
             if callable(sizes) or np.ndim(sizes):
                 raise ValueError(
-                    "sizes must be one radius or a SizeDistribution; wrap a function as "
+                    "sizes must be one radius or a SizeDistribution. For a range of radii, give "
+                    "PowerLaw(a_min, a_max). For a function of your own, give "
                     "SizeDistribution(function, a_min, a_max)"
                 )
             sizes = radius(sizes, "the radius") * u.um

@@ -188,6 +188,8 @@ class LogNormal(SizeDistribution):
         a_min: u.Quantity | None = None,
         a_max: u.Quantity | None = None,
     ) -> None:
+        if getattr(sigma, "unit", u.one) != u.one:
+            raise u.UnitsError(f"sigma is the width in ln(a), and has no unit; got {sigma}")
         if not 0 < sigma < np.inf:
             raise ValueError(f"sigma must be positive, got {sigma}")
         self.median, self.sigma, self.number = radius(median, "median") * u.um, sigma, number
