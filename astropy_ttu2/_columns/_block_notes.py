@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from .._lib import BAD_INPUT
+from .._lib import BAD_INPUT, spectral_unit
 from .._sheets import Sheet, Vocabulary, is_number, key, number
 from ._comments import Assignment, assignments
 from ._names import block_label
+from ._options import option_name
 from ._plan import Plan
 from ._wavelengths import microns_beside, microns_of
 
@@ -16,6 +17,9 @@ from ._wavelengths import microns_beside, microns_of
 _WAVELENGTH_RANGE = (1e-5, 1e6)
 #: The shortest plausible central wavelength of a filter, in microns. It is near the Lyman limit.
 _SHORTEST_BAND = 0.1
+#: Two statements give the same wavelength if they agree to this fraction. The second value applies
+#: if one of them only names a band.
+_SAME_NUMBER, _SAME_BAND = 0.01, 0.1
 #: Matches the width of a band, as in "bandwidth = 10 nm" or "FWHM 0.3 um".
 _BANDWIDTH = re.compile(
     r"(?i)\b((band ?)?width|band ?pass|fwhm|resolution)\b[\s=:]*(of )?[\d.,]+\s*\w+"
@@ -55,10 +59,20 @@ def stated_wavelength(
     unclear = [x for x in statements if _may_be_bandwidth(x)]
     plan, found = _wavelengths_of(plan, [x for x in statements if x not in unclear], is_needed)
     if found:
-        return plan, next(iter(found)) if len(found) == 1 else None
+        return _common_wavelength(plan, found)
     if is_needed and (label := _wavelength_of_label(plan.sheet, unclear)) is not None:
         return plan, label
     return _wavelength_of_band(plan, unclear, is_needed)
+
+
+def _common_wavelength(plan: Plan, found: dict[float, Assignment]) -> tuple[Plan, float | None]:
+    """The wavelength on which all statements agree, as in ``band = H, lambda = 1.6 um``."""
+    best = min(found, key=lambda microns: not is_number(found[microns].value))
+    for microns, statement in found.items():
+        if abs(microns / best - 1) > (_SAME_NUMBER if is_number(statement.value) else _SAME_BAND):
+            quotes = f"{_quoted(found[best])} and {_quoted(statement)}"
+            return plan.note(f"{quotes} differ, so neither is used as the wavelength"), None
+    return plan, best
 
 
 def _may_be_bandwidth(statement: Assignment) -> bool:
@@ -81,8 +95,14 @@ def _wavelengths_of(
     found = {}
     for statement in statements:
         own_unit = statement.unit.partition(" ")[0].strip(",")
+        stated, given = spectral_unit(own_unit or "?"), plan.options.wavelength_unit
+        if stated and given and stated != spectral_unit(given):
+            plan = plan.warn(
+                f"{_quoted(statement)} has a unit of its own, so {option_name('wavelength_unit')} "
+                "is not applied to it; if that unit is wrong, correct it in the file"
+            )
         try:
-            unit = plan.options.wavelength_unit or own_unit
+            unit = stated or given or own_unit
             microns = microns_beside(plan.sheet, statement.value, unit)
         except BAD_INPUT as error:
             if is_needed and ("," in statement.value or (not own_unit and number(statement.value))):

@@ -11,19 +11,25 @@ from typing import NamedTuple
 
 from astropy import units as u
 
-from .._lib import Fits, parse_unit
+from .._lib import Fits, parse_unit, spectral_unit
 from .._sheets import Line, Vocabulary, key
 from ._plan import COMMENT, FORMAT, OPTION, Entry, Plan
 
 _MAX_LINE_LENGTH = 500  # Only this many characters of a line are examined.
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?\.?|\.\d+)(?:[eEdD][-+]?\d+)?"
-_NAME_FIRST = re.compile(rf"([^=:]+?)\s*[=:](?:.*=)?\s*({_NUMBER}(?![\d:])|[^\W\d]\w*$)\s*(.*)")
+#: The value is the first after the name. Synonyms may come between, as in "g = <cos> = 0.6".
+_NAME_FIRST = re.compile(rf"([^=:]+?)\s*[=:](?:.*?=)??\s*({_NUMBER}(?![\d:])|[^\W\d]\w*$)\s*(.*)")
 _VALUE_FIRST = re.compile(rf"({_NUMBER})\s*([^\s=]*)\s*=\s*([^\W\d].*)")
+#: A name, its value, the words before the next "=" or ":", and the rest.
+_TWO_ASSIGNMENTS = re.compile(r"(.+?[=:] ?)([^\s=:]+) ([^\s=:][^=:]*)([=:].*)")
 #: Words between a subject and what is said of it, as in "the angles are all given in degrees".
-_LINKS = re.compile(
-    r"(?i)(?:[\s:=]|[-–—]\s|\b(?:column|values?|is|are|all|here|below|given|quoted|expressed|"
-    r"measured|denotes|in|as|the|an?|units?(?: of)?)(?![\w-]))*"
+_LINK = (
+    r"\b(?:column|values?|is|are|all|here|below|given|quoted|expressed|measured|denotes|in|as|the|"
+    r"an?|units?(?: of)?)(?![\w-])"
 )
+_LINKS = re.compile(rf"(?i)(?:[\s:=]|[-–—]\s|{_LINK})*")
+#: The start of a line of a legend, such as "Column 3:" or "3.".
+_COLUMN_NUMBER = re.compile(r"(?i)col(?:umn|\.)? ?(\d+)\b[:.)]?|(\d+)[:.)]\s")
 #: What may come before a subject: a bullet or a number, a label such as "Note:", or "here the".
 _LEAD_IN = r"(?:[-*•]\s*|\d[.)]\s+)?(?:\w+:\s*)??(?i:(?:the|all|here|where|note|that|n\.?b)\W+)*"
 #: A definition in brackets, as in "Lab data (theta = phase angle)".
@@ -75,9 +81,32 @@ def _clauses(line: Line, words: Vocabulary) -> list[str]:
     return [" ".join(part.split()).strip(',"') for part in re.split(r"[;|]|(?<=\w{4})\.\s", text)]
 
 
+def _starts_with_unit(text: str) -> bool:
+    """Whether the words between a number and the next "=" start with the unit of that number."""
+    word = text.split()[0].strip("()[],")
+    if re.fullmatch(r"[a-z]\s*([(\[].*)?", text):  # A name, such as the refractive index m.
+        return False
+    return bool(spectral_unit(word or "?") or (word[1:] and parse_unit(word, lambda unit: True)))
+
+
+def _separated(clause: str, words: Vocabulary) -> list[str]:
+    """Split ``lambda = 0.55 um radius = 2 um`` after each value and its unit."""
+    if not (match := _TWO_ASSIGNMENTS.fullmatch(clause)):
+        return [clause]
+    start, value, name, rest = match.groups()
+    if not re.match(_NUMBER, value):
+        is_synonym = words.role(value) or words.parse(f"{value} {name}").role
+        if is_synonym or not (value[0].isalpha() and words.parse(start.strip("=: ")).role):
+            return [clause]
+    elif re.fullmatch(_NUMBER, value) and _starts_with_unit(name):
+        unit, _, name = name.partition(" ")
+        value += f" {unit}"
+    return [start + value, *_separated(name + rest, words)]
+
+
 def assignments(lines: Iterable[Line], words: Vocabulary) -> Iterator[Assignment]:
     for line in lines:
-        for clause in _clauses(line, words):
+        for clause in (x for part in _clauses(line, words) for x in _separated(part, words)):
             if match := _VALUE_FIRST.fullmatch(clause):
                 value, unit, name = match.groups()
             elif match := _NAME_FIRST.fullmatch(clause):
@@ -108,6 +137,21 @@ def statements(plan: Plan, name: str, nouns: str) -> Iterator[Statement]:
                 repeats_header = " " in phrase and set(map(key, phrase.split())) <= headings
                 if phrase and not repeats_header:
                     yield Statement(line.number, clause, phrase)
+
+
+def mentions(plan: Plan, entry: Entry, pattern: str) -> Iterator[Statement]:
+    """The clauses that have the pattern anywhere, unless they give another column's number.
+
+    The phrase is the whole clause, without that number and without words such as "is".
+    """
+    for line in plan.sheet.notes:
+        for clause in _clauses(line, plan.words):
+            numbered = _COLUMN_NUMBER.match(clause)
+            is_other = numbered and int(numbered[1] or numbered[2]) != entry.position
+            if re.search(pattern, clause) and not is_other:
+                text = clause[numbered.end() :] if numbered else clause
+                phrase = re.sub(rf"(?i){_LINK}|^note\b", "", text).strip(" .:=")
+                yield Statement(line.number, clause, phrase)
 
 
 def not_understood(plan: Plan, entry: Entry, statement: Statement, option: str) -> Plan:

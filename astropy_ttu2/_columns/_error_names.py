@@ -19,6 +19,7 @@ _SHORT = r"(?:err(?:or)?|sig(?:ma)?|σ|unc|sd|std)"
 #: Formulas in a heading, as words.
 _FORMULAS = {
     r"per cent": "percent",
+    **{rf"\b{word}[- ](?=sig|σ)": f"{n} " for n, word in enumerate(["one", "two", "three"], 1)},
     r"(?<![a-z])S/N(?![a-z])|signal.to.noise( ratio)?": "snr",
     r"(?<![a-z])(ivar|inv_?var(iance)?)(?![a-z])": "inverse variance",
     rf"^1\s*/\s*(?={_SHORT}|var)": "inverse ",

@@ -7,7 +7,7 @@ from astropy import units as u
 
 from .._lib import PER_SR, Array, UnitLike, angle_unit, parse_unit
 from .._sheets import key
-from ._comments import not_understood, statements
+from ._comments import Statement, mentions, not_understood, statements
 from ._error_names import NO_NAME, ErrorName, subject_of
 from ._names import FRACTION_ROLES, MEASURED_ROLES, error_name
 from ._plan import ASSUMPTION, COMMENT, OPTION, Entry, ErrorKind, Plan
@@ -15,6 +15,8 @@ from ._plan import ASSUMPTION, COMMENT, OPTION, Entry, ErrorKind, Plan
 ERROR_ROLES = ("error", "error below", "error above")
 _ARBITRARY = re.compile(r"|1|au|(arb|rel|norm).*|counts|adu|dn|none|dimensionless")
 _NOUNS = r"error ?bars|errors?|uncertaint(?:y|ies)"
+#: An amount such as "5%" says how large an error is. From 90% on, it is a level of confidence.
+_AMOUNT = re.compile(r"(?i)(?<![\d.])(?!9\d)[\d.]+ ?(%|per ?cent|dex|mag)")
 #: The relative error for each unit of the column. Logarithmic ones are taken to first order.
 _RELATIVE = {
     **dict.fromkeys(["percent", "percentage", "pct"], 0.01),
@@ -128,8 +130,12 @@ def use_errors(plan: Plan, value: Entry, errors: list[Entry], given: str | None 
         plan = plan.use(error, role=role, owner=value.position)
         if np.isnan(plan.numbers(error)).all():
             plan = plan.warn(f"{error} is empty, so the values are read without errors")
-        plan, name = _follow_comments(plan, plan[error], plan[value])
+        plan, name, quotes = _follow_comments(plan, plan[error], plan[value])
         plan = _plan_kind(plan, plan[error], plan[value], name, given)
+        if quotes:
+            done = _conversion(plan[error].error_kind or ErrorKind(), value)
+            message = f"{quotes}, so {error} is {done} to give absolute 1-sigma errors"
+            plan = plan.announce(message, "error_kind")
     return plan
 
 
@@ -144,26 +150,51 @@ def leave_out_other_errors(plan: Plan) -> Plan:
     return plan
 
 
-def _follow_comments(plan: Plan, error: Entry, value: Entry) -> tuple[Plan, ErrorName]:
-    """All the words that describe an error: in its name, in a unit of its own, and in comments."""
-    name = _name(error)
+def _follow_comments(plan: Plan, error: Entry, value: Entry) -> tuple[Plan, ErrorName, str]:
+    """All the words that describe an error: in its name, in a unit of its own, and in comments.
+
+    The text quotes the comments that are followed, if they need a warning.
+    """
+    name, followed = _name(error), []
     name = name._replace(words=name.words - _words(value.name))  # as in "relative flux error"
     if key(str(error.unit)) != key(str(value.unit)):
         in_unit = error_name(str(error.unit)) or NO_NAME  # as in "error (2 sigma)"
         name = name.joined(in_unit._replace(words=_words(error.unit)))
-    for statement in statements(plan, error.name, _NOUNS):
-        stated = error_name(f"error {statement.phrase}") or NO_NAME
+    for statement in _comments_on(plan, error, name):
+        stated = _stated(statement.phrase)
         if stated.subject not in ("", "mag", key(value.name)):
             plan = not_understood(plan, error, statement, "error_kind")
         elif _kind_of(name.joined(stated)) != _kind_of(name):
             name = name.joined(stated)
             plan = plan.decide(error, COMMENT, error_kind=None)
             if plan.options.error_kind is None:
-                quote = (
-                    f"line {statement.line} says {statement.text!r}, so {error} is read in that way"
-                )
-                plan = plan.announce(quote, "error_kind")
-    return plan, name
+                followed.append(f"line {statement.line} says {statement.text!r}")
+    return plan, name, " and ".join(followed)
+
+
+def _stated(phrase: str) -> ErrorName:
+    return error_name(f"error {re.sub(f'(?i){_NOUNS}', '', phrase)}") or NO_NAME
+
+
+def _comments_on(plan: Plan, error: Entry, name: ErrorName) -> list[Statement]:
+    """The comments that open with the errors, and any others that would change their kind."""
+    found = {x.text: x for x in statements(plan, error.name, _NOUNS)}
+    others = {key(x.name) for x in plan if x.name and x.position != error.owner}
+    for mention in mentions(plan, error, rf"(?i)\b(?:{_NOUNS}|{re.escape(error.name or 'err')})\b"):
+        stated = _stated(_AMOUNT.sub("", mention.phrase))
+        if stated.subject not in others and _kind_of(name.joined(stated)) != _kind_of(name):
+            found.setdefault(mention.text, mention)
+    return list(found.values())
+
+
+def _conversion(kind: ErrorKind, value: Entry) -> str:
+    """What is done to a column to give standard errors, in words."""
+    powers = {2: "replaced by its square root", -1: "inverted", -2: "raised to the power -1/2"}
+    steps = [powers[kind.power]] if kind.power != 1 else []
+    steps += [f"divided by {1 / kind.factor:.4g}"] * (kind.factor < 1)
+    steps += [f"multiplied by {kind.factor:.4g}"] * (kind.factor > 1)
+    steps += [f"multiplied by {value}"] * kind.is_relative
+    return " and ".join(steps) or f"taken in the unit of {value}"
 
 
 def _kind_of(name: ErrorName) -> ErrorKind:
@@ -234,7 +265,7 @@ def standard_errors(plan: Plan, value: Entry) -> Array:
         if error.role == "error below" and not np.any(sigma > 0):
             sigma = -sigma
         is_bad = (sigma < 0 if may_be_exact else sigma <= 0) & ~np.isnan(values)
-        plan.sheet.require(sigma, ~is_bad, f"{error} must be positive")
+        plan.sheet.require(sigma, ~is_bad, f"{error} must be positive", may_be_missing=True)
         with np.errstate(divide="ignore", invalid="ignore"):  # in rows without a value
             sigma = kind.factor * sigma ** (1 / kind.power)
         if kind.is_relative:

@@ -44,7 +44,11 @@ OPACITY_WORDS = Vocabulary(
 )
 #: The order of RADMC-3D's ``dustkappa`` files.
 USUAL_ORDER = ("wavelength", *OPACITY_ROLES[:2], "mean cosine")
-_OPACITY = Topic(r"opacit(?:y|ies)|kappas?", _PER_MASS_OR_AREA, "headings")
+#: The rest of a title such as "Opacities computed by OpTool", if nothing in it can be a unit.
+_CREDIT = (
+    r"(?i)^(computed|calculated|generated|made) (by|with|using) (?!.*(/|\b(per|in|k?g|SI)\b)).*"
+)
+_OPACITY = Topic(r"opacit(?:y|ies)|kappas?", _PER_MASS_OR_AREA, "headings", remark=_CREDIT)
 _FRACTION = Topic(r"(?!)", like(u.one), "headings")
 _SUM_TOLERANCE = 0.02  # between the extinction and the sum of its parts, rounded to three digits
 
@@ -86,8 +90,21 @@ def _is_enough(plan: Plan, only_absorbs: bool) -> bool:
     return len(used) + only_absorbs >= 2
 
 
+def _is_area(entry: Entry) -> bool:
+    """Whether the file itself gives a column the unit of a cross section."""
+    return parse_unit(entry.column.unit, like(u.cm**2)) is not None
+
+
 def _missing_columns_error(plan: Plan) -> ValueError:
     efficiencies = plan.undecided("efficiency")
+    areas = [x for x in plan.undecided() if _is_area(x)]
+    if areas and not plan.used(*OPACITY_ROLES):
+        return plan.error(
+            f"{areas[0]} is a cross section in {areas[0].column.unit}, but opacities per mass of "
+            "dust are needed. Divide the cross sections by the mass of the dust that they belong "
+            "to, and head the results kappa_abs[cm2/g] and kappa_sca[cm2/g]. If other columns "
+            "already hold opacities, name them with headings= (--headings)"
+        )
     if efficiencies and not plan.used(*OPACITY_ROLES):
         problem = (
             f"{efficiencies[0]} is an efficiency (a cross section divided by the grain's area), "
@@ -141,6 +158,11 @@ def _plan_opacity(plan: Plan, entry: Entry) -> Plan:
         raise plan.error(
             f"{entry} is in {str(stated)!r}, but opacities per mass are needed, in a unit such as "
             "cm2/g"
+        )
+    if _is_area(entry):
+        plan = plan.warn(
+            f"the file gives {entry} in {entry.column.unit}, but its numbers are read unchanged as "
+            f"{unit}. If they are cross sections, first divide them by the mass of the dust"
         )
     return plan.use(entry, unit=unit)
 

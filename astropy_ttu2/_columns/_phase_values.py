@@ -56,6 +56,7 @@ def _curve(plan: Plan, degrees: Array, shared: dict[str, Any]) -> Curve:
             phi,
             ~(phi < 0),
             f"{first} may not be negative unless the table has errors, which allow for noise",
+            may_be_missing=True,
         )
     known = {"microns": first.wavelength_um or np.nan, "below": below, "above": above} | shared
     for entry in plan.used("upper limits"):

@@ -5,16 +5,18 @@ Bohren & Huffman's. S21 stands in for S12 and -S43 for S34, as for grains in ran
 """
 
 import re
+from contextlib import suppress
 
 import numpy as np
 from astropy import units as u
 
-from .._lib import Array, excess_allowed
+from .._lib import BAD_INPUT, Array, excess_allowed
 from .._sheets import is_number, key
 from ..kernels import ELEMENTS
+from ._comments import Statement, not_understood, statements
 from ._errors import errors_of, in_order, measured_unit, standard_errors, use_errors
 from ._names import COMPONENT_ROLES, FRACTION_ROLES, VALUE_ROLES
-from ._plan import ASSUMPTION, HEADING, VALUES, Entry, Plan
+from ._plan import ASSUMPTION, COMMENT, HEADING, OPTION, VALUES, Entry, Plan
 
 #: The roles that give an element, the most direct first.
 _ELEMENT_ROLES = (*FRACTION_ROLES, "matrix element")
@@ -23,6 +25,14 @@ _MIRRORED = {"21": ("S12", 1), "43": ("S34", -1)}
 #: Short names that, as a pair, usually mean the perpendicular and the parallel intensity.
 _PAIRS = (("i1", "i2"), ("is", "ip"), ("sr", "sl"), ("ivv", "ihh"), ("iv", "ih"))
 _ROUNDING_TOLERANCE = 1e-3  # relative, between a printed ratio and that of its two columns
+#: Two columns that give the same ratio to S11 disagree if they differ by this, plus the error.
+_LARGEST_DIFFERENCE = 0.02
+_ELEMENT = r"\b[sfpzm]_?[1-4][1-4]\b"
+#: Says that elements are ratios. "Divided by S11(0)" or "by S11 at 30 deg" only sets their scale.
+_DIVIDED = re.compile(
+    r"(?i)(?<!not )\b(divided|normali[sz]ed|scaled|relative|ratios?|units) (by|to|with|of) "
+    r"(the )?[sfpzm]_?11\b(?! ?[(\[](?!theta|θ)| at\b)"
+)
 _FORWARD_DEGREES = 20.0  # Up to this angle, S22 is near S11 for any particle.
 #: The smallest plausible S22 / S11 at such an angle, and the smallest plausible maximum of it.
 _MIN_FORWARD_S22, _MIN_PEAK_S22 = 0.5, 0.2
@@ -85,12 +95,16 @@ def use_with_errors(plan: Plan, entry: Entry) -> Plan:
     return use_errors(plan.use(entry), entry, in_order(plan, errors))
 
 
+def _comparable(value: Entry | None) -> list[str]:
+    """The roles of the columns that surely give a ratio to this S11, the most direct first."""
+    roles = [*FRACTION_ROLES, *["matrix element"] * _is_s11(value)]
+    return roles + ["polarised intensity"] * is_stokes_i(value)
+
+
 def _candidates(plan: Plan, value: Entry | None) -> dict[str, list[Entry]]:
     """For each element, the columns that give it most directly."""
-    roles = [*FRACTION_ROLES, *["matrix element"] * _is_s11(value)]
-    roles += ["polarised intensity"] * is_stokes_i(value)
     found: dict[str, list[Entry]] = {}
-    for role in roles:
+    for role in _comparable(value):
         entries = [entry for entry in plan.undecided(role) if entry.column.is_numeric]
         for name in ELEMENTS:
             own = [entry for entry in entries if element_of(entry)[0] == name]
@@ -119,8 +133,84 @@ def _repeats_degree(plan: Plan, value: Entry | None, intensity: Entry, degree: E
     return bool(np.allclose(given, divided, rtol=_ROUNDING_TOLERANCE, atol=0))
 
 
+def _as_ratio(plan: Plan, entry: Entry, statement: Statement, name: str) -> Plan:
+    plan = plan.decide(entry, COMMENT, role="matrix ratio", name=name)
+    quote = f"line {statement.line} says {statement.text[:200]!r}"
+    return plan.announce(f"{quote}, so {entry} is read as a ratio to S11 already", "headings")
+
+
+def _follow_element_comments(plan: Plan, entry: Entry) -> Plan:
+    """A comment may say that a column headed as an element is divided by S11."""
+    for line in plan.sheet.notes:
+        if match := _DIVIDED.search(text := line.text[:500].strip()):
+            subject, *excepted = re.split(
+                r"(?i)\b(?:except|other than|but)\b", text[: match.start()]
+            )
+            named, others = (
+                {key(x)[1:] for x in re.findall(f"(?i){_ELEMENT}", part)}
+                for part in (subject, " ".join(excepted))
+            )
+            statement, digits = Statement(line.number, text, ""), key(entry.name)[-2:]
+            if digits in named or (
+                digits not in others and re.search(r"(?i)\b(elements|others?)\b", subject)
+            ):
+                return _as_ratio(plan, entry, statement, entry.name)
+            if not named and digits not in others:
+                plan = not_understood(plan, entry, statement, "headings")
+    nouns = rf"col(?:umn|\.)? ?{entry.position}"
+    for statement in statements(plan, entry.name, nouns):
+        name, unit, role = plan.words.parse(statement.phrase)
+        if role == "matrix ratio" and not unit and key(entry.name)[-2:] in key(name):
+            sign = "-" * key(name).startswith("minus")
+            return _as_ratio(plan, entry, statement, sign + entry.name.lstrip("-"))
+        if re.search(r"(?i)/ ?[sfpzm]_?11|\bratio|polari[sz]ation|percent|%", statement.phrase):
+            plan = not_understood(plan, entry, statement, "headings")
+    return plan
+
+
+def _follow_comments(plan: Plan) -> Plan:
+    """Follow the comments that change the scale of a column of polarisation."""
+    for entry in plan.undecided(*_ELEMENT_ROLES):
+        if entry.role == "matrix element" and entry.origin("heading") != OPTION:
+            plan = _follow_element_comments(plan, entry)
+        elif entry.role in FRACTION_ROLES and not entry.unit:
+            for statement in statements(plan, entry.name, r"(?:degree of )?polari[sz]ation"):
+                if key(statement.phrase) == "percent":
+                    plan = plan.decide(entry, COMMENT, unit="%")
+    return plan
+
+
+def _compared(plan: Plan, before: Plan, spare: list[Entry], value: Entry | None) -> Plan:
+    """Compare columns that are left out with those that give the same element, and are used.
+
+    ``before`` is the plan that uses none of them yet.
+    """
+    name, names = element_of(spare[0])[0], " and ".join(map(str, spare))
+    roles = (*_ELEMENT_ROLES, *COMPONENT_ROLES, "polarised intensity")
+    used = [x for x in plan.used(*roles) if element_of(x)[0] == name]
+    source = " and ".join(map(str, used))
+    for entry in spare:
+        before = before.use(entry)
+    with suppress(*BAD_INPUT, KeyError):  # A fault in a column that is left out does not matter.
+        (kept, errors), (other, _) = (ratios_in(x, value)[name] for x in (plan, before))
+        excess = np.nan_to_num(np.abs(kept - other)) - np.nan_to_num(errors)
+        is_same = excess.max() <= _LARGEST_DIFFERENCE
+        verdict = f"{'agrees' if is_same else 'disagrees'} with the {name}/S11 from {source}"
+        for entry in spare:
+            plan = plan.leave_out(entry, f"{entry.role}; it {verdict}, which is used instead")
+        if not is_same:
+            row = np.argmax(excess)
+            plan = plan.warn(
+                f"the {name}/S11 from {names} {verdict} (for example, {other[row]:.3g} against "
+                f"{kept[row]:.3g}), and is left out; to use it instead, give {source} the heading "
+                "'none' with headings= (--headings)"
+            )
+    return plan
+
+
 def plan_polarisation(plan: Plan, value: Entry | None, degrees: Array) -> Plan:
     """``value`` is the column of S11, if there is one."""
+    before = plan = _follow_comments(plan)
     for entries in _candidates(plan, value).values():
         # The two measured intensities have independent errors, which their ratio would hide.
         for intensity in plan.undecided("polarised intensity") if len(entries) == 1 else ():
@@ -138,6 +228,14 @@ def plan_polarisation(plan: Plan, value: Entry | None, degrees: Array) -> Plan:
         is_zero = entry.column.is_numeric and not np.any(plan.numbers(entry))
         if name in given or name not in ELEMENTS or is_zero:  # It would add nothing to a table.
             plan = plan.leave_out(entry, str(entry.role))
+            if (
+                name in given
+                and not (is_zero or _is_mirrored(entry))
+                and entry.role in _comparable(value)
+            ):
+                plan = _compared(plan, before, [entry], value)
+    if (pair := _components(before, value)) and not plan.used(*COMPONENT_ROLES):
+        plan = _compared(plan, before, pair, value)
     return plan
 
 
@@ -172,9 +270,10 @@ def _check_scale(plan: Plan, value: Entry, degrees: Array) -> Plan:
     if not is_number(value.heading):  # A heading such as S12 does say that it is not divided.
         divided = np.inf
     if min(whole, divided) == np.inf:
+        verb = "are" if elements[1:] else "is"
         problem = (
             f"{names} cannot be on the scale of {value}, because the scattering matrix would not "
-            "be physically realisable, so the polarisation is left out"
+            f"be physically realisable, so only {names} {verb} left out"
         )
         plan = plan.announce(
             f"{problem}. If they are ratios, call them S12/S11 and so on", "headings"

@@ -81,8 +81,13 @@ def plan_wavelengths(plan: Plan, entry: Entry, assumed: u.UnitBase | None = None
     for other in plan:
         if other.heading == "wavelength_unit" and not entry.unit:
             plan = plan.decide(entry, HEADING, unit=other.column.cells[0])
-    if plan.options.wavelength_unit is not None:
-        plan = plan.decide(entry, OPTION, unit=plan.options.wavelength_unit)
+    if (given := plan.options.wavelength_unit) is not None:
+        if spectral_unit(own := plan[entry].unit or given) not in (None, spectral_unit(given)):
+            plan = plan.warn(
+                f"{entry} has the unit {own}, but is read in {given} because of "
+                f"{option_name('wavelength_unit')}; leave that option out if {own} is right"
+            )
+        plan = plan.decide(entry, OPTION, unit=given)
     nouns = _NOUNS if entry.name else f"{_NOUNS}|{_OTHER_NOUNS}"
     plan = follow_comments(plan, entry, Topic(nouns, is_spectral, "wavelength_unit"))
     plan = with_listed_unit(plan, entry, is_spectral)

@@ -136,10 +136,16 @@ class Sheet:
             return self.source.error(f"row {row + 1}: {message}")
         return self.source.error(message, self.lines[row])
 
-    def require(self, values: Array, good: Array, message: str) -> None:
+    def require(
+        self, values: Array, good: Array, message: str, may_be_missing: bool = False
+    ) -> None:
+        """Refuse the first bad value. If values ``may_be_missing``, say how to declare a marker."""
         if not good.all():
             row = int(np.argmin(good))
-            raise self.error(f"{message}, got {values[row]:g}", row)
+            got = f"{values[row]:g}"
+            if may_be_missing and self.lines and re.fullmatch(r"-(1|9[9.]*|1e\+\d+)", got):
+                got += f"; if that marks a missing value, add the comment '# missing = {got}'"
+            raise self.error(f"{message}, got {got}", row)
 
     @cached_property
     def proven_decimal(self) -> str | None:
