@@ -30,6 +30,7 @@ from ._parameters import (
     parameters_in,
     read_parameters,
     stamped_parameters,
+    warn_of_joint_fit,
     write_stamped,
 )
 from ._radmc3d_run import Companions, write_run_files

@@ -75,10 +75,12 @@ def _by_headings(source: Source, options: Options, first: str = PHASE_FUNCTION) 
     for kind in dict.fromkeys([first, *_SIGNATURES]):
         words, axes, quantities = _SIGNATURES[kind]
         with suppress(*BAD_INPUT):  # The headings given may be those of another kind.
-            sheet, _ = Account(source, "").one_block(words, list(axes), options)
-            plan = Plan.from_headings(sheet, words, options)
-            if plan.undecided(*axes) and (quantities is None or plan.undecided(*quantities)):
-                return kind
+            main, sheets = Account(source, "").one_block(words, list(axes), options)
+            # n and k may each have a block of two columns.
+            for sheet in [main, *(x for x in sheets if len(x.columns) == len(main.columns) == 2)]:
+                plan = Plan.from_headings(sheet, words, options)
+                if plan.undecided(*axes) and (quantities is None or plan.undecided(*quantities)):
+                    return kind
     return None
 
 

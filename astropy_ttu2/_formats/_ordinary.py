@@ -69,7 +69,10 @@ def read_table(
     for sheet in chosen:
         plan = apply_format(account.start(sheet, words, options))
         if len(sheet.columns) < 2:
-            raise plan.error("no table with two or more columns of numbers was found")
+            raise plan.error(
+                "only one column holds numbers, but a table needs two or more columns of numbers: "
+                "the angles and the values. Is a column empty, or is its delimiter unusual?"
+            )
         stated = stated_above(sheet, before.get(sheet), words)
         plans.append(account.follow(plan_phase_function(plan, stated, len(chosen) == 1)))
         mean_cos.append(stated_mean_cos(stated))

@@ -22,6 +22,7 @@ from .._lib import (
     muted,
     parse_unit,
     spectral_unit,
+    warn,
     write_table,
 )
 from .._sheets import (
@@ -303,6 +304,13 @@ def parameters_in(account: Account) -> QTable:
     return QTable(table)
 
 
+def warn_of_joint_fit(path: PathLike, family: str) -> None:
+    warn(
+        f"{path} holds a phase function times a degree of polarisation. Only the phase function, "
+        f"{family}, is used, and the polarisation is left out"
+    )
+
+
 def holds_parameters(path: object) -> bool:
     """Whether a path names a file of parameters, rather than of tabulated phase functions."""
     if not (isinstance(path, str | os.PathLike) and (source := Source(path)).path.is_file()):
@@ -315,7 +323,9 @@ def holds_parameters(path: object) -> bool:
     except ValueError:
         return bool(
             re.search(
-                rb"astropy_ttu2\.parameters|wavelength_unit.family|\bg1\b.*\bg2\b", source.data
+                rb"astropy_ttu2\.parameters|wavelength_unit.family|\bg1\b.*\bg2\b"
+                rb"|\A\W*(wavelength|lambda)[ \t,;]+g\s*\n",
+                source.data,
             )
         )
     columns = set(table.colnames)

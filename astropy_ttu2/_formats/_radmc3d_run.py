@@ -21,7 +21,7 @@ import numpy as np
 from .._columns import Account
 from .._lib import Array, PathLike, all_or_none, existing, warn
 from .._sheets import Source, data_lines
-from ..kernels import trapezoid_integrals
+from ..kernels import TINY, trapezoid_integrals
 from . import _radmc3d
 from ._contents import Dust
 from ._dustopac import Species, arrange_species, dustopac_text, read_species
@@ -111,7 +111,8 @@ def _wavelength_problems(dust: Dust, matrix: bool) -> Iterator[str]:
     # Between two wavelengths, the g of the interpolated matrix is weighted by kappa_sca. This is
     # its largest difference from the g that is interpolated linearly.
     root = np.sqrt(dust.kappa_sca)
-    gap = np.abs(np.diff(dust.normalised()[1]) * np.diff(root)) / (root[1:] + root[:-1])
+    total = np.maximum(root[1:] + root[:-1], TINY)  # Both wavelengths may have no scattering.
+    gap = np.abs(np.diff(dust.normalised()[1]) * np.diff(root)) / total
     if matrix and gap.max() > _FATAL_ERROR:
         first, last = dust.microns[np.argmax(gap) :][:2]
         yield (

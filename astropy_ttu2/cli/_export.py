@@ -16,7 +16,7 @@ from .._formats import (
     read_species,
     record_of,
 )
-from .._lib import OPACITY, PathLike, interpolate, warn
+from .._lib import OPACITY, PathLike, bracket, interpolate, warn
 from ..dust import DustModel
 from ..fitting import write_parameters
 from ..models import FamilyLike, PhaseFunction, Tabulated, family_name, save_model
@@ -296,6 +296,34 @@ def check_options(arguments: Namespace) -> None:
         warn_if_given(arguments, ["species_order"], "without --dustopac")
 
 
+def _require_range(dust: DustModel, wavelength: u.Quantity) -> None:
+    """Refuse the wavelengths of --opacities if the dust does not cover them."""
+    try:
+        bracket(dust.wavelength.value, wavelength.value, dust.name)
+    except ValueError as error:
+        raise ValueError(
+            f"{error} from the file of --opacities. Choose wavelengths that both cover, with -w "
+            "(--wavelength)"
+        ) from None
+
+
+def _check_phase_function(
+    dust: DustModel, wavelength: u.Quantity, family: FamilyLike, kind: str
+) -> None:
+    """Refuse a table that is incomplete, and warn of the flags of a fit to the user's data."""
+    if (table := dust._exact(family)) is not None:
+        if kind != "ecsv" and not table.spans_sphere:
+            raise ValueError(
+                f"{dust.name} does not cover all scattering angles, which the {kind} format "
+                "needs. Choose a formula to fit to the data, as in -m TTU2"
+            )
+    elif not dust._is_named:
+        bracket(dust.wavelength.value, wavelength.value, dust.name)
+        track = dust._track(family, wavelength.value)
+        lower, upper, _ = bracket(track.microns, wavelength.value, dust.name)
+        _inputs.warn_of_flags(track, np.union1d(lower, upper))
+
+
 def _export(arguments: Namespace) -> None:
     check_options(arguments)
     export(_inputs.source(arguments), _inputs.wavelengths(arguments), arguments)
@@ -307,14 +335,18 @@ def export(
     path, kind = arguments.output, kind_of_output(arguments)
     opacities = None
     if arguments.opacities:  # Any format can use this file's wavelengths.
-        opacities = read_opacities(arguments.opacities, **_inputs.opacity_options(arguments))
+        with _inputs.reworded(r"headings=( \(--headings\))?", "--opacity-headings"):
+            opacities = read_opacities(arguments.opacities, **_inputs.opacity_options(arguments))
     wavelength = None if asked is None else np.sort(asked)
     family: Any = next(iter(arguments.models), None)
     if wavelength is None and opacities is not None:
         wavelength = opacities["wavelength"]
+        if isinstance(source, DustModel):
+            _require_range(source, wavelength)
     if isinstance(source, DustModel):
         wavelength = source.wavelength if wavelength is None else wavelength
         family = family or source._default_family(kind not in ("parameters", "asdf"))
+        _check_phase_function(source, wavelength, family, kind)
     options = {"comment": arguments.comment, "overwrite": arguments.overwrite}
     companions, instructions = companion_files(arguments), None
     if kind == "parameters":

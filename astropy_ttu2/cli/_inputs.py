@@ -1,7 +1,10 @@
 """The inputs of the commands: wavelengths, files, dust models, and formulas like HG(0.5)."""
 
 import re
+import warnings
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +16,13 @@ from .._formats import (
     expecting_phase_function,
     read_contents,
     record_of,
+    warn_of_joint_fit,
     with_stem_resolved,
 )
-from .._lib import spectral_unit, warn
+from .._lib import Array, spectral_unit, warn
 from .._sheets import MAX_BYTES, number
 from ..dust import DustModel, as_dust_model, available_dust_models, dust_model, read_dust_file
-from ..fitting import ParameterTrack
+from ..fitting import FLAGS, ParameterTrack
 from ..grains import GrainModel
 from ..models import (
     PhaseFunction,
@@ -118,6 +122,13 @@ def _dust_model_named(text: str) -> DustModel:
         raise ValueError(f"there is no such file as {text!r}; {error}") from None
 
 
+def _label(table: PhaseTable, arguments: Namespace) -> None:
+    """Give a table without a wavelength the one that was asked for, if there is just one."""
+    wanted = wavelengths(arguments) if table.wavelength is None else None
+    if wanted is not None and wanted.size == 1:
+        table.wavelength = wanted
+
+
 def phase_table(sources: list[str], arguments: Namespace, model: Any = None) -> PhaseTable:
     """Read the table in these files, or take that of this dust model.
 
@@ -130,12 +141,7 @@ def phase_table(sources: list[str], arguments: Namespace, model: Any = None) -> 
         with expecting_phase_function(sources[0], **options):
             found = read_contents(sources, format, limit, options, isinstance(model, Polarisation))
         table = PhaseTable._from_file(*found)
-        if (
-            table.wavelength is None
-            and (wanted := wavelengths(arguments)) is not None
-            and wanted.size == 1
-        ):
-            table.wavelength = wanted
+        _label(table, arguments)
         return table
     dust = _dust_model_named(sources[0])
     _warn_of_reading_options(arguments, sources[0])
@@ -205,8 +211,14 @@ def parameter_table(model: PhaseFunction, wavelength: u.Quantity) -> QTable:
 
 def _load_saved_model(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
     """Load an ASDF file. A model with several wavelengths is returned as a dust model."""
-    if not isinstance(model := load_model(path), PhaseFunction):
+    saved = load_model(path)
+    model, *others = sorted(factors(saved), key=lambda x: isinstance(x, Polarisation))
+    is_joint = bool(others) and saved.op == "*" and isinstance(others[0], Polarisation)
+    if not isinstance(model, PhaseFunction) or (others and not is_joint):
         raise ValueError(f"{path} holds a model that is not a phase function")
+    if is_joint:
+        model.meta.update(saved.meta)
+        warn_of_joint_fit(path, family_name(model))
     if isinstance(model, GrainModel):  # It has opacities and polarisation, at any wavelength.
         return as_dust_model(model._as_table(wavelengths(arguments)), Path(path).name)
     if model._shape in ((), (1,)):
@@ -226,14 +238,46 @@ def _load_saved_model(path: str, arguments: Namespace) -> DustModel | PhaseFunct
     return as_dust_model(parameter_table(model, wavelength), Path(path).name)
 
 
+def warn_of_flags(track: ParameterTrack, rows: Array) -> None:
+    """Warn of the flags that 'ttu2 fit' reports, and `ParameterTrack.check` does not."""
+    if "flag" not in track.table.colnames:
+        return
+    # A fit to exact values is as good at a bound as elsewhere. Only measurements have chi2.
+    words = ["extrapolated"] + ["ambiguous", "bound"] * ("chi2" in track.table.colnames)
+    found = {word for flag in track.table["flag"][rows] for word in str(flag).split("+")}
+    if doubts := [f"{word} ({FLAGS[word]})" for word in words if word in found]:
+        warn(
+            f"the {family_name(track.template)} fit in use for {track.name} is flagged "
+            f"{' and '.join(doubts)}. Check that fit with 'ttu2 fit' before you rely on the result"
+        )
+
+
 def _model_from_fit(path: str, table: QTable) -> PhaseFunction:
     """The model in a file that holds a single fit, to data with no wavelength."""
     template = as_model(table.meta.get("family"))
     track = ParameterTrack(template, table, path)
     track.check(np.arange(1))
+    warn_of_flags(track, np.arange(1))
     model = template._with_values([table[name][0] for name in template.param_names])
     model.meta.update(record_of(table.meta), note=track.table.meta.get("note", ""))
     return model
+
+
+@contextmanager
+def reworded(option: str, flag: str) -> Iterator[None]:
+    """In errors and warnings, replace the pattern ``option`` by the flag that applies here."""
+
+    def reword(message: object) -> str:
+        return re.sub(option, flag, str(message))
+
+    show = warnings.showwarning
+    warnings.showwarning = lambda message, *rest, **more: show(reword(message), *rest, **more)
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(reword(error)) from None
+    finally:
+        warnings.showwarning = show
 
 
 def opacity_options(arguments: Namespace) -> dict[str, Any]:
@@ -266,8 +310,16 @@ def source(arguments: Namespace) -> DustModel | PhaseFunction:
     else:
         table = read_dust_file(text, **reader_options(arguments))
         if isinstance(table, PhaseTable):
+            if arguments.models or not table.spans_sphere:
+                _label(table, arguments)
             if table.wavelength is not None:
                 return as_dust_model(table, Path(text).name)
+            if not table.spans_sphere:
+                raise ValueError(
+                    f"{text} states no wavelength, and does not cover all scattering angles. Give "
+                    "its wavelength, as in --measured-at H. If a complete phase function is "
+                    "needed, also choose a formula to fit to the data, as in -m TTU2"
+                )
             found = table.phase_function()
         elif table.meta.get("family") == "GrainModel":
             raise ValueError(
@@ -279,7 +331,8 @@ def source(arguments: Namespace) -> DustModel | PhaseFunction:
         else:
             reason = "a file of parameters holds one family"
             family = None if "family" in table.meta else one_family(arguments, reason)
-            return as_dust_model(table, Path(text).name, family)
+            with reworded(r"family=(, as in family='HG')?", "-m (--model), as in -m HG"):
+                return as_dust_model(table, Path(text).name, family)
     if arguments.models:
         raise ValueError(
             f"-m (--model) chooses among the fits of a dust model, but {text} is a single phase "

@@ -67,11 +67,14 @@ def _opacity(given: u.Quantity | None, table: Tabular, name: str, kind: str, ord
         if given is None and own is not None:
             cause = (
                 ". The table's cross sections lack a dust mass, so they cannot be converted to "
-                "cm2/g. Give the table a dust_mass. For computed grains, give each material a "
-                "density (for a GrainModel, pass its population(density=...) to phase_table)"
+                "cm2/g. In Python you can instead give the table a dust_mass. For computed grains, "
+                "give each material a density (for a GrainModel, pass its population(density=...) "
+                "to phase_table)"
             )
         raise u.UnitsError(
-            f"a radiative transfer code needs {name}, the {kind} opacity in cm2/g{cause}"
+            f"a radiative transfer code needs {name}, the {kind} opacity in cm2/g. Give kappa_abs= "
+            "and kappa_sca= (--kappa-abs and --kappa-sca, or a file of both with --opacities)"
+            f"{cause}"
         )
     return cross_section(value, kind, np.sort(order) if given is None else order).value
 
