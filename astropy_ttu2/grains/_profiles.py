@@ -43,10 +43,13 @@ class Profiles(NamedTuple):
         pair = outwards[last : last + 2]
         return (z[pair], np.sqrt(np.maximum(excess[pair], 0))) if pair.size == 2 else None
 
-    def _end(self, branch: int) -> float:
-        if (found := self.crossing(branch)) is None:
-            return np.nan
-        return float(np.interp(np.sqrt(_LIMIT_CHI2), found[1], found[0][:, branch // 2]))
+    def _ends(self) -> Array:
+        """For each branch, the point at its 95% limit; NaN for an open side."""
+        ends = np.full((2 * self.centre.size, self.centre.size), np.nan)
+        for branch in range(len(ends)):
+            if (found := self.crossing(branch)) is not None:
+                ends[branch] = [np.interp(np.sqrt(_LIMIT_CHI2), found[1], x) for x in found[0].T]
+        return ends
 
     def extended(self, z: Array, excess: Array, branch: Array) -> "Profiles":
         more = zip(self[1:], (z, excess, branch), strict=True)
@@ -54,17 +57,22 @@ class Profiles(NamedTuple):
 
     def limits_95(self) -> Array:
         """The lower and upper 95% limits of the coordinates, as rows; NaN for an open side."""
-        return np.reshape([self._end(branch) for branch in range(2 * self.centre.size)], (-1, 2)).T
+        ends = self._ends()
+        return np.array([np.diag(ends[::2]), np.diag(ends[1::2])])
 
     def spread(self, likelihood: GrainLikelihood) -> Spread:
         limits_95 = self.limits_95()
         is_wide = likelihood.is_log & (limits_95[1] - limits_95[0] > np.log(_MAX_LIMIT_RATIO))
         quoted = np.flatnonzero(np.isnan(limits_95).any(axis=0) | is_wide)
         values = np.where(np.isnan(limits_95), None, likelihood.free_values(limits_95)).T.tolist()  # type: ignore[call-overload]
-        near = self.excess <= _END_CHI2
+        # Only the 95% intervals set the errors. Beyond its limit a profile may level off, and a
+        # point there would make the error depend on the bounds.
+        inside = self.excess < _LIMIT_CHI2
+        ends = self._ends()[~np.isnan(limits_95.T.ravel())]
+        excess = np.r_[0, self.excess[inside], np.full(len(ends), _LIMIT_CHI2)]
         return Spread(
-            np.r_[self.centre[None], self.z[near]],
-            np.sqrt(np.r_[0, np.maximum(self.excess[near], 0)]),
+            np.r_[self.centre[None], self.z[inside], ends],
+            np.sqrt(np.maximum(excess, 0)),
             {likelihood.names[i]: tuple(values[i]) for i in quoted},
         )
 
