@@ -128,9 +128,10 @@ class IndexGrid:
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
-    def on(self, theta: Array) -> Self:
-        """The same cells, for other angles."""
-        return replace(self, theta=theta, _stored={})
+    def on(self, theta: Array, keep: bool = False) -> Self:
+        """The same cells, for other angles. ``keep`` stores their nodes for the next such call."""
+        stored = self._stored.setdefault(theta.tobytes(), {}) if keep else {}
+        return replace(self, theta=theta, _stored=stored)
 
     def _bins(self, level: int) -> _Bins:
         if level not in self._stored:

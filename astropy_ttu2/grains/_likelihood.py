@@ -13,7 +13,6 @@ from astropy.modeling import Model
 
 from .._lib import Array, PhaseFunctionWarning, muted, warn
 from ..fitting import Joint
-from ..kernels import TINY
 from ._index_grid import Approximate, IndexGrid
 from ._kernel import GrainKernel, Scattering, converged_scattering
 
@@ -172,14 +171,8 @@ class GrainLikelihood(Joint):
         return self._volumes(free) | {"albedo": found.albedo, "mean_cos": found.mean_cos}
 
     def _phi_between(self, free: Array, theta: Array) -> Array:
-        """Interpolate with a spline, so that the nodes need not be computed at more angles."""
-        from scipy.interpolate import CubicSpline  # slow to import
-
-        angles, first = np.unique(self.grid.theta, return_index=True)
-        ln_phi = np.log(np.nan_to_num(self.angular(free, self.grid.theta)[0][..., first]) + TINY)
-        if angles.size == 1:
-            return np.repeat(np.exp(ln_phi), theta.size, axis=-1)
-        return np.asarray(np.exp(CubicSpline(angles, ln_phi, axis=-1)(theta)))
+        """Compute nodes at these angles too: the data's angles may not resolve the curve."""
+        return self._approximate(free, self.grid.on(theta, keep=True)).phi
 
     def exact_derived(self, free: Array) -> dict[str, Array]:
         results = self._converged(free, self.grid.theta)

@@ -199,11 +199,11 @@ def _joint_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]:
         fitted = table if len(rows) == len(table) else table.at(result.wavelength)
         curves, at_points = result._curves(smooth), result._curves(theta)
         for part in range(1 if curves[1] is None else 2):
-            ends = None if samples is None else result.band(samples, theta, polarisation=part > 0)
+            ends = None if samples is None else result.band(samples, smooth, polarisation=part > 0)
             for i, row in enumerate(rows):
                 empty = _Panel(_points(fitted, kinds[part], i), [])
                 lines = columns[row].setdefault(kinds[part], empty).lines
-                band = None if ends is None else (theta, ends.reshape(2, -1, theta.size)[:, i])
+                band = None if ends is None else (smooth, ends.reshape(2, -1, smooth.size)[:, i])
                 style = line_style(result.model, label, len(lines))
                 lines.append(_Line(smooth, curves[part][i], at_points[part][i], band, style))
     if len({tuple(column) for column in columns}) > 1:

@@ -5,10 +5,11 @@ import pickle
 import numpy as np
 import pytest
 from astropy import units as u
+from astropy.table import QTable
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
-from astropy_ttu2 import PhaseFunctionWarning, PhaseTable, fit
+from astropy_ttu2 import PhaseFunctionWarning, PhaseTable, fit, plot
 from astropy_ttu2.grains import GrainModel, phase_table
 from astropy_ttu2.grains._index_grid import IndexGrid
 
@@ -240,3 +241,33 @@ def test_bad_input_is_refused_before_the_work(monkeypatch):
     for words, arguments in cases.items():
         with pytest.raises(ValueError, match=words):
             fit(*arguments)
+
+
+def test_an_error_does_not_depend_on_a_bound_that_is_excluded():
+    """Towards small a_min, this profile levels off at about 7 above the minimum."""
+    truth = GrainModel(0.1 * u.um, 0.6 * u.um, -3.5, 1.7, 0.1, wavelength="H")
+    phi, limit = truth(THETA).value, truth.copy()
+    limit.a_min = 0.001 * u.um
+    ratio = limit(THETA).value / phi
+    error = phi * np.sqrt(ratio.size * ratio.var() / 7)
+    near, far = (
+        fit(only(truth, a_min=(low, 0.5)), THETA, phi, error).stderr["a_min"].value
+        for low in (0.04, 0.001)
+    )
+    assert far == pytest.approx(near, rel=0.03)
+    assert 0.01 < far < 0.03
+
+
+def test_samples_and_their_band_are_right_between_sparse_angles():
+    truth = GrainModel(2 * u.um, 4 * u.um, -3.5, 1.6, 0.02, wavelength="H")
+    theta = np.arange(15, 166, 25) * u.deg
+    table = PhaseTable(theta, truth(theta), "H", 0.03 * truth(theta))
+    result = fit(only(truth, slope=(-5, -2)), table)
+    samples = result._likelihood.columns(result._best[None])
+    assert samples["mean_cos_observed"] == pytest.approx(result.mean_cos_observed, abs=1e-3)
+
+    pytest.importorskip("matplotlib")
+    spread = QTable({"slope": [-3.5] * 3, "scale": np.array([0.8, 1, 1.2]) * result.scale})
+    top = plot.fits(table, result, posterior=spread)[0]
+    (band,) = (x for x in top.collections if "68%" in x.get_label())
+    assert band.get_paths()[0].contains_points(top.lines[-1].get_xydata()[1:-1]).all()
