@@ -12,6 +12,7 @@ from astropy.table import QTable
 
 from .._formats import PARAMETER_FORMAT, PARAMETER_VERSION
 from .._lib import AngleLike, Array, Seed, warn
+from ..kernels import TINY
 from ..models import family_name
 from ..units import as_scattering_angle
 from ._coverage import OBSERVED
@@ -56,18 +57,24 @@ class JointResult(FitResult):
             samples.meta["limits"] = copy.deepcopy(self._rows.meta["limits"])
         return samples
 
-    def _band(self, samples: QTable, theta: AngleLike, polarisation: bool = False) -> Array:
+    def _bands(self, samples: QTable, theta: AngleLike) -> list[Array]:
+        """The bands of the `_curves` that were fitted, each as (2, wavelengths, angles)."""
         joint, radians = self._likelihood, as_scattering_angle(theta).ravel()
         free, scale = np.hsplit(self._thinned(samples), [len(joint.names)])
         first, degree = joint.measured.as_drawn(*joint.refined(free).angular(free, radians))
-        if polarisation and degree is None:
+        scale = scale if joint.has_scale else joint.data.scale[None]
+        curves = scale[..., None] * first, degree
+        return [np.percentile(x, [16, 84], axis=0) for x in curves if x is not None]
+
+    def _band(self, samples: QTable, theta: AngleLike, polarisation: bool = False) -> Array:
+        bands = self._bands(samples, theta)
+        if polarisation and len(bands) == 1:
             raise ValueError(
                 "polarisation=True is for a joint fit of intensity and polarisation. This fit does "
                 "not include both, so leave it out"
             )
-        scale = scale if joint.has_scale else joint.data.scale[None]
-        band = np.percentile(degree if polarisation else scale[..., None] * first, [16, 84], axis=0)
-        return band if len(joint.data) > 1 else band[:, 0]
+        band = bands[1 if polarisation else 0]
+        return band if band.shape[1] > 1 else band[:, 0]
 
 
 def _flag(raised: dict[str, Any]) -> str:
@@ -100,7 +107,7 @@ class Minimum:
 
         errors = standard_errors(joint, z, self.scale, spread)
         self.derived_errors = errors.derived
-        stretch = np.r_[z, self.scale][: len(self.names)]
+        stretch = np.r_[z, np.maximum(self.scale, TINY)][: len(self.names)]
         stretch[joint.places] = joint.space.stretch(joint.params(self.free[None])[0])
         #: In the order of ``names``.
         self.covariance = errors.covariance * stretch * stretch[:, None]

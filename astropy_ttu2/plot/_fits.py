@@ -198,12 +198,12 @@ def _joint_columns(table: PhaseTable, given: list[Any]) -> list[list[_Panel]]:
         rows, kinds = _rows(table, result), (result._likelihood.measured.kind, POLARISED_VALUES[1])
         fitted = table if len(rows) == len(table) else table.at(result.wavelength)
         curves, at_points = result._curves(smooth), result._curves(theta)
+        bands = None if samples is None else result._bands(samples, smooth)
         for part in range(1 if curves[1] is None else 2):
-            ends = None if samples is None else result.band(samples, smooth, polarisation=part > 0)
             for i, row in enumerate(rows):
                 empty = _Panel(_points(fitted, kinds[part], i), [])
                 lines = columns[row].setdefault(kinds[part], empty).lines
-                band = None if ends is None else (smooth, ends.reshape(2, -1, smooth.size)[:, i])
+                band = None if bands is None else (smooth, bands[part][:, i])
                 style = line_style(result.model, label, len(lines))
                 lines.append(_Line(smooth, curves[part][i], at_points[part][i], band, style))
     if len({tuple(column) for column in columns}) > 1:
