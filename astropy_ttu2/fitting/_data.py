@@ -245,7 +245,7 @@ def prepare(observed: Observed, options: Options) -> Data:
 def obstacles(data: Data, free: int, options: Options) -> dict[int, str]:
     """The rows that cannot be fitted, and why."""
     found: dict[Any, str] = {}
-    signed = np.abs(data.measured) if options.values == DEGREE else data.measured
+    signed = data.measured if options.values == TOTAL else np.abs(data.measured)
     points = np.count_nonzero(~np.isnan(signed), axis=1)
     needed = np.maximum(free + np.isnan(data.scale), 1)
     for row in np.flatnonzero((points < needed) | ~np.any(signed > 0, axis=1)):

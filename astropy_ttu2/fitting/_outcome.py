@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._lib import Array
+from .._lib import Array, warn
 from ..kernels import TINY, relative_difference
 from ._coverage import OBSERVED, by_coverage, observed_mean_cos, unseen_share
 from ._data import DEGREE, TOTAL, Data, Options
@@ -145,6 +145,20 @@ def widest_errors(space: Space) -> Array:
     return np.where(space.kinds[space.free] == "alpha", 3.0, 0.5)
 
 
+def warn_of_zero_scale(scale: Array, values: str) -> None:
+    """A scale cannot be negative, so data of the wrong sign leave it at 0."""
+    if np.any(scale == 0):
+        warn(
+            f"the best scale is 0, so the fitted parameters mean nothing: the {values} is mostly "
+            "of the opposite sign to the model. "
+            + (
+                "Check the sign of the data, and any background that was subtracted"
+                if values == TOTAL
+                else "For negative polarisation, fix p_max at -1, or fit grains"
+            )
+        )
+
+
 def assess(
     space: Space,
     data: Data,
@@ -196,7 +210,8 @@ def assess(
         unconstrained |= flatness > FLAT
     unconstrained[:, -1] &= free_scale
     size = np.c_[np.ones_like(z), np.maximum(scale, TINY)]
-    covariance *= size[:, :, None] * size[:, None]
+    covariance = covariance * size[:, :, None] * size[:, None]  # TINY squared would be 0.
+    warn_of_zero_scale(scale, options.values)
 
     low, high = space.bounds[space.free].T
     at_bound = np.minimum(params[:, space.free] - low, high - params[:, space.free]) < ON_BOUND

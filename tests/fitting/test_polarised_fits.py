@@ -139,3 +139,14 @@ def test_polarised_intensity_is_not_normalised():
     assert_allclose(result.model.parameters, [*LOBES, 0.4], rtol=1e-6)
     with pytest.warns(PhaseFunctionWarning, match="read it with column='Qphi'"):
         fit_table("TTU2*Rayleigh", PhaseTable.read(columns))
+
+
+def test_negative_polarisation_is_named_as_the_cause_of_a_zero_scale():
+    model = TTU2() * RayleighPolarisation(1, fixed={"p_max": True})
+    with pytest.warns(PhaseFunctionWarning) as caught:
+        result = fit(model, THETA, -TRUE, 0.02 * TRUE)
+    assert "scale is 0" in str(caught[0].message)
+    assert "For negative polarisation, fix p_max" in str(caught[0].message)
+    assert not np.isnan(result.covariance).any()
+    model.p_max_1 = -1
+    assert_allclose(fit(model, THETA, -TRUE, 0.02 * TRUE).model.parameters[:3], LOBES, rtol=1e-5)
