@@ -140,7 +140,10 @@ def _polarised_part(table: PhaseTable, first: Observed) -> tuple[str, Observed]:
     was_divided = table.meta.get("polarisation_from") == FROM_INTENSITIES
     if not was_divided or first.above is None or "values" in table.meta:
         return DEGREE, degree
-    if unusable := np.sum(~(table.phi.value > 0) & np.isnan(degree.phi)):
+    # If the bands have different angles, each is empty at the angles of the others.
+    is_missing = np.isnan(table.phi.value)
+    of_other_band = is_missing & ~is_missing.all(axis=0)
+    if unusable := np.sum(~(table.phi.value > 0) & np.isnan(degree.phi) & ~of_other_band):
         warn(
             f"the total intensity is missing or not positive at {unusable} points. A table stores "
             "the polarised intensity (Qphi) only as a ratio to the total intensity, so any Qphi at "

@@ -82,6 +82,12 @@ def _check_arguments(theta: Any, phi: Any, error_scale: str | None, needs_table:
                 "the table already holds the values, so phi is not needed. To give errors with a "
                 "table, name the argument: fit(model, table, error=...)"
             )
+    elif isinstance(theta, list | tuple) and any(isinstance(x, PhaseTable) for x in theta):
+        raise ValueError(
+            "a fit takes one table, not a list of them. To fit several bands together, put their "
+            "rows in one file with a column for the wavelength, and read that file. The bands may "
+            "have different angles"
+        )
     elif phi is None:
         raise ValueError(
             "phi is missing. Give angles and values, as in fit(model, theta, phi), or a "

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.table import Table
+from astropy.table import Table, vstack
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
@@ -175,3 +175,15 @@ def test_bad_input():
     for words, call in cases.items():
         with pytest.raises(ValueError, match=words):
             call()
+
+
+def test_bands_with_different_angles_are_fitted_from_one_file(tmp_path):
+    columns = {"theta": THETA.value, "I": PHI[0], "I_err": SIGMA[0], "Qphi": Q[0]}
+    band = Table(columns | {"Qphi_err": SIGMA[0]})
+    rows = vstack([band, band[:-3]])
+    rows["wavelength_um"] = np.where(np.arange(len(rows)) < len(band), 1.25, 1.65)
+    rows.write(tmp_path / "bands.csv")
+    table = PhaseTable.read(tmp_path / "bands.csv")
+    assert fit(TTU2, table, polarisation="beta", shared="g1").n_points == 2 * len(rows)
+    with pytest.raises(ValueError, match="put their rows in one file"):
+        fit(TTU2, [table, table])
