@@ -167,9 +167,9 @@ def test_the_corner_plot_closes_its_contours_and_rounds_its_titles():
             "scale[0]": 1e-9 * rng.lognormal(0, 1, 4000) * u.Jy,
         }
     )
-    samples.meta["limits"] = {"a_max": (3 * u.um, None)}
+    samples.meta["limits"] = {"a_max": (3 * u.um, None), "g1[1]": (0.6, 0.61)}
     axes = plot.corner(samples)
-    assert f"> {np.percentile(samples['a_max'].value, 5):.3g}" in axes[0, 0].get_title()
+    assert f"> {np.percentile(samples['a_max'].value, 2.5):.3g}" in axes[0, 0].get_title()
     assert [ax.get_xscale() for ax in axes[-1]] == ["log", "linear", "log"]
     assert "0.6023" in axes[1, 1].get_title() and "0.00020" in axes[1, 1].get_title()
     assert "Jy" in axes[-1, -1].get_xlabel()

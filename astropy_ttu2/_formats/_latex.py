@@ -38,7 +38,8 @@ _MARKS = {
     "tied": ("t", "Tied to other parameters."),
     "held": ("h", "Fixed or tied, not fitted."),
     "on a bound": ("b", "On a bound, where the error is only a rough guide."),
-    "95% limit": ("c", r"One-sided limit, at 95\% confidence."),
+    "97.5% limit": ("c", r"One-sided limit, at 97.5\% confidence (one end of a 95\% interval)."),
+    "95% interval": ("i", r"Two-sided interval, at 95\% confidence."),
     "depends on the prior": ("p", "Poorly constrained, so the interval depends on the prior."),
 }
 _Lines: TypeAlias = list[str]
@@ -156,8 +157,7 @@ def _notes(summaries: Sequence[Table]) -> _Lines:
 
 
 def _caption(summaries: Sequence[Table]) -> str:
-    names = [x.meta["family"].replace("*", " with ") for x in summaries]
-    names = [f"grains ({x.meta['grains']})" for x in summaries if "grains" in x.meta] or names
+    names = [x.meta.get("grains") or x.meta["family"].replace("*", " with ") for x in summaries]
     fitted_to = summaries[0].meta.get("fitted_to") or summaries[0].meta.get("name")
     return escaped(f"Fits of {', '.join(names)}{f' to {fitted_to}' if fitted_to else ''}.")
 

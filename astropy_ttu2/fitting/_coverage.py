@@ -14,8 +14,8 @@ OBSERVED = "mean_cos_observed"
 #: The note that is shown with the mean cosine of data that cover only part of the angles.
 CAVEAT = (
     "The data cover only part of the angles. mean_cos extends the fit to all of them, and assumes "
-    "that there is no diffraction peak inside the first angle, which no fit can check. "
-    f"{OBSERVED} is over the angles covered."
+    "that there is no diffraction peak at angles smaller than those observed, which no fit can "
+    f"check. {OBSERVED} is over the angles covered."
 )
 #: A step in angle is a gap if it exceeds both this angle (radians) and so many median steps.
 _GAP_ANGLE, _GAP_STEPS = np.radians(30), 4.0

@@ -91,8 +91,9 @@ class FitResult:
     wavelength : `~astropy.units.Quantity` or None
         The wavelengths of the table that was fitted, if it has any.
     limits : dict
-        For a fit of grains, the 95% limits ``(lower, upper)`` of each parameter that the data do
-        not constrain on both sides. A side that has no limit is None.
+        For a fit of grains, the 95% interval ``(lower, upper)`` of each parameter that the data do
+        not constrain well. A side that has no limit is None. The other side is then a one-sided
+        limit at 97.5% confidence.
     alternatives : list of `FitResult`
         For a fit of grains, the other minima of chi-squared that fit nearly as well, best first.
 
@@ -176,8 +177,8 @@ class FitResult:
         ----------
         posterior : `~astropy.table.QTable`, optional
             Samples from `posterior`. The table then gives their medians and central 68% intervals,
-            or their 95% limit for a parameter in ``limits``. By default it gives the best-fit
-            values and their standard errors.
+            or the ends of their central 95% for a parameter in ``limits``. By default it gives the
+            best-fit values and their standard errors.
 
         Returns
         -------

@@ -24,6 +24,9 @@ _QUALITY = {"h_rel": "#.3g", "chi2": ".1f", "aic": ".1f", "bic": ".1f", "n_point
 _NOT_FITTED = ("fixed", "tied", "held")  # "held" is used where a table does not say which it was
 _MIN_SPREAD = 1e-6  # samples that differ by less than this fraction of the value count as constant
 _NOTE_WIDTH = 100  # characters in a line of the printed notes
+#: A reduced chi-squared below the first number gets a note, if there are at least so many degrees
+#: of freedom. Chance gives that in fewer than 1 in 5000 fits.
+_LOW_CHI2, _MIN_FREEDOM = 0.1, 10
 
 
 class _Row(NamedTuple):
@@ -81,18 +84,21 @@ def _in_unit(values: Any, unit: u.UnitBase) -> Any:
 
 
 def _limit(sides: tuple[Any, Any], unit: u.UnitBase, samples: Array | None) -> _Row:
-    """The row for a parameter that has only 95% limits, which come from the samples if given."""
+    """The row for a parameter that has only limits, which come from the samples if given.
+
+    Limits are the ends of a two-sided 95% interval, so one of them alone has 97.5% confidence.
+    """
     has_low, has_high = (side is not None for side in sides)
     if samples is None:
         low, high = (np.nan if side is None else _in_unit(side, unit) for side in sides)
     else:
-        low, high = np.percentile(samples, [2.5, 97.5] if has_low and has_high else [5, 95])
+        low, high = np.percentile(samples, [2.5, 97.5])
     if has_low and has_high:
-        return _Row(f"{significant(low, 3)} to {significant(high, 3)}", "95% limit")
+        return _Row(f"{significant(low, 3)} to {significant(high, 3)}", "95% interval")
     if has_low:
-        return _Row(f"> {significant(low, 3)}", "95% limit", low, np.nan, np.inf)
+        return _Row(f"> {significant(low, 3)}", "97.5% limit", low, np.nan, np.inf)
     if has_high:
-        return _Row(f"< {significant(high, 3)}", "95% limit", high, np.inf, np.nan)
+        return _Row(f"< {significant(high, 3)}", "97.5% limit", high, np.inf, np.nan)
     return _Row(UNCONSTRAINED)
 
 
@@ -123,6 +129,16 @@ def _row(table: Table, name: str, row: int, sampled: Any, note: str) -> _Row:
     return _estimate(float(value), float(error), samples, note)
 
 
+def _is_too_good(table: Table) -> bool:
+    """Whether chi-squared is far below the degrees of freedom, summed over the fitted rows."""
+    if not {"chi2", "n_points"} <= set(table.colnames):
+        return False
+    fitted = table[np.isfinite(table["chi2"])]
+    free = [x for x in table.colnames if _PARAMETER.fullmatch(x) and f"{x}_err" in table.colnames]
+    freedom = np.sum(fitted["n_points"] - len(free) - ("scale_err" in table.colnames))
+    return bool(freedom >= _MIN_FREEDOM and np.sum(fitted["chi2"]) < _LOW_CHI2 * freedom)
+
+
 def _notes(table: Table, has_samples: bool) -> list[str]:
     notes = []
     if has_samples:
@@ -131,6 +147,11 @@ def _notes(table: Table, has_samples: bool) -> list[str]:
         notes.append("Values are those of the best fit, with standard errors.")
     flags = {word for flag in table.columns.get("flag", []) for word in str(flag).split("+")}
     notes += [f"Flag {word}: {meaning}." for word, meaning in FLAGS.items() if word in flags]
+    if _is_too_good(table):
+        notes.append(
+            "chi2 is far below the number of points. Unless the data were simulated without noise, "
+            "their errors are too large or are correlated, and the errors above are not reliable."
+        )
     return [*notes, table.meta["note"]] if table.meta.get("note") else notes
 
 

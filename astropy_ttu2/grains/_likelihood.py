@@ -38,9 +38,9 @@ class GrainLikelihood(Joint):
     has_log_scales: ClassVar[bool] = True
     caveat: ClassVar[str] = (
         "The data cover only part of the angles. mean_cos and albedo are those of the fitted "
-        "grains over the whole sphere. They include the diffraction peak, which the data do not "
-        "see, and so depend on the assumed shape and sizes. mean_cos_observed is over the angles "
-        "covered."
+        "grains over all scattering angles. They include the diffraction peak, which the data do "
+        "not see, and so depend on the assumed shape and sizes. mean_cos_observed is over the "
+        "angles covered."
     )
 
     @property

@@ -60,10 +60,10 @@ class _Axis(NamedTuple):
 
 
 def _estimate(values: Array, limits: Sequence[Any] | None) -> str:
-    """Text for a title: the median and its 68% interval, or a 95% limit if there is only that."""
-    if limits is None:
+    """Text for a title: the median and its 68% interval, or a one-sided 97.5% limit."""
+    if limits is None or all(side is not None for side in limits):
         return rounded(*interval(values))
-    for side, sign, percentile in zip(limits, "><", (5, 95), strict=True):
+    for side, sign, percentile in zip(limits, "><", (2.5, 97.5), strict=True):
         if side is not None:
             return f"{sign} {float(f'{np.percentile(values, percentile):.3g}'):g}"
     return "unconstrained"
@@ -97,7 +97,7 @@ def corner(samples: Table, *, axes: Axes = None) -> Axes:
     samples : `~astropy.table.Table`
         The result of `~astropy_ttu2.FitResult.posterior`. Columns that do not vary are left out. If
         ``samples.meta["limits"]`` says that the data limit a parameter on one side only, the title
-        gives its 95% limit. That entry has the form of the ``limits`` of a fit's result.
+        gives its 97.5% limit. That entry has the form of the ``limits`` of a fit's result.
     axes : array of matplotlib axes, optional
         A square array that fills a figure, with one row for each parameter that is drawn. By
         default a new figure is made.

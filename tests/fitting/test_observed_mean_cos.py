@@ -27,7 +27,7 @@ DEGREES = np.arange(13, 167, 3.0)
 X = np.radians(DEGREES)
 MODEL = TTU2(0.6, -0.4, 0.8)
 TRUE = MODEL(X)
-CAVEAT = "no diffraction peak inside the first angle"
+CAVEAT = "no diffraction peak at angles smaller than those observed"
 
 
 def within(function, *ranges):

@@ -108,8 +108,8 @@ def test_the_posterior_and_limits(result):
     limited = dataclasses.replace(result, limits=limits)
     assert list(limited.summary()["estimate"][:3]) == ["> 0.512", "< -0.200", "unconstrained"]
     assert list(limited.summary(samples)["estimate"][:3]) == [
-        "> 0.00250",
-        "< -0.0500",
+        "> 0.000625",
+        "< -0.0250",
         "unconstrained",
     ]
     assert "&lt; -0.2" in limited._repr_html_()
@@ -137,3 +137,17 @@ def test_other_minima_are_listed(result):
 def test_a_summary_is_written_like_any_table(result, tmp_path, name):
     result.summary().write(tmp_path / name)
     assert Table.read(tmp_path / name)["value"][0] == result.model.g1.value
+
+
+def test_limits_are_labelled_with_their_confidence(result, tmp_path):
+    summary = dataclasses.replace(result, limits={"g1": (0.5, None), "g2": (-0.9, -0.2)}).summary()
+    assert list(summary["note"][:2]) == ["97.5% limit", "95% interval"]
+    summary.write(tmp_path / "fit.tex")
+    text = (tmp_path / "fit.tex").read_text()
+    assert re.search(r"> 0.500.*\(c\).*\n.* to .*\(i\)", text)
+    assert re.search(r"\(c\).*One-sided limit, at 97.5.*\n.*\(i\).*Two-sided interval, at 95", text)
+
+
+def test_errors_that_are_far_too_large_get_a_note(result):
+    assert "chi2 is far below" not in str(result)
+    assert "chi2 is far below" in str(fit(TTU2, THETA, PHI, 4 * SIGMA))
