@@ -63,7 +63,7 @@ def _add_size_options(group: Group) -> None:
         "-a",
         "--radius",
         nargs="+",
-        action="extend",
+        action="append",
         metavar="A",
         help="one radius, or the smallest and the largest, with units, such as 0.05um 3mm "
         "(default: 0.05um 3mm for DIANA and 0.1um 1mm for DSHARP; required otherwise)",
@@ -254,7 +254,12 @@ def _wavelengths(materials: list[grains.OpticalConstants], arguments: Namespace)
 
 
 def _radii(arguments: Namespace) -> list[u.Quantity]:
-    text = " ".join(arguments.radius)
+    text = " ".join(arguments.radius[-1])
+    if len(arguments.radius) > 1:
+        warn(
+            f"-a is given more than once, and only the last, {text}, is used. For a range of "
+            "radii, write both after one -a"
+        )
     radii = []
     for value, spelt in re.findall(r"([-+.\d]+(?:[eE][-+]?\d+)?)\s*([^\s\d,.]*)", text):
         if (unit := spectral_unit(spelt or "?")) is None or not unit.is_equivalent(u.um):

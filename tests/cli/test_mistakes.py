@@ -2,9 +2,8 @@
 
 import pytest
 from astropy import units as u
-from numpy.testing import assert_array_equal
 
-from astropy_ttu2 import PhaseFunctionWarning, PhaseTable, grains
+from astropy_ttu2 import PhaseFunctionWarning, grains
 
 ROCK = "grains 1.7+0.03j -w V -o a.ecsv"
 
@@ -14,6 +13,7 @@ ROCK = "grains 1.7+0.03j -w V -o a.ecsv"
     [
         (f"{ROCK} -a 0.1um 0.2um --power 3.5", "give --power -3.5"),
         (f"{ROCK} -a 0.1um --density 0.0033", "far below that of any solid"),
+        (f"{ROCK} -a 0.1um -a 0.2um", "only the last, 0.2um, is used"),
         ("fit MRN-Mie -w V --fix g2=-0.3 --fix g2=-0.1", "only the last, g2=-0.1, is used"),
         ("fit MRN-Mie -w V --covariance-scale table", "ignored"),
     ],
@@ -33,13 +33,6 @@ def test_a_warning(ttu2, line, words):
 )
 def test_an_error(ttu2, line, status, words):
     assert words in ttu2(line, status=status).err
-
-
-def test_radii_may_be_given_one_at_a_time(ttu2):
-    ttu2(f"{ROCK} -a 0.1um 0.2um")
-    together = PhaseTable.read("a.ecsv")
-    ttu2(f"{ROCK} -a 0.1um -a 0.2um --overwrite")
-    assert_array_equal(PhaseTable.read("a.ecsv").phi, together.phi)
 
 
 def test_only_a_fluffy_mixture_may_be_very_light():
