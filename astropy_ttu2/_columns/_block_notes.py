@@ -20,6 +20,8 @@ _SHORTEST_BAND = 0.1
 #: Two statements give the same wavelength if they agree to this fraction. The second value applies
 #: if one of them only names a band.
 _SAME_NUMBER, _SAME_BAND = 0.01, 0.1
+#: A line of at most this many words, such as "at 1.6 um", is only a label and not a sentence.
+_MAX_LABEL_WORDS = 3
 #: Matches the width of a band, as in "bandwidth = 10 nm" or "FWHM 0.3 um".
 _BANDWIDTH = re.compile(
     r"(?i)\b((band ?)?width|band ?pass|fwhm|resolution)\b[\s=:]*(of )?[\d.,]+\s*\w+"
@@ -60,9 +62,13 @@ def stated_wavelength(
     plan, found = _wavelengths_of(plan, [x for x in statements if x not in unclear], is_needed)
     if found:
         return _common_wavelength(plan, found)
-    if is_needed and (label := _wavelength_of_label(plan.sheet, unclear)) is not None:
+    with_band, centre = _wavelength_of_band(plan, unclear, is_needed)
+    # Beside a line such as "filter = 450 nm", a wavelength in a sentence is about something else.
+    max_words = np.inf if centre is None else _MAX_LABEL_WORDS
+    label = _wavelength_of_label(plan.sheet, unclear, max_words) if is_needed else None
+    if label is not None and (centre is None or centre < label / 2):  # It is then a bandwidth.
         return plan, label
-    return _wavelength_of_band(plan, unclear, is_needed)
+    return with_band, centre
 
 
 def _common_wavelength(plan: Plan, found: dict[float, Assignment]) -> tuple[Plan, float | None]:
@@ -137,10 +143,11 @@ def _wavelength_of_band(
     return plan.warn(message), centres[0]
 
 
-def _wavelength_of_label(sheet: Sheet, skipped: list[Assignment]) -> float | None:
+def _wavelength_of_label(sheet: Sheet, skipped: list[Assignment], max_words: float) -> float | None:
     """The wavelength in the last line above a block that is like "at 1.6 um" or "H band"."""
     unclear = {statement.line for statement in skipped}
     lines = [line.text for line in reversed(sheet.above) if line.number not in unclear]
+    lines = [text for text in lines if len(text.lstrip("# ").split()) <= max_words]
     lines = [_BANDWIDTH.sub("", text) for text in lines if not _GRAIN_SIZE.search(text)]
     if (label := next(filter(None, map(block_label, lines)), None)) is None:
         return None

@@ -102,6 +102,7 @@ def test_lengths_that_are_no_wavelength(put):
         ("wavelength = 550 nm, band = 10 nm", 0.55),
         ("filter = J; band = 0.2 um", 1.239),
         ("band = H", 1.649),
+        ("filter = 450 nm\n# band = 650 nm", None),
     ],
 )
 def test_a_bandwidth_is_not_the_wavelength(put, comment, microns):
@@ -114,6 +115,9 @@ def test_a_bandwidth_is_not_the_wavelength(put, comment, microns):
 
 
 def test_a_band_that_may_be_a_centre_or_a_width_is_announced(put):
+    with pytest.warns(PhaseFunctionWarning, match="could be a bandwidth"):
+        table = PhaseTable.read(put("# filter = 150 nm\ntheta spf", THETA, PHI))
+    assert table.wavelength.value == pytest.approx(0.15)
     with pytest.warns(PhaseFunctionWarning, match="'filter = 550 nm' in line 1 .* a bandwidth"):
         table = PhaseTable.read(put("# filter: 550 nm\ntheta spf", THETA, PHI))
     assert table.wavelength.value == pytest.approx(0.55)
@@ -125,6 +129,16 @@ def test_a_bandwidth_does_not_label_a_block(put, width):
     path = put(f"# H band\n# {width}\ntheta spf", THETA, PHI)
     path.write_text(path.read_text() + path.read_text().replace("H band", "J band"))
     assert_allclose(PhaseTable.read(path).wavelength.value, [1.239, 1.649])
+
+
+@pytest.mark.parametrize(
+    "title", ["Ash, sieved below 63 um", "To be compared with K band", "calibrated at 550 nm"]
+)
+def test_a_title_does_not_override_the_filter_of_a_block(put, title):
+    path = put(f"# {title}\n# filter = 450 nm\ntheta spf", THETA, PHI)
+    path.write_text(path.read_text() + path.read_text().replace("450 nm", "650 nm"))
+    with pytest.warns(PhaseFunctionWarning, match="is read as the wavelength"):
+        assert_allclose(PhaseTable.read(path).wavelength.value, [0.45, 0.65])
 
 
 @pytest.fixture
