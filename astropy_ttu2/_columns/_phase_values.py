@@ -52,12 +52,14 @@ def _curve(plan: Plan, degrees: Array, shared: dict[str, Any]) -> Curve:
     else:
         phi = below = above = np.full(degrees.size, np.nan)
     if np.isnan(above).all():
-        plan.sheet.require(
-            phi,
-            ~(phi < 0),
-            f"{first} may not be negative unless the table has errors, which allow for noise",
-            may_be_missing=True,
-        )
+        rule = f"{first} may not be negative unless the table has errors, which allow for noise"
+        if str(first.role).startswith("values:"):
+            rule = (
+                f"{first} can have negative values in a PhaseTable only if it has errors. Add a "
+                "column of errors, or give the angles and values to fit() as arrays. As it is, the "
+                "column may not be negative"
+            )
+        plan.sheet.require(phi, ~(phi < 0), rule, may_be_missing=True)
     known = {"microns": first.wavelength_um or np.nan, "below": below, "above": above} | shared
     for entry in plan.used("upper limits"):
         known["is_limit"] = known.get("is_limit", False) | limit_marks(entry)

@@ -44,12 +44,13 @@ def _choose_flux(plan: Plan) -> Plan:
                 "polarised flux by assuming Rayleigh-like polarisation, so a fit gives a wrong g "
                 "for dust that polarises differently. To read the measured polarised flux "
                 f"instead, give column={polarised.position} (--column {polarised.position}), and "
-                "fit a phase function times a degree of polarisation, such as HenyeyGreenstein() "
-                "* BetaPolarisation(). To keep the total flux without this warning, give "
+                "fit a phase function times a degree of polarisation, with p_max fixed. In the "
+                "command, try both -m 'HG*RayleighPolarisation' and -m 'HG*BetaPolarisation', with "
+                "--fix p_max_1=1. To keep the total flux without this warning, give "
                 f"column={total.position}"
             )
         return plan.leave_out(polarised, "polarised intensity")
-    plan = plan.note("the total flux assumes Rayleigh's polarisation, and is not measured")
+    plan = plan.note("the total flux assumes Rayleigh-like polarisation, and is not measured")
     chosen = plan.pick("column", options.column, [])
     if chosen is not None and chosen.position != polarised.position:
         return plan.leave_out(polarised, "polarised intensity")

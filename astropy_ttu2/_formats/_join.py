@@ -44,7 +44,8 @@ def _require_same_grid(sources: list[Source], parts: list[Contents]) -> None:
         if part.theta.shape != first.theta.shape or not np.allclose(part.theta, first.theta):
             raise source.error(
                 f"its angles differ from those of {sources[0].path}, so the files cannot be "
-                "joined; read them separately"
+                "joined. Read them separately. To fit them together, put all their rows into one "
+                "file, with a column for the wavelength"
             )
         if part.meta.get("dust_model") != first.meta.get("dust_model"):
             raise source.error(
@@ -207,7 +208,7 @@ def join_files(
         return _paired(polarised[0][0], _merged(total), _merged(polarised))
     if not allow_polarisation_alone:
         raise sources[0].error(
-            "this file holds the degree of polarisation (polarization), and no phase function. "
+            "this file holds the degree of polarisation (polarization), not a phase function. "
             "Pair it with its file of intensities (for Draine's callscat_init_p, that is "
             "callscat_init_i): use PhaseTable.read([intensity_file, polarisation_file]), or name "
             "both files in the command"

@@ -100,7 +100,16 @@ def test_a_degree_of_polarisation_alone_can_be_fitted(put, tmp_path, heading, fa
         assert result.stderr["p_max"] == pytest.approx(expected.stderr["p_max"])
 
 
+def test_a_negative_degree_without_errors_gets_advice_that_works(put):
+    with pytest.raises(ValueError, match="Add a column of errors"):
+        PhaseTable.read(put("theta pol", THETA, DEGREE - 0.1), column="pol")
+    table = PhaseTable.read(put("theta pol err", THETA, DEGREE - 0.1, 0.01), column="pol")
+    assert_allclose(table.polarisation[0], DEGREE - 0.1, atol=1e-7)
+
+
 def test_another_element_as_the_phase_function_warns(put):
+    with warns("'F12/F11' is read as the phase function"):
+        assert PhaseTable.read(put("theta F12/F11", THETA, 0.3), column=2).polarisation is None
     with warns("'F22/F11' is read as the phase function .* matrix ratio"):
         PhaseTable.read(put("theta F22/F11", THETA, 0.9), column=2)
 
