@@ -12,6 +12,7 @@ allows mode 5. In modes 3 and higher, every species needs a matrix. On a 2-D sph
 and spectra need mode 5, or a mode of at most 1.
 """
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -233,6 +234,18 @@ def _species_list(
     return dustopac_text(species), [*problems, *_dropped_species_problems(species, before)]
 
 
+def _name_problems(paths: Sequence[Path], matrix: bool) -> Iterator[str]:
+    right, wrong = (
+        ("dustkapscatmat_", "dustkappa_") if matrix else ("dustkappa_", "dustkapscatmat_")
+    )
+    for path in paths:
+        if path.name.startswith(wrong):
+            yield (
+                f"the name {path} is that of RADMC-3D's other kind of opacity file, so "
+                f"RADMC-3D would misread the file; start the name with {right}"
+            )
+
+
 class Companions(NamedTuple):
     """The files that a run needs beside its opacity files, and what goes into them."""
 
@@ -241,13 +254,30 @@ class Companions(NamedTuple):
     other_species: Sequence[PathLike] = ()
     species_order: Sequence[PathLike] | None = None
 
+    @classmethod
+    def beside(
+        cls,
+        path: PathLike,
+        angular_grid: PathLike | bool | None,
+        dustopac: PathLike | bool | None,
+        other_species: PathLike | Sequence[PathLike],
+        species_order: Sequence[PathLike] | None,
+    ) -> "Companions":
+        """Take a writer's arguments. True means RADMC-3D's name, in the folder of ``path``."""
+
+        def file(given: PathLike | bool | None, name: str) -> PathLike | None:
+            if isinstance(given, bool):
+                return Path(path).with_name(name) if given else None
+            return given
+
+        others = [other_species] if isinstance(other_species, str | os.PathLike) else other_species
+        return cls(
+            file(angular_grid, _GRID_FILE), file(dustopac, "dustopac.inp"), others, species_order
+        )
+
     def check(self, paths: Sequence[Path], matrix: bool) -> None:
-        for path in paths if self.dustopac else ():
-            if path.name.startswith("dustkappa_" if matrix else "dustkapscatmat_"):
-                raise ValueError(
-                    f"the name {path} is that of RADMC-3D's other kind of opacity file; start the "
-                    f"name with {'dustkapscatmat_' if matrix else 'dustkappa_'}"
-                )
+        if self.dustopac and (problem := next(_name_problems(paths, matrix), None)):
+            raise ValueError(problem)
         if self.other_species and self.dustopac is None and self.angular_grid is None:
             raise ValueError(
                 "other_species= (--other-species) is used only for dustopac.inp and the angular "
@@ -261,6 +291,12 @@ class Companions(NamedTuple):
         others = [existing(other) for other in self.other_species]
         if self.dustopac is not None:
             arrange_species([*others, *paths], [], self.species_order)
+
+    def check_other_species(self) -> None:
+        """Refuse a file of another species that the angular grid needs, if it cannot be read."""
+        for other in map(existing, self.other_species if self.angular_grid else ()):
+            if not other.name.startswith("dustkappa_"):
+                _scattering_in(other)
 
 
 def _companion_texts(
@@ -318,6 +354,8 @@ def write_run_files(
             write_opacity_file(dust, scratch, matrix, comment)
         for scratch, (_, text) in zip(scratches[len(own) :], texts, strict=True):
             scratch.write_text(text, encoding="utf-8")
+    for problem in _name_problems(list(own), matrix):
+        warn(problem)
     wavelength_problems = [
         problem for dust in own.values() for problem in _wavelength_problems(dust, matrix)
     ]

@@ -15,7 +15,17 @@ from .._lib import check_version, comment_lines
 from .._sheets import Source
 
 #: The entries of the provenance. ``phase_function`` names the family, if the values come from one.
-_KEYS = ("name", "description", "materials", "sizes", "phase_function", "source", "credit")
+#: ``opacities`` names any opacities that the user gave.
+_KEYS = (
+    "name",
+    "description",
+    "materials",
+    "sizes",
+    "phase_function",
+    "source",
+    "credit",
+    "opacities",
+)
 _INDENT = "    "
 #: The reader for each format that a stamp can name.
 _STAMPS = {"dustkapscatmat": "radmc3d", "Legendre": "legendre", "sampler": "sampler"}

@@ -77,6 +77,7 @@ def _dust(table: PhaseTable, arguments: Namespace, matrix: bool) -> Dust:
         table.wavelength, *arguments.models
     )
     known = table.opacities()
+    model.meta["own_opacities"] = ["kappa_abs", "kappa_sca"]
     return transfer_dust(model, table.wavelength, known["kappa_abs"], known["kappa_sca"], matrix)
 
 

@@ -353,8 +353,7 @@ def export(
         write_parameters(_parameter_table(source, wavelength, family), path, **options)
     elif kind in _TRANSFER:
         options |= _kappas(arguments, opacities, asked, wavelength)
-        if isinstance(source, DustModel):
-            options |= _own_kappas(source, wavelength, options)
+        own = _own_kappas(source, wavelength, options) if isinstance(source, DustModel) else {}
         if companions:
             options |= companions | {"other_species": arguments.other_species}
         if "dustopac" in companions:
@@ -362,7 +361,8 @@ def export(
         if kind == "skirt":  # A fitted model does not carry the dust mass, so pass it separately.
             options["dust_mass_per_h"] = mass_per_h(source)
         subject, labels = _table_or_model(source, wavelength, family)
-        instructions = _TRANSFER[kind](subject, path, labels, **options)
+        subject.meta = {**subject.meta, "own_opacities": list(own)}
+        instructions = _TRANSFER[kind](subject, path, labels, **options, **own)
     elif kind == "sampler":
         given = _kappas(arguments, opacities, asked, wavelength)
         subject, labels = _table_or_model(source, wavelength, family)

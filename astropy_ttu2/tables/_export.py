@@ -3,6 +3,7 @@
 This module prepares the numbers. The layout of each file is in the subpackage ``_formats``.
 """
 
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -62,9 +63,14 @@ def _opacity(given: u.Quantity | None, table: Tabular, name: str, kind: str, ord
     """
     own = getattr(table, f"{kind}_cross_section", None)
     value = in_unit(table, own, OPACITY) if given is None else given
-    if value is None or not getattr(value, "unit", u.one).is_equivalent(OPACITY):
+    if given is not None and not (unit := getattr(given, "unit", u.one)).is_equivalent(OPACITY):
+        raise u.UnitsError(
+            f"{name} {'has no unit' if unit == u.one else f'is in {unit}'}, but an opacity needs a "
+            "unit of area per mass, as in [100, 50] * u.cm**2 / u.g"
+        )
+    if value is None:
         cause = ""
-        if given is None and own is not None:
+        if own is not None:
             cause = (
                 ". The table's cross sections lack a dust mass, so they cannot be converted to "
                 "cm2/g. In Python you can instead give the table a dust_mass. For computed grains, "
@@ -93,13 +99,31 @@ def _require_order(table: Exportable, *kappas: u.Quantity | None) -> None:
         )
 
 
-def _provenance(source: Exportable) -> dict[str, str]:
-    """The name, origin and credit of the source's dust, for the header of a file."""
+def _require_source(source: Exportable) -> None:
+    """Refuse a name or a path in the place of the dust, as when two arguments are swapped."""
+    if isinstance(source, str | os.PathLike):
+        raise ValueError(
+            f"expected a phase function, a PhaseTable or a dust model, got {str(source)!r}. Give "
+            "the dust first and the output second; for dust by name, give dust_model(NAME)"
+        )
+
+
+def _provenance(source: Exportable, **kappas: u.Quantity | None) -> dict[str, str]:
+    """The name, origin and credit of the source's dust, for the header of a file.
+
+    It also names the ``kappas`` that are the user's. A caller that passes on the dust's own
+    opacities lists their names in the source's ``meta["own_opacities"]``.
+    """
     meta = dict(source.meta)
     if hasattr(source, "population"):  # a GrainModel
         meta = source._provenance() | meta
     elif isinstance(source, PhaseFunction) and not isinstance(source, Tabulated):
         meta["phase_function"] = family_name(source)
+    earlier, own = record_of(meta).get("opacities", ""), meta.get("own_opacities", ())
+    given = [x for x in kappas if x in earlier or (kappas[x] is not None and x not in own)]
+    if given:
+        meta["opacities"] = f"{' and '.join(given)} given by the user"
+        meta["opacities"] += ", not taken from the source above" * ("source" in meta)
     return record_of(meta)
 
 
@@ -111,6 +135,7 @@ def transfer_dust(
     polarised: bool = True,
 ) -> Dust:
     """Collect what a radiative transfer code needs, from the arguments of `write_radmc3d`."""
+    _require_source(source)
     table = as_table(source, wavelength)
     if wavelength is None:
         if table is None or table.wavelength is None:
@@ -131,9 +156,8 @@ def transfer_dust(
     absorption = _opacity(kappa_abs, table, "kappa_abs", "absorption", order)
     scattering = _opacity(kappa_sca, table, "kappa_sca", "scattering", order)
     matrix = on_angles(table.matrix, table.theta.value, degrees) if table and polarised else {}
-    return Dust(
-        microns[order], degrees, phi, absorption, scattering, matrix, _provenance(source), mean_cos
-    )
+    record = _provenance(source, kappa_abs=kappa_abs, kappa_sca=kappa_sca)
+    return Dust(microns[order], degrees, phi, absorption, scattering, matrix, record, mean_cos)
 
 
 def write_radmc3d(
@@ -144,9 +168,9 @@ def write_radmc3d(
     kappa_abs: u.Quantity | None = None,
     kappa_sca: u.Quantity | None = None,
     comment: str | None = None,
-    angular_grid: PathLike | None = None,
-    dustopac: PathLike | None = None,
-    other_species: Sequence[PathLike] = (),
+    angular_grid: PathLike | bool | None = None,
+    dustopac: PathLike | bool | None = None,
+    other_species: PathLike | Sequence[PathLike] = (),
     species_order: Sequence[PathLike] | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -173,12 +197,14 @@ def write_radmc3d(
         value, or one for each wavelength. The default is the source's own opacities.
     comment : str, optional
         Text to add to the header.
-    angular_grid : path, optional
+    angular_grid : path or bool, optional
         Also write the angles to this file, which RADMC-3D reads as ``scattering_angular_grid.inp``.
-        Without that file, RADMC-3D uses evenly spaced angles, which miss a narrow peak.
-    dustopac : path, optional
+        Without that file, RADMC-3D uses evenly spaced angles, which miss a narrow peak. True
+        writes the file under that name, in the folder of ``path``.
+    dustopac : path or bool, optional
         Also write the list of dust species to this file, which RADMC-3D reads as ``dustopac.inp``.
-    other_species : list of paths, optional
+        True writes the file under that name, in the folder of ``path``.
+    other_species : path or list of paths, optional
         The existing opacity files of the other dust species in the run. They are listed in
         ``dustopac.inp`` too, and the angular grid is made fine enough for them.
     species_order : list of names or paths, optional
@@ -192,8 +218,8 @@ def write_radmc3d(
     -----
     PhaseFunctionWarning
         If the wavelengths are too few or too far apart for RADMC-3D; if a species needs the
-        angular grid; if the run mixes ``dustkappa`` and ``dustkapscatmat`` files; or if species are
-        dropped from an existing ``dustopac.inp``.
+        angular grid; if the run mixes ``dustkappa`` and ``dustkapscatmat`` files; if species are
+        dropped from an existing ``dustopac.inp``; or if ``path`` is named as a ``dustkappa`` file.
 
     See Also
     --------
@@ -205,7 +231,7 @@ def write_radmc3d(
     >>> write_radmc3d(dust_model("MRN-Mie"), "dustkapscatmat_mrn.inp", dustopac="dustopac.inp")
     """
     dust = transfer_dust(source, wavelength, kappa_abs, kappa_sca)
-    companions = Companions(angular_grid, dustopac, other_species, species_order)
+    companions = Companions.beside(path, angular_grid, dustopac, other_species, species_order)
     write_run_files({path: dust}, True, companions, comment=comment, overwrite=overwrite)
 
 
@@ -217,8 +243,8 @@ def write_dustkappa(
     kappa_abs: u.Quantity | None = None,
     kappa_sca: u.Quantity | None = None,
     comment: str | None = None,
-    dustopac: PathLike | None = None,
-    other_species: Sequence[PathLike] = (),
+    dustopac: PathLike | bool | None = None,
+    other_species: PathLike | Sequence[PathLike] = (),
     species_order: Sequence[PathLike] | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -242,8 +268,9 @@ def write_dustkappa(
         value, or one for each wavelength. The default is the source's own opacities.
     comment : str, optional
         Text to add to the header.
-    dustopac : path, optional
+    dustopac : path or bool, optional
         Also write the list of dust species to this file, which RADMC-3D reads as ``dustopac.inp``.
+        True writes the file under that name, in the folder of ``path``.
     other_species, species_order : list, optional
         The other species in that list, and the order of all species, as for `write_radmc3d`.
     overwrite : bool, optional
@@ -254,7 +281,7 @@ def write_dustkappa(
     write_radmc3d, read_opacities
     """
     dust = transfer_dust(source, wavelength, kappa_abs, kappa_sca, polarised=False)
-    companions = Companions(None, dustopac, other_species, species_order)
+    companions = Companions.beside(path, None, dustopac, other_species, species_order)
     write_run_files({path: dust}, False, companions, comment=comment, overwrite=overwrite)
 
 
@@ -353,6 +380,7 @@ def write_legendre(
     --------
     PhaseFunction.legendre, PhaseTable.from_legendre
     """
+    _require_source(source)
     order = whole_number(order, "order")
     if (table := as_table(source, wavelength)) is not None:
         wavelength = table.wavelength
@@ -396,6 +424,7 @@ def write_mcfost(
     PhaseFunctionWarning
         If a peak is so narrow that MCFOST's scattered light would be wrong by more than 1%.
     """
+    _require_source(source)
     theta = np.radians(MCFOST_DEGREES)
     if (table := as_table(source, wavelength)) is not None:
         phi = np.array([TabulatedKernel(*row).pdf(theta) for row in complete_rows(table)[0]])
@@ -443,6 +472,7 @@ def write_sampler(
     overwrite : bool, optional
         Whether an existing file may be replaced. The default is False.
     """
+    _require_source(source)
     if not hasattr(source, "_as_rows"):
         raise ValueError(f"expected a phase function, a PhaseTable or a dust model, got {source!r}")
     if wavelength is None:
@@ -478,7 +508,8 @@ def write_sampler(
     summary[:, 1] = columns.get("albedo", np.nan)
     summary[:, 3] = np.asarray(columns.get("extinction_cross_section", np.nan))
     per = own.cross_sections_per if known else None
-    write_piecewise(path, table, summary, per, _provenance(source), comment, overwrite)
+    record = _provenance(source, kappa_abs=kappa_abs, kappa_sca=kappa_sca)
+    write_piecewise(path, table, summary, per, record, comment, overwrite)
 
 
 def _write_ecsv(table: Tabular, path: PathLike, *, overwrite: bool = False) -> None:

@@ -3,9 +3,11 @@
 import pytest
 from astropy import units as u
 
-from astropy_ttu2 import PhaseFunctionWarning, grains
+import astropy_ttu2
+from astropy_ttu2 import HenyeyGreenstein, PhaseFunctionWarning, grains, write_dustkappa
 
 ROCK = "grains 1.7+0.03j -w V -o a.ecsv"
+HG = "export HG(0.3) 0.1um 1cm --kappa-abs 1 --kappa-sca 2"
 
 
 @pytest.mark.parametrize(
@@ -16,6 +18,8 @@ ROCK = "grains 1.7+0.03j -w V -o a.ecsv"
         (f"{ROCK} -a 0.1um -a 0.2um", "only the last, 0.2um, is used"),
         ("fit MRN-Mie -w V --fix g2=-0.3 --fix g2=-0.1", "only the last, g2=-0.1, is used"),
         ("fit MRN-Mie -w V --covariance-scale table", "ignored"),
+        (f"{HG} -o dustkappa_c.inp --format radmc3d", "start the name with dustkapscatmat_"),
+        (f"{HG} -o dustkapscatmat_c.inp --format dustkappa", "start the name with dustkappa_"),
     ],
 )
 def test_a_warning(ttu2, line, words):
@@ -47,3 +51,23 @@ def test_sizes_of_the_wrong_kind():
         grains.Population(1.5, [0.1, 1] * u.um)
     with pytest.raises(u.UnitsError, match="has no unit"):
         grains.LogNormal(0.1 * u.um, 0.05 * u.um)
+
+
+@pytest.mark.parametrize("format", ["radmc3d", "skirt", "legendre", "mcfost", "sampler"])
+def test_swapped_arguments_of_a_writer(format):
+    with pytest.raises(ValueError, match="the dust first and the output second"):
+        getattr(astropy_ttu2, f"write_{format}")("a.inp", HenyeyGreenstein(0.3))
+
+
+def test_loose_arguments_for_radmc3d(tmp_path):
+    def write(name, kappa=1 * u.cm**2 / u.g, **options):
+        path, waves = tmp_path / f"dustkappa_{name}.inp", [0.1, 1e4] * u.um
+        write_dustkappa(
+            HenyeyGreenstein(0.3), path, waves, kappa_abs=kappa, kappa_sca=kappa, **options
+        )
+        return str(path)
+
+    write("b", dustopac=True, other_species=write("a", dustopac=False))
+    assert "2    number of species" in (tmp_path / "dustopac.inp").read_text()
+    with pytest.raises(u.UnitsError, match="kappa_abs has no unit"):
+        write("c", kappa=1)

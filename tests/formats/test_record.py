@@ -236,3 +236,21 @@ def test_the_provenance_survives_asdf(family):
     assert not main(["export", "a.ecsv", "-m", family, "-o", "a.asdf"])
     assert not main(["export", "a.asdf", "-o", "a.leg"])
     assert PROVENANCE.items() <= PhaseTable.read("a.leg").meta.items()
+
+
+@pytest.mark.parametrize("family", ["tabulated", "HG"])
+@pytest.mark.parametrize("format", ["dustkappa", "skirt", "sampler"])
+def test_the_header_names_only_the_opacities_that_the_user_gave(format, family):
+    table(PROVENANCE).write("a.ecsv")
+    line = f"export a.ecsv -m {family} --format {format} -o b --overwrite"
+    path = "b/MeanFileDustMix.txt" if format == "skirt" else "b"
+    assert not main(line.split())
+    assert "by the user" not in header(path)
+    assert not main(f"{line} --kappa-sca 2".split())
+    assert "opacities: kappa_sca given by the user, not taken from the source" in header(path)
+
+
+def test_the_note_on_the_users_opacities_survives_a_conversion():
+    write_radmc3d(table(), "a.inp", kappa_sca=2 * u.cm**2 / u.g)
+    write_dustkappa(PhaseTable.read("a.inp"), "b.inp", kappa_abs=1 * u.cm**2 / u.g)
+    assert "opacities: kappa_abs and kappa_sca given by the user" in header("b.inp")
