@@ -13,13 +13,14 @@ from astropy.table import QTable
 from .._formats import (
     BHDUST_ENDINGS,
     SKIRT_FILES,
+    Companions,
     read_species,
     record_of,
 )
-from .._lib import OPACITY, PathLike, bracket, interpolate, warn
+from .._lib import OPACITY, PathLike, bracket, interpolate, require, warn, whole_number
 from ..dust import DustModel
 from ..fitting import write_parameters
-from ..models import FamilyLike, PhaseFunction, Tabulated, family_name, save_model
+from ..models import FamilyLike, PhaseFunction, Tabulated, as_model, family_name, save_model
 from ..tables import (
     PhaseTable,
     mass_per_h,
@@ -60,6 +61,18 @@ _FORMATS = {
     "ecsv": ".ecsv",
     "asdf": ".asdf",
 }
+_FORMAT_HELP = """\
+radmc3d     .inp             opacities and scattering matrix, for RADMC-3D
+dustkappa   dustkappa_*.inp  opacities and mean cosine, for RADMC-3D
+skirt       (give --format)  opacities and scattering matrix, for SKIRT
+hyperion    (give --format)  opacities and scattering matrix, for Hyperion
+mcfost      (give --format)  the phase function at one wavelength, for MCFOST
+sampler     (give --format)  a table for sampling angles in C or Fortran
+ecsv        .ecsv            the tabulated phase function and cross sections
+legendre    .leg             Legendre coefficients
+asdf        .asdf            a saved model, for load_model in Python
+parameters  .txt .dat        only the parameters of a fit (TTU2 by default),
+            .csv .fits       not the opacities or the phase function"""
 #: The formats that each option applies to.
 _USED_BY = {
     **dict.fromkeys(["kappa_abs", "kappa_sca", "opacities"], (*_TRANSFER, "sampler")),
@@ -114,15 +127,11 @@ def add_output_options(parser: ArgumentParser) -> None:
         help="the file to write (required). For SKIRT it is a folder, and for Hyperion the common "
         "start of the files' names",
     )
-    parser.add_argument(
+    parser.add_argument_group("formats, and the names that select them", _FORMAT_HELP).add_argument(
         "--format",
         choices=_FORMATS,
         metavar="FORMAT",
-        help="the format to write. The name of the output selects these: radmc3d (.inp; opacities "
-        "and scattering matrix), dustkappa (dustkappa_*.inp; opacities and mean cosine), ecsv "
-        "(.ecsv; the tabulated phase function), parameters (.txt .dat .csv .fits; those of a fit), "
-        "legendre (.leg; Legendre coefficients) and asdf (.asdf; a saved model). These must be "
-        "named: skirt, hyperion, mcfost, and sampler (a table for sampling angles in C or Fortran)",
+        help="one of the formats above (default: the one that the name of the output selects)",
     )
     add_overwrite(parser)
     parser.add_argument("--comment", metavar="TEXT", help="text to add to the file's header")
@@ -294,6 +303,41 @@ def check_options(arguments: Namespace) -> None:
         warn_if_given(arguments, ["other_species"], "without --dustopac or --angular-grid")
     if "species_order" not in inapplicable and not arguments.dustopac:
         warn_if_given(arguments, ["species_order"], "without --dustopac")
+    for name, file in companion_files(arguments).items():
+        if isinstance(file, str) and _inputs.are_wavelengths([file]):
+            warn(
+                f"--{name.replace('_', '-')} takes {file} as the name of the file to write. If you "
+                f"meant a wavelength, write -w {file}"
+            )
+
+
+def check_before_computing(arguments: Namespace, wavelength: u.Quantity) -> None:
+    """Raise now the errors that `export` would raise only after a slow calculation of grains."""
+    kind, family = kind_of_output(arguments), next(iter(arguments.models), None)
+    if family and family.lower() != "tabulated":
+        as_model(family)
+    elif family and kind == "parameters":
+        raise ValueError("a tabulated phase function has no parameters; give a formula with -m")
+    if kind == "mcfost" and wavelength.size > 1:
+        raise ValueError(
+            f"a file for MCFOST holds one wavelength, not {wavelength.size}; choose one with -w"
+        )
+    if kind in ("skirt", "hyperion") and wavelength.size < 2:
+        raise ValueError(f"the {kind} format needs at least two wavelengths; give more with -w")
+    if kind == "legendre" and arguments.order is not None:
+        whole_number(arguments.order, "--order")
+    if kind == "asdf":
+        require("asdf_astropy", "asdf")
+    if files := companion_files(arguments):
+        companions = Companions(
+            files.get("angular_grid"),
+            files.get("dustopac"),
+            arguments.other_species,
+            arguments.species_order if "dustopac" in files else None,
+        )
+        if arguments.bins is None:  # The bins have their own names, which are checked already.
+            companions.check([Path(arguments.output)], kind == "radmc3d")
+        companions.check_other_species()
 
 
 def _require_range(dust: DustModel, wavelength: u.Quantity) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from copy import copy
 from functools import partial
 from pathlib import Path
 
@@ -313,12 +314,16 @@ def _f_max(arguments: Namespace, standard: grains.Population | None) -> float:
 
 
 def _grains(arguments: Namespace) -> None:
-    _export.check_options(arguments)
-    materials, standard = _materials(arguments), _standard(arguments)
+    planned, standard = copy(arguments), _standard(arguments)
+    if standard is not None:
+        _add_missing_grid(planned)
+    _export.check_options(planned)
+    materials = _materials(arguments)
     sizes, f_max = _sizes(arguments, standard), _f_max(arguments, standard)
     if isinstance(sizes, u.Quantity) and not f_max:
         warn_if_given(arguments, ["rtol"], "to one solid sphere")
     wavelength = _wavelengths(materials, arguments)
+    _export.check_before_computing(planned, wavelength)
     for material in materials:
         if material.density is None and _export.needs_opacities(arguments):
             raise ValueError(

@@ -58,7 +58,8 @@ def add_commands(commands: Commands) -> None:
         "--kind", choices=kinds, help="what the file holds (default: detect it from the file)"
     )
     parser.set_defaults(output=None)
-    _inputs.add_wavelengths(parser, "none. Here -w only labels a file that states no wavelength")
+    summary = "the wavelength of a file that states none, such as 1.6um or H"
+    _inputs.add_wavelengths(parser, summary=summary)
     add_reader_options(parser, ALL_FLAGS)
 
 

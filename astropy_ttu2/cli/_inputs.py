@@ -19,7 +19,7 @@ from .._formats import (
     warn_of_joint_fit,
     with_stem_resolved,
 )
-from .._lib import Array, spectral_unit, warn
+from .._lib import BAD_INPUT, Array, existing, muted, spectral_unit, warn
 from .._sheets import MAX_BYTES, number
 from ..dust import DustModel, as_dust_model, available_dust_models, dust_model, read_dust_file
 from ..fitting import FLAGS, ParameterTrack
@@ -52,7 +52,7 @@ ONE_FAMILY_HELP = (
 )
 
 
-def add_wavelengths(parser: Group, default: str) -> None:
+def add_wavelengths(parser: Group, default: str = "", summary: str = "") -> None:
     parser.add_argument(
         "-w",
         "--wavelength",
@@ -60,7 +60,8 @@ def add_wavelengths(parser: Group, default: str) -> None:
         action="extend",
         default=[],
         metavar="W",
-        help=f"wavelengths, each {_WAVELENGTH_FORMS}; 'bands' means the twelve standard bands, "
+        help=summary
+        or f"wavelengths, each {_WAVELENGTH_FORMS}; 'bands' means the twelve standard bands, "
         f"{' '.join(BANDS)} (default: {default})",
     )
 
@@ -92,6 +93,15 @@ def wavelengths(arguments: Namespace) -> u.Quantity | None:
         elif word:
             words += BANDS if word == "bands" else [word]
     return as_wavelength(words) if words else None
+
+
+def are_wavelengths(words: list[str]) -> bool:
+    """Whether -w would accept these words."""
+    try:
+        with muted():
+            return wavelengths(Namespace(wavelength=words)) is not None
+    except BAD_INPUT:
+        return False
 
 
 def bands_within(wavelength: u.Quantity) -> u.Quantity:
@@ -129,11 +139,30 @@ def _label(table: PhaseTable, arguments: Namespace) -> None:
         table.wavelength = wanted
 
 
+def _check_several(sources: list[str]) -> None:
+    """Refuse a wavelength or the name of a dust model among several files."""
+    missing = [
+        text for text in sources[1:] if not Path(with_stem_resolved(text)).expanduser().exists()
+    ]
+    if are_wavelengths(missing):
+        words = " ".join(missing)
+        raise ValueError(f"{words}: no such file or folder. For a wavelength, write -w {words}")
+    names = [name.lower() for name in available_dust_models()]
+    for text in filter(is_dust_model_name, sources):
+        if text.lower() in names:
+            raise ValueError(
+                f"the dust model {text} must be the only source, but the sources are "
+                f"{', '.join(sources)}. Wavelengths need -w, as in -w V"
+            )
+
+
 def phase_table(sources: list[str], arguments: Namespace, model: Any = None) -> PhaseTable:
     """Read the table in these files, or take that of this dust model.
 
     ``model`` decides which values are read: intensity, polarisation or polarised intensity.
     """
+    if len(sources) > 1:
+        _check_several(sources)
     if len(sources) > 1 or not is_dust_model_name(sources[0]):
         options = reader_options(arguments, PHASE_FLAGS)
         options["polarised"] = len(factors(model)) > 1 or None
@@ -209,9 +238,22 @@ def parameter_table(model: PhaseFunction, wavelength: u.Quantity) -> QTable:
     )
 
 
+def _holds_asdf_table(path: str) -> bool:
+    with existing(path).open("rb") as stream:
+        return bool(re.search(rb"\ndata: !\S*table/table-", stream.read(2**16)))
+
+
 def _load_saved_model(path: str, arguments: Namespace) -> DustModel | PhaseFunction:
     """Load an ASDF file. A model with several wavelengths is returned as a dust model."""
-    saved = load_model(path)
+    try:
+        saved = load_model(path)
+    except ValueError:
+        if not _holds_asdf_table(path):
+            raise
+        raise ValueError(
+            f"{path} holds a table, and not a model. Save the table as .ecsv instead, or convert "
+            f"it in Python: astropy.table.QTable.read({path!r}).write('table.ecsv')"
+        ) from None
     model, *others = sorted(factors(saved), key=lambda x: isinstance(x, Polarisation))
     is_joint = bool(others) and saved.op == "*" and isinstance(others[0], Polarisation)
     if not isinstance(model, PhaseFunction) or (others and not is_joint):

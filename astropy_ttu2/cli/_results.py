@@ -12,7 +12,7 @@ from astropy.table import Table
 
 from .. import plot
 from .._formats import PARAMETER_FORMAT, is_latex, stamped_parameters, write_latex
-from .._lib import Axes, PathLike, atomic, check_writable, muted, require, write_table
+from .._lib import Axes, PathLike, atomic, check_writable, muted, require, warn, write_table
 from ..fitting import FLAGS, write_parameters
 from ..models import as_fittable, shown_parameters
 from ..units import ALL_BANDS
@@ -66,10 +66,13 @@ def _check_format(path: str, format: str | None) -> None:
             raise ValueError(str(error).replace(str(trial), path)) from None
 
 
+def _is_asdf(arguments: Namespace) -> bool:
+    return not arguments.format and str(arguments.output).lower().endswith(".asdf")
+
+
 def saves_grains(arguments: Namespace) -> bool:
     """Whether the output is a fitted grain model, and not a table."""
-    is_asdf = not arguments.format and str(arguments.output).lower().endswith(".asdf")
-    return is_asdf and wants_grains(arguments)
+    return _is_asdf(arguments) and wants_grains(arguments)
 
 
 def check_destinations(arguments: Namespace) -> None:
@@ -95,6 +98,12 @@ def check_destinations(arguments: Namespace) -> None:
             warn_if_given(arguments, ["format"], "without -o")
         elif arguments.format != "plain" and not saves_grains(arguments):
             _check_format(arguments.output, arguments.format)
+            if arguments.command in ("fit", "lookup") and _is_asdf(arguments):
+                warn(
+                    f"{arguments.output} will hold a table of parameters, which load_model and "
+                    "'ttu2 export' cannot read. To use the fit later, save it as .ecsv; 'ttu2 "
+                    "export fit.ecsv -o model.asdf' then saves its phase function as a model"
+                )
     if getattr(arguments, "samples", None):
         _check_format(arguments.samples, None)
     for path in figures:

@@ -20,6 +20,8 @@ HG = "export HG(0.3) 0.1um 1cm --kappa-abs 1 --kappa-sca 2"
         ("fit MRN-Mie -w V --covariance-scale table", "ignored"),
         (f"{HG} -o dustkappa_c.inp --format radmc3d", "start the name with dustkapscatmat_"),
         (f"{HG} -o dustkapscatmat_c.inp --format dustkappa", "start the name with dustkappa_"),
+        (f"{HG} -o dustkappa_c.inp --dustopac V", "write -w V"),
+        (f"{HG} -o c.inp --angular-grid 2um", "write -w 2um"),
     ],
 )
 def test_a_warning(ttu2, line, words):
@@ -31,6 +33,9 @@ def test_a_warning(ttu2, line, words):
     [
         ("fit MRN-Mie --polarization Beta", 2, "Did you mean --polarisation? (see 'ttu2 fit --"),
         ("lookup -w V WD01-MW-Mie", 2, "required: SOURCE. Write it"),
+        ("fit MRN-Mie V", 1, "write -w V"),
+        ("compare MRN-Mie 5500 AA H", 1, "write -w 5500 AA H"),
+        ("fit MRN-Mie WD01-MW-Mie", 1, "must be the only source"),
         ("lookup DIANA", 1, "ttu2 grains DIANA"),
         ("export dsharp -o a.inp", 1, "ttu2 grains DSHARP"),
     ],
@@ -71,3 +76,29 @@ def test_loose_arguments_for_radmc3d(tmp_path):
     assert "2    number of species" in (tmp_path / "dustopac.inp").read_text()
     with pytest.raises(u.UnitsError, match="kappa_abs has no unit"):
         write("c", kappa=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--format mcfost -o a.fits", "holds one wavelength"),
+        ("-w V --format skirt -o a", "at least two wavelengths"),
+        ("-m HGG -o a.ecsv", "HGG"),
+        ("-m HGG -o dustkappa_a.inp --bins 2", "HGG"),
+        ("-m tabulated -o a.csv", "has no parameters"),
+        ("-o foo.inp --dustopac", "cannot name foo.inp"),
+        ("-o dustkappa_a.inp --dustopac --other-species missing.inp", "no such file"),
+        ("-o dustkapscatmat_a.inp --other-species missing.inp", "no such file"),
+        ("-o dustkappa_a.inp --dustopac --species-order nope", "names nope"),
+        ("-o z.leg --order -1", "at least 0"),
+    ],
+)
+def test_grains_checks_the_output_before_the_sum(ttu2, monkeypatch, options, words):
+    monkeypatch.setattr(grains, "phase_table", lambda *_, **__: pytest.fail("the sum started"))
+    assert words in ttu2(f"grains DIANA {options}", status=1).err
+
+
+def test_a_table_of_parameters_in_asdf(ttu2):
+    pytest.importorskip("asdf_astropy")
+    assert "save it as .ecsv" in ttu2("lookup WD01-LMC V -o a.asdf").err
+    assert "holds a table, and not a model" in ttu2("export a.asdf -o a.leg", status=1).err
