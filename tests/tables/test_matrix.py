@@ -195,7 +195,7 @@ def test_the_matrix_is_read_back_from_transfer_files(tmp_path):
         PhaseTable.read("a").matrix, {x: table.matrix[x] for x in ("S12", "S33", "S34")}, 1e-8
     )
     write_radmc3d(Rayleigh(), "b.inp", [0.1, 1e4] * u.um, **KAPPA)
-    assert "no polarisation" in (tmp_path / "b.inp").read_text()[:300]
+    assert "no polarisation" in (tmp_path / "b.inp").read_text().partition("\n\n")[0]
     assert PhaseTable.read("b.inp").polarisation is None
     partial = PhaseTable(THETA, [1 + MU**2] * 2, [0.1, 1e4] * u.um, polarisation=[RAYLEIGH] * 2)
     with pytest.warns(PhaseFunctionWarning, match="no S33 or S34"):
