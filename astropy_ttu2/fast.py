@@ -16,6 +16,8 @@ first call, can also be called from Python, and raises `ValueError` for an inval
 0.8594 0.4775
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Convert the angles, wavelengths and band names that users give to radians and microns."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any

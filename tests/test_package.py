@@ -3,6 +3,7 @@
 import ast
 import importlib
 import inspect
+import pydoc
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -92,6 +93,8 @@ def test_every_module_is_in_a_part():
 def test_a_part_imports_only_what_those_above_it_offer(layer):
     for path in files(layer):
         for module, name in imports(path):
+            if module[0] == "__future__":
+                continue
             if module[0] != "astropy_ttu2":
                 assert not any(word.startswith("_") for word in [*module, name or ""]), path
                 assert (layer, module[0]) != ("kernels", "astropy"), path
@@ -122,3 +125,10 @@ def test_nothing_is_public_by_accident(layer):
             assert name in module.__all__
     values = [getattr(module, name) for name in module.__all__]
     assert all(inspect.getdoc(value) for value in values if callable(value))
+
+
+def test_help_shows_readable_signatures():
+    """Without postponed annotations, help() spells out thousands of characters of numpy's types."""
+    for name in astropy_ttu2.__all__:
+        text = pydoc.plain(pydoc.render_doc(getattr(astropy_ttu2, name)))
+        assert "numpy._typing" not in text, name

@@ -1,5 +1,7 @@
 """The class DustModel: the fits, tabulated phase function and opacities of one kind of dust."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial

@@ -4,6 +4,8 @@ The built-in models are the files ``data/<name>.<family>.ecsv``. A ``-Mie`` mode
 ``<name>.tabulated.ecsv.gz`` and ``<name>.matrix.ecsv.gz``.
 """
 
+from __future__ import annotations
+
 import difflib
 from functools import cache, partial
 from pathlib import Path

@@ -1,5 +1,7 @@
 """The function `fit`: check its arguments, choose the kind of fit, and warn of doubtful results."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress

@@ -1,5 +1,7 @@
 """Tables of fits: one family at every wavelength, or every family side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial

@@ -1,5 +1,7 @@
 """How far a model is from data: the relative errors of Draine (2003) and Baes et al. (2022)."""
 
+from __future__ import annotations
+
 import numpy as np
 from astropy import units as u
 from astropy.modeling import Model

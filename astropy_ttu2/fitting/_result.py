@@ -1,5 +1,7 @@
 """`FitResult`: the result of one fit, with its summary and its posterior."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -132,7 +134,7 @@ class FitResult:
     note: str = ""
     wavelength: u.Quantity | None = field(default=None, repr=False)
     limits: dict[str, tuple[Any, Any]] = field(default_factory=dict, repr=False)
-    alternatives: list["FitResult"] = field(default_factory=list, repr=False)
+    alternatives: list[FitResult] = field(default_factory=list, repr=False)
     #: The table's provenance (where its data came from), which is written into output files.
     _record: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 

@@ -7,6 +7,8 @@ interval that fails is subdivided and refitted to that function. If the paramete
 one part, the nearer end of that part is used.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -149,7 +151,7 @@ class ParameterTrack:
                 params[inside] = _between(nodes[part], nodes[part + 1], rest[:, None])
         return params
 
-    def check(self, rows: Array, rivals: Iterable["ParameterTrack"] | None = None) -> None:
+    def check(self, rows: Array, rivals: Iterable[ParameterTrack] | None = None) -> None:
         """Warn if the fits in some rows of the table are unreliable.
 
         The flags ``unresolved``, ``spike`` and ``not_converged`` give a warning. If the fitted
@@ -184,7 +186,7 @@ class ParameterTrack:
             warn(f"the formula for {self.name} is unreliable{where}: {'; '.join(reasons)}")
 
     def __call__(
-        self, wavelength: WavelengthLike, rivals: Iterable["ParameterTrack"] = ()
+        self, wavelength: WavelengthLike, rivals: Iterable[ParameterTrack] = ()
     ) -> PhaseFunction:
         """Return the phase function at one or more wavelengths, and warn as `check` does.
 

@@ -1,5 +1,7 @@
 """Optical constants: the complex refractive index of a material at each wavelength."""
 
+from __future__ import annotations
+
 import copy
 import os
 import re

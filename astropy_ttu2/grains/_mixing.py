@@ -1,5 +1,7 @@
 """Mixing rules (effective medium theory): one refractive index for a grain of several materials."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 import math

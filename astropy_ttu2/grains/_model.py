@@ -1,5 +1,7 @@
 """Grains as an astropy model."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from typing import Any, Self

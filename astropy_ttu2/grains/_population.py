@@ -1,5 +1,7 @@
 """Populations: sets of grains with one material and one size distribution."""
 
+from __future__ import annotations
+
 import numpy as np
 from astropy import units as u
 

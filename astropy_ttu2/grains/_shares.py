@@ -1,5 +1,7 @@
 """Mass fractions of populations: combining several by mass, and dividing one into size bins."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,5 +1,7 @@
 """The standard dust of disk models: a material, its sizes and its shape."""
 
+from __future__ import annotations
+
 from astropy import units as u
 
 from ._constants import is_file, material

@@ -1,5 +1,7 @@
 """From populations of grains to a PhaseTable."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The base class of phase functions and polarisation models. It handles units and validation."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import update_wrapper
 from types import MethodType

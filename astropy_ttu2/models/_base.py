@@ -1,5 +1,7 @@
 """The methods that all phase functions share: distributions, sampling and expansions."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any, Self, TypeAlias

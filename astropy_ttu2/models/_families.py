@@ -1,5 +1,7 @@
 """Converts between models and the names of their families, which files and commands use."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias, cast
@@ -115,7 +117,7 @@ def shown_parameters(model: Model) -> list[str]:
     return [name for name in model.param_names if not re.fullmatch(outer, name)] + weights
 
 
-def _polarisation(text: str, in_product: bool) -> "Polarisation | None":
+def _polarisation(text: str, in_product: bool) -> Polarisation | None:
     """The polarisation model of this name, or None. "Rayleigh" names one only in a product."""
     word = re.sub(r"[-_\s]", "", text.lower()).replace("z", "s")
     for name, family in POLARISATIONS.items():

@@ -1,5 +1,7 @@
 """A weighted sum of any phase functions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -20,7 +22,7 @@ class _LobeTie:
     index: int
     tie: Callable[[Any], Any]
 
-    def __call__(self, mixture: "Mixture") -> Any:
+    def __call__(self, mixture: Mixture) -> Any:
         return self.tie(mixture._lobe(self.index))
 
 

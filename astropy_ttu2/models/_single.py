@@ -1,5 +1,7 @@
 """Isotropic and Rayleigh scattering, and the phase functions that have a single term."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """A phase function from a table of values."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, Self
 

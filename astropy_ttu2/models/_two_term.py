@@ -1,5 +1,7 @@
 """Phase functions with a forward and a backward lobe."""
 
+from __future__ import annotations
+
 from .._lib import Array
 from ..kernels import TWO_HG, TWO_RM, TWO_U2, gegenbauer
 from ._base import PhaseFunction

@@ -1,5 +1,7 @@
 """The paper's table and figures. Each function takes an `Analysis`, or makes the default one."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Plots of phase functions, polarisation and random samples against the scattering angle."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

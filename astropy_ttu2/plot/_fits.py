@@ -1,5 +1,7 @@
 """Plots of data and fits against the scattering angle, with their residuals."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """The phase function averaged over the passband of a filter."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

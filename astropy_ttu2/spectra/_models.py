@@ -1,5 +1,7 @@
 """Scattering and extinction as astropy models of wavelength."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

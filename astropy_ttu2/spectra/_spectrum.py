@@ -1,5 +1,7 @@
 """Scattered light as a specutils Spectrum."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -3,6 +3,8 @@
 This module prepares the numbers. The layout of each file is in the subpackage ``_formats``.
 """
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Sequence
 from typing import Any

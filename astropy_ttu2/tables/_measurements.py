@@ -4,6 +4,8 @@ A phase function describes the total intensity, and a polarisation model describ
 polarisation. The product of the two describes the polarised intensity.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from astropy import units as u
 from astropy.modeling import Model

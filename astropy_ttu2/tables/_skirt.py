@@ -1,5 +1,7 @@
 """Write dust for the radiative transfer code SKIRT, with the instructions for using the files."""
 
+from __future__ import annotations
+
 import numpy as np
 from astropy import units as u
 

@@ -1,5 +1,7 @@
 """The class PhaseTable: phase functions on a grid of scattering angles and wavelengths."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Mapping
 from typing import Any, Self, cast

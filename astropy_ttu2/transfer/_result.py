@@ -1,5 +1,7 @@
 """The light that leaves a slab, and the bins of direction that both methods use for it."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 

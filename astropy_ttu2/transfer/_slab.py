@@ -1,5 +1,7 @@
 """The function `slab`, which checks its arguments and calls one of the two solvers."""
 
+from __future__ import annotations
+
 import numpy as np
 from astropy import units as u
 
