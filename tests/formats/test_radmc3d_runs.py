@@ -192,7 +192,7 @@ def test_an_earlier_angular_grid_is_used_and_checked():
     write_radmc3d(
         HenyeyGreenstein(0.1), "a", waves, angular_grid="scattering_angular_grid.inp", **kappas
     )
-    with pytest.warns(PhaseFunctionWarning, match="existing scattering_angular_grid.inp .* stops"):
+    with pytest.warns(PhaseFunctionWarning, match="existing scattering_angular_grid.inp.* stops"):
         write_radmc3d(
             HenyeyGreenstein(0.995),
             "dustkapscatmat_b.inp",
