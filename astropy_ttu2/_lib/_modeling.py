@@ -29,7 +29,8 @@ def warn_if_mask_is_ignored(data: Any) -> None:
     if mask.any() and np.isfinite(np.asarray(getattr(data, "unmasked", data))[mask]).any():
         warn(
             "the data have masked values, but astropy's fitters ignore the mask and fit those "
-            "values too. Leave them out of the data and the weights, as in data[~data.mask]"
+            "values too. Leave them out of the data and the weights. For a masked Quantity, use "
+            "data.unmasked[~data.mask]"
         )
 
 

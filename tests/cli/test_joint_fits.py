@@ -121,6 +121,8 @@ def test_grains_of_named_materials_in_two_bands(ttu2):
     ],
 )
 def test_mistakes(formulas, line, cause):
+    if "--posterior" in line:
+        pytest.importorskip("emcee")
     Table({"scat_angle": THETA, "spf": TTU2()(THETA * u.deg).value}).write("bare.csv")
     assert cause in formulas(line, status=1).err
 

@@ -228,5 +228,6 @@ def test_asdf_sets_compounds_and_refusals(tmp_path):
 def test_a_mask_that_the_fitter_ignores_is_reported():
     theta = np.arange(10, 170, 5) * u.deg
     phi = Masked(TTU2(0.6, -0.3, 0.8)(theta), theta > 150 * u.deg)
-    with pytest.warns(PhaseFunctionWarning, match="ignore the mask"):
-        TRFLSQFitter()(TTU2(), theta, phi, weights=1 / phi.unmasked.value)
+    # As an error, the warning stops the fit, which some versions of astropy cannot finish.
+    with pytest.raises(PhaseFunctionWarning, match="ignore the mask"):
+        TRFLSQFitter()(TTU2(), theta, phi)
