@@ -19,7 +19,7 @@ _WAVELENGTH_RANGE = (1e-5, 1e6)
 _SHORTEST_BAND = 0.1
 #: Two statements give the same wavelength if they agree to this fraction. The second value applies
 #: if one of them only names a band.
-_SAME_NUMBER, _SAME_BAND = 0.01, 0.1
+_SAME_NUMBER, _SAME_BAND = 0.01, 0.2
 #: A line of at most this many words, such as "at 1.6 um", is only a label and not a sentence.
 _MAX_LABEL_WORDS = 3
 #: Matches the width of a band, as in "bandwidth = 10 nm" or "FWHM 0.3 um".

@@ -17,8 +17,8 @@ from ._plan import COMMENT, FORMAT, OPTION, Entry, Plan
 
 _MAX_LINE_LENGTH = 500  # Only this many characters of a line are examined.
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?\.?|\.\d+)(?:[eEdD][-+]?\d+)?"
-#: The value is the first after the name. Synonyms may come between, as in "g = <cos> = 0.6".
-_NAME_FIRST = re.compile(rf"([^=:]+?)\s*[=:](?:.*?=)??\s*({_NUMBER}(?![\d:])|[^\W\d]\w*$)\s*(.*)")
+#: In a chain of equalities, such as "g = <cos> = 0.6", the value is the last.
+_NAME_FIRST = re.compile(rf"([^=:]+?)\s*[=:](?:.*=)?\s*({_NUMBER}(?![\d:])|[^\W\d]\w*$)\s*(.*)")
 _VALUE_FIRST = re.compile(rf"({_NUMBER})\s*([^\s=]*)\s*=\s*([^\W\d].*)")
 #: A name, its value, the words before the next "=" or ":", and the rest.
 _TWO_ASSIGNMENTS = re.compile(r"(.+?[=:] ?)([^\s=:]+) ([^\s=:][^=:]*)([=:].*)")
@@ -89,24 +89,31 @@ def _starts_with_unit(text: str) -> bool:
     return bool(spectral_unit(word or "?") or (word[1:] and parse_unit(word, lambda unit: True)))
 
 
-def _separated(clause: str, words: Vocabulary) -> list[str]:
-    """Split ``lambda = 0.55 um radius = 2 um`` after each value and its unit."""
+def _separated(clause: str) -> list[str]:
+    """Split ``lambda = 0.55 um radius = 2 um`` after each value and its unit.
+
+    A chain of equalities, such as ``lambda = 1064 nm / 2 = 532 nm``, stays whole.
+    """
     if not (match := _TWO_ASSIGNMENTS.fullmatch(clause)):
         return [clause]
     start, value, name, rest = match.groups()
-    if not re.match(_NUMBER, value):
-        is_synonym = words.role(value) or words.parse(f"{value} {name}").role
-        if is_synonym or not (value[0].isalpha() and words.parse(start.strip("=: ")).role):
-            return [clause]
-    elif re.fullmatch(_NUMBER, value) and _starts_with_unit(name):
+    if not re.match(_NUMBER, value) and key(start.strip("=: ")) not in ("band", "filter"):
+        return [clause]
+    if re.search(r"[/*×] ?\d|\d ?pi ?/|\d(nd|rd|th) ", f"{value} {name}"):
+        return [clause]
+    if re.fullmatch(_NUMBER, value) and _starts_with_unit(name):
         unit, _, name = name.partition(" ")
         value += f" {unit}"
-    return [start + value, *_separated(name + rest, words)]
+    if ":" in start and "=" in start:  # After a label such as "Star:", the rest is about that too.
+        return [start + value]
+    # A band that follows a number, as in "V = 5.8 filter = V", may only describe that number.
+    numbers = [part for part in _separated(name + rest) if re.search(r"[=:] ?[-+.\d]", part)]
+    return [start + value, *numbers]
 
 
 def assignments(lines: Iterable[Line], words: Vocabulary) -> Iterator[Assignment]:
     for line in lines:
-        for clause in (x for part in _clauses(line, words) for x in _separated(part, words)):
+        for clause in (x for part in _clauses(line, words) for x in _separated(part)):
             if match := _VALUE_FIRST.fullmatch(clause):
                 value, unit, name = match.groups()
             elif match := _NAME_FIRST.fullmatch(clause):

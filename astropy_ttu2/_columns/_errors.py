@@ -180,8 +180,17 @@ def _comments_on(plan: Plan, error: Entry, name: ErrorName) -> list[Statement]:
     """The comments that open with the errors, and any others that would change their kind."""
     found = {x.text: x for x in statements(plan, error.name, _NOUNS)}
     others = {key(x.name) for x in plan if x.name and x.position != error.owner}
-    for mention in mentions(plan, error, rf"(?i)\b(?:{_NOUNS}|{re.escape(error.name or 'err')})\b"):
-        stated = _stated(_AMOUNT.sub("", mention.phrase))
+    # A comment such as "relative errors" is about the intensity, and not about its polarisation.
+    is_of_fraction = any(x.position == error.owner and x.role in FRACTION_ROLES for x in plan)
+    nouns = re.escape(error.name or "err") + ("" if is_of_fraction else f"|{_NOUNS}")
+    for mention in mentions(plan, error, rf"(?i)\b(?:{nouns})\b"):
+        first_word = key(re.split(r"[\s:]", mention.text)[0])
+        if re.search("[=/]", mention.text) or first_word in others - {key(error.name)}:
+            continue  # It is a formula, or is about another column.
+        # Only the two words before the noun describe it.
+        phrase = _AMOUNT.sub("", mention.phrase)
+        near = re.search(rf"(?i)(?:\S+\s+){{0,2}}\b(?:{nouns})\b.*", phrase)
+        stated = _stated(near[0] if near else phrase)
         if stated.subject not in others and _kind_of(name.joined(stated)) != _kind_of(name):
             found.setdefault(mention.text, mention)
     return list(found.values())
@@ -191,8 +200,8 @@ def _conversion(kind: ErrorKind, value: Entry) -> str:
     """What is done to a column to give standard errors, in words."""
     powers = {2: "replaced by its square root", -1: "inverted", -2: "raised to the power -1/2"}
     steps = [powers[kind.power]] if kind.power != 1 else []
-    steps += [f"divided by {1 / kind.factor:.4g}"] * (kind.factor < 1)
-    steps += [f"multiplied by {kind.factor:.4g}"] * (kind.factor > 1)
+    steps += [f"divided by {1 / kind.factor:.4g}"] * bool(kind.factor < 1)
+    steps += [f"multiplied by {kind.factor:.4g}"] * bool(kind.factor > 1)
     steps += [f"multiplied by {value}"] * kind.is_relative
     return " and ".join(steps) or f"taken in the unit of {value}"
 

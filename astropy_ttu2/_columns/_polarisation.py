@@ -33,6 +33,11 @@ _DIVIDED = re.compile(
     r"(?i)(?<!not )\b(divided|normali[sz]ed|scaled|relative|ratios?|units) (by|to|with|of) "
     r"(the )?[sfpzm]_?11\b(?! ?[(\[](?!theta|θ)| at\b)"
 )
+#: The words that may come before that. Any other word, such as "must", could reverse the meaning.
+_PLAIN_SUBJECT = re.compile(
+    rf"(?i)(?:{_ELEMENT}|[\s,:]|\b(?:note|all|the|matrix|elements|others?|and|except|than|but|is|"
+    r"are|has|have|been|already|given)\b)*"
+)
 _FORWARD_DEGREES = 20.0  # Up to this angle, S22 is near S11 for any particle.
 #: The smallest plausible S22 / S11 at such an angle, and the smallest plausible maximum of it.
 _MIN_FORWARD_S22, _MIN_PEAK_S22 = 0.5, 0.2
@@ -151,11 +156,13 @@ def _follow_element_comments(plan: Plan, entry: Entry) -> Plan:
                 for part in (subject, " ".join(excepted))
             )
             statement, digits = Statement(line.number, text, ""), key(entry.name)[-2:]
-            if digits in named or (
+            is_meant = digits in named or (
                 digits not in others and re.search(r"(?i)\b(elements|others?)\b", subject)
-            ):
+            )
+            is_plain = _PLAIN_SUBJECT.fullmatch(text[: match.start()])
+            if is_meant and is_plain and not text[match.end() :].strip(" ."):
                 return _as_ratio(plan, entry, statement, entry.name)
-            if not named and digits not in others:
+            if is_meant or (not named and digits not in others):
                 plan = not_understood(plan, entry, statement, "headings")
     nouns = rf"col(?:umn|\.)? ?{entry.position}"
     for statement in statements(plan, entry.name, nouns):

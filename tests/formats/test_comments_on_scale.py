@@ -1,5 +1,8 @@
 """Comments and spare columns that bear on the wavelength, the errors or the polarisation."""
 
+import math
+import re
+
 import pytest
 from numpy.testing import assert_allclose
 
@@ -13,7 +16,7 @@ MATRIX = "theta P11 P12 / 30 50 -0.1 / 90 10 -0.5 / 150 12 -0.1"
 @pytest.fixture
 def read(tmp_path):
     def read(text, reader=PhaseTable.read, **options):
-        (tmp_path / "a.txt").write_text(text.replace(" / ", "\n") + "\n")
+        (tmp_path / "a.txt").write_text(re.sub(r" / (?!\d+ =)", "\n", text) + "\n")
         return reader(tmp_path / "a.txt", **options)
 
     return read
@@ -45,6 +48,19 @@ def warns(cause):
         ("band = H  lambda = 0.55 um", None),
         ("Detector: cutoff wavelength = 2.5 um", None),
         ("x = 3 cutoff wavelength = 2.5 um", None),
+        ("wavelength = 1064 nm / 2 = 532 nm", 0.532),
+        ("wavelength = H band = 1.6 um", 1.6),
+        ("wavelength: HeNe laser = 632.8 nm", 0.6328),
+        ("lambda = 2*pi/k = 0.55 um", 0.55),
+        ("lambda = c/nu = 1.3 mm", 1300),
+        ("Filter: R lambda = 0.72 um", 0.72),
+        ("lambda = 0.55 um  wavelength = 0.58 um", None),
+        ("wavelength: 2nd harmonic = 532 nm", 0.532),
+        ("lambda = 1064 nm/1.33 = 800 nm", 0.8),
+        ("wavelength = 2 pi/k = 0.55 um", 0.55),
+        ("Host star V = 5.8 filter = V", None),
+        ("Star: mag = 5.8 band = V", None),
+        ("Stellar flux: F = 2 Jy lambda = 24 um", None),
     ],
 )
 def test_several_assignments_in_one_line(read, comment, microns):
@@ -70,6 +86,8 @@ def test_a_wavelength_keeps_its_own_unit(read):
         ("1-sigma errors in percent", 0.06, "divided by 100 and multiplied by 'spf'"),
         ("3-sigma errors", 0.02, "'err' is divided by 3"),
         ("The quoted error bars are two sigma", 0.03, "'err' is divided by 2"),
+        ("errors in dex", 6 * math.log(10), "multiplied by 2.303"),
+        ("errors in mag", 2.4 * math.log(10), "divided by 1.086"),
         ("run 7 has relative errors", 0.06, "line 1 .* not understood"),
         ("95% confidence errors", 0.06, "line 1 .* not understood"),
     ],
@@ -81,10 +99,33 @@ def test_a_kind_of_error_anywhere_in_a_comment(read, comment, error, cause):
 
 @pytest.mark.parametrize(
     "comment",
-    ["1-sigma errors", "absolute errors", "calibration error 5%", "Column 5: relative error"],
+    [
+        "1-sigma errors",
+        "absolute errors",
+        "calibration error 5%",
+        "Column 5: relative error",
+        "S/N = spf/err",
+        "Relative error = err/spf",
+        "Relative intensity with errors",
+        "Phase function relative to 90 deg, with 1-sigma errors",
+        "Variance-weighted mean and its error",
+        "3-sigma clipping was used before computing errors",
+    ],
 )
 def test_comments_that_leave_the_errors_as_they_are(read, comment):
     assert_allclose(read(f"# {comment} / {ERRORS}").error.value, 0.06)
+
+
+@pytest.mark.parametrize(
+    "comment", ["err = relative error", "err: relative error", "relative errors"]
+)
+def test_a_comment_on_the_errors_of_the_intensity_leaves_those_of_the_polarisation(read, comment):
+    text = f"# {comment} / theta spf err pol pol_err / 30 9 0.4 0.1 0.01 / 90 2 0.2 0.3 0.02"
+    with warns("'err' is multiplied by 'spf'"):
+        tables = read(text), read(text, error_kind="relative")
+    for table in tables:
+        assert_allclose(table.error.value, [[3.6, 0.4]])
+        assert_allclose(table.polarisation_error, [[0.01, 0.02]])
 
 
 def test_the_advice_for_a_missing_value_works(read):
@@ -106,6 +147,11 @@ def test_the_advice_for_a_missing_value_works(read):
         ("All elements except P11 are relative to P11", 0.5, "read as a ratio"),
         ("P12 = 100 P12/P11", 0.05, "not understood"),
         ("normalised by P11", 0.05, "not understood"),
+        ("P12 must be divided by P11 to get the polarisation", 0.05, "not understood"),
+        ("Degree of polarisation = -P12 divided by P11", 0.05, "not understood"),
+        ("The elements have not been divided by P11", 0.05, "not understood"),
+        ("All elements are normalized to P11 in the forward direction", 0.05, "not understood"),
+        ("P12 is small relative to P11", 0.05, "not understood"),
     ],
 )
 def test_a_comment_says_that_an_element_is_a_ratio(read, comment, polarisation, cause):
@@ -134,7 +180,7 @@ def test_a_comment_gives_the_polarisation_in_percent(read):
 @pytest.mark.parametrize(
     ("headings", "same", "other"),
     [
-        ("Qphi I", "5.01 10", "2 10"),
+        ("Qphi I", "5.01 10", "4.5 10"),
         ("S12 S11", "-5 10", "5 10"),
         ("spf perp par", "2 3 1", "2 1 3"),
     ],
