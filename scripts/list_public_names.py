@@ -52,8 +52,9 @@ def arguments(found: Any) -> Iterator[str]:
         return
     for name, given in inspect.signature(found).parameters.items():
         is_variable = given.kind in (given.VAR_POSITIONAL, given.VAR_KEYWORD)
-        if name != "self" and not name.startswith("_") and not is_variable:
-            start = "*" if given.kind == given.KEYWORD_ONLY else ""
+        start = "*" if given.kind == given.KEYWORD_ONLY else ""
+        # A private argument that can be given by position fixes the positions of those after it.
+        if name != "self" and not (start and name.startswith("_")) and not is_variable:
             yield start + name + ("" if given.default is given.empty else "=")
 
 
