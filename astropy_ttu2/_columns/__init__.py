@@ -16,6 +16,7 @@ from ._names import ANGLE_ROLES, MEAN_COS, POLARISED_VALUES, vocabulary
 from ._opacities import OPACITY_ROLES, OPACITY_WORDS, USUAL_ORDER, opacities_in, plan_opacities
 from ._options import (
     ANGLE_KINDS,
+    INTERNAL_OPTIONS,
     PHASE_OPTIONS,
     SIZE_OPTIONS,
     SPECTRUM_OPTIONS,

@@ -15,7 +15,7 @@ from .._lib import Fits, parse_unit, spectral_unit
 from .._sheets import Line, Vocabulary, key
 from ._plan import COMMENT, FORMAT, OPTION, Entry, Plan
 
-_MAX_LINE_LENGTH = 500  # Only this many characters of a line are examined.
+MAX_LINE_LENGTH = 500  # Only this many characters of a line are examined.
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?\.?|\.\d+)(?:[eEdD][-+]?\d+)?"
 #: In a chain of equalities, such as "g = <cos> = 0.6", the value is the last.
 _NAME_FIRST = re.compile(rf"([^=:]+?)\s*[=:](?:.*=)?\s*({_NUMBER}(?![\d:])|[^\W\d]\w*$)\s*(.*)")
@@ -75,9 +75,7 @@ def _clauses(line: Line, words: Vocabulary) -> list[str]:
     def cut(comma: re.Match[str]) -> str:
         return ";" if comma[2] or words.parse(comma[1]).role else comma[0]
 
-    text = re.sub(
-        r"(?:,\s*|\s+and\s+)(?=([^\W\d]\w*)([^,=]*=)?)", cut, line.text[:_MAX_LINE_LENGTH]
-    )
+    text = re.sub(r"(?:,\s*|\s+and\s+)(?=([^\W\d]\w*)([^,=]*=)?)", cut, line.text[:MAX_LINE_LENGTH])
     return [" ".join(part.split()).strip(',"') for part in re.split(r"[;|]|(?<=\w{4})\.\s", text)]
 
 
@@ -137,7 +135,7 @@ def statements(plan: Plan, name: str, nouns: str) -> Iterator[Statement]:
     opening = re.compile(rf"{_LEAD_IN}(?:(?i:{nouns})|{own})(?![\w/'-])(.*)")
     headings = {key(word) for column in plan.sheet.columns for word in column.heading.split()}
     for line in plan.sheet.notes:
-        text = re.sub(r"""(["'`])(\w+)\1""", r"\2", line.text[:_MAX_LINE_LENGTH])
+        text = re.sub(r"""(["'`])(\w+)\1""", r"\2", line.text[:MAX_LINE_LENGTH])
         for clause in _clauses(Line(line.number, text), plan.words) + _ASIDE.findall(text):
             if match := opening.fullmatch(clause):
                 phrase = _LINKS.sub("", match[1], count=1).strip(" .")

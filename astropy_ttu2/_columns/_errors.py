@@ -200,9 +200,12 @@ def _conversion(kind: ErrorKind, value: Entry) -> str:
     """What is done to a column to give standard errors, in words."""
     powers = {2: "replaced by its square root", -1: "inverted", -2: "raised to the power -1/2"}
     steps = [powers[kind.power]] if kind.power != 1 else []
-    steps += [f"divided by {1 / kind.factor:.4g}"] * bool(kind.factor < 1)
-    steps += [f"multiplied by {kind.factor:.4g}"] * bool(kind.factor > 1)
-    steps += [f"multiplied by {value}"] * kind.is_relative
+    if kind.factor < 1:
+        steps.append(f"divided by {1 / kind.factor:.4g}")
+    elif kind.factor > 1:
+        steps.append(f"multiplied by {kind.factor:.4g}")
+    if kind.is_relative:
+        steps.append(f"multiplied by {value}")
     return " and ".join(steps) or f"taken in the unit of {value}"
 
 

@@ -18,6 +18,7 @@ _CHOICES = {
     "repeats": ("average",),
     "decimal": (".", ","),
 }
+INTERNAL_OPTIONS = ("container", "polarised")  # The package sets these, not the user.
 _EVERY_KIND = ("headings", "decimal", "block", "hdu", "sheet", "container")
 SPECTRUM_OPTIONS = (*_EVERY_KIND, "wavelength_column", "wavelength_unit")
 SIZE_OPTIONS = (*_EVERY_KIND, "column", "a_unit", "dn_da_unit")
@@ -80,7 +81,7 @@ class Options:
     def for_kind(cls, kind: str, allowed: Collection[str], given: Mapping[str, Any]) -> Self:
         given = {name: value for name, value in given.items() if value is not None}
         if foreign := [name for name in given if name not in allowed]:
-            public = ", ".join(name for name in allowed if name not in ("container", "polarised"))
+            public = ", ".join(name for name in allowed if name not in INTERNAL_OPTIONS)
             raise ValueError(
                 f"a file of {kind} takes no option {', '.join(foreign)}; its options are {public}"
             )

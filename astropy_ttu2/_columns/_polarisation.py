@@ -13,7 +13,7 @@ from astropy import units as u
 from .._lib import BAD_INPUT, Array, excess_allowed
 from .._sheets import is_number, key
 from ..kernels import ELEMENTS
-from ._comments import Statement, not_understood, statements
+from ._comments import MAX_LINE_LENGTH, Statement, not_understood, statements
 from ._errors import errors_of, in_order, measured_unit, standard_errors, use_errors
 from ._names import COMPONENT_ROLES, FRACTION_ROLES, VALUE_ROLES
 from ._plan import ASSUMPTION, COMMENT, HEADING, OPTION, VALUES, Entry, Plan
@@ -147,7 +147,7 @@ def _as_ratio(plan: Plan, entry: Entry, statement: Statement, name: str) -> Plan
 def _follow_element_comments(plan: Plan, entry: Entry) -> Plan:
     """A comment may say that a column headed as an element is divided by S11."""
     for line in plan.sheet.notes:
-        if match := _DIVIDED.search(text := line.text[:500].strip()):
+        if match := _DIVIDED.search(text := line.text[:MAX_LINE_LENGTH].strip()):
             subject, *excepted = re.split(
                 r"(?i)\b(?:except|other than|but)\b", text[: match.start()]
             )

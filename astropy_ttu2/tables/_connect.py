@@ -10,6 +10,7 @@ from typing import Any
 
 from astropy.io import registry
 
+from .._columns import INTERNAL_OPTIONS
 from .._formats import (
     READERS,
     Readable,
@@ -26,7 +27,6 @@ from ._skirt import write_skirt
 WRITERS: dict[str, Callable[..., Any]] = {**_WRITERS, "skirt": write_skirt}
 #: While this is True, the built-in formats recognise no file, so that a user's format comes first.
 _ONLY_USER_FORMATS = ContextVar("asking_others", default=False)
-_INTERNAL_OPTIONS = ("container", "polarised")  # The package sets these, not the user.
 
 
 def _other_format(origin: str, cls: type, path: object, options: dict[str, Any]) -> str | None:
@@ -243,7 +243,7 @@ def register_formats(cls: type) -> None:
         for name in {*READERS, *WRITERS}:
             registry.register_identifier(name, cls, partial(_identify, name, cls))
         for name, module in READERS.items():
-            options = ", ".join(x for x in module.OPTIONS if x not in _INTERNAL_OPTIONS) or "none"
+            options = ", ".join(x for x in module.OPTIONS if x not in INTERNAL_OPTIONS) or "none"
             doc = f"{(module.__doc__ or name).strip()}\n\nOptions: {options}."
             registry.register_reader(name, cls, _built_in(partial(_read, cls), doc, format=name))
         for name, writer in WRITERS.items():
